@@ -1,0 +1,1 @@
+"""Scalars, vectors and operators for each arithmetic."""

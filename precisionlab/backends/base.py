@@ -1,0 +1,132 @@
+"""What every arithmetic provides."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+from precisionlab.backends.entries import Entries
+from precisionlab.backends.matrices import Matrix, MatrixFree, Sparse
+from precisionlab.backends.scalars import Scalar, log10
+
+
+class Vector(ABC):
+    """An immutable real vector: `x + y`, `x - y`, `alpha * x`, `x / alpha` and `x @ y`.
+
+    Dividing by a zero scalar raises `ZeroDivisionError` in every arithmetic.
+    """
+
+    __slots__ = ()
+    __array_ufunc__ = None  # so that a NumPy scalar on the left defers to __rmul__
+
+    @abstractmethod
+    def __add__(self, other: Self) -> Self: ...
+
+    @abstractmethod
+    def __sub__(self, other: Self) -> Self: ...
+
+    @abstractmethod
+    def __rmul__(self, scalar: Scalar) -> Self: ...
+
+    @abstractmethod
+    def __truediv__(self, scalar: Scalar) -> Self: ...
+
+    @abstractmethod
+    def __matmul__(self, other: Self) -> Scalar: ...
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def scalars(self) -> NDArray[Any]:
+        """The elements as scalars of this arithmetic. Not to be written to."""
+
+    @abstractmethod
+    def entries(self) -> Entries:
+        """The elements, exactly, outside any arithmetic."""
+
+    def __mul__(self, scalar: Scalar) -> Self:
+        return self.__rmul__(scalar)
+
+    def __neg__(self) -> Self:
+        return self.__rmul__(-1)
+
+    def copy(self) -> Self:
+        return self
+
+    def is_zero(self) -> bool:
+        return not self @ self
+
+    def is_finite(self) -> bool:
+        return True
+
+    def log10_norm(self) -> float:
+        """log10 of the Euclidean norm, free of overflow and underflow."""
+        return log10(self @ self) / 2
+
+
+@dataclass(frozen=True)
+class Operator:
+    """A matrix in some arithmetic: all it offers is `A @ x`."""
+
+    apply: Callable[[Any], Vector]
+
+    def __matmul__(self, vector: Vector) -> Vector:
+        return self.apply(vector)
+
+
+class Backend(ABC):
+    """An arithmetic. Instances are small, hashable and picklable descriptions of it."""
+
+    @property
+    @abstractmethod
+    def bits(self) -> int | None:
+        """Bits in the significand; None if nothing is rounded."""
+
+    @property
+    @abstractmethod
+    def label(self) -> str:
+        """A short name for tables and legends."""
+
+    @abstractmethod
+    def scalar(self, value: Any) -> Scalar:
+        """An integer or rational, rounded once."""
+
+    @abstractmethod
+    def vector(self, entries: Entries) -> Vector:
+        """Exact numbers, each rounded once."""
+
+    @abstractmethod
+    def from_scalars(self, values: NDArray[Any]) -> Vector:
+        """The inverse of `Vector.scalars`. Floats that would leak into the run are refused."""
+
+    @abstractmethod
+    def sparse(self, matrix: Sparse) -> Operator:
+        """A sparse matrix with each entry rounded once."""
+
+    @abstractmethod
+    def export(self, vector: Vector) -> NDArray[Any]:
+        """The array that users get: floats, `mpmath.mpf` or SymPy numbers, every bit kept."""
+
+    def operator(self, matrix: Matrix) -> Operator:
+        """A matrix of any form. Back ends override this for the forms that they do faster."""
+        if isinstance(matrix, MatrixFree):
+            return Operator(lambda x: self.from_scalars(matrix.product(x.scalars())))
+        first, *rest = (self.sparse(factor) for factor in matrix.factors())
+
+        def chain(x: Vector) -> Vector:
+            for factor in (first, *rest):
+                x = factor @ x
+            return x
+
+        return Operator(chain) if rest else first
+
+    def convert(self, vector: Vector) -> Vector:
+        """A finite vector of any arithmetic, each element rounded once to this one."""
+        return self.vector(vector.entries())
+
+    def adapted_to(self, *entries: Entries) -> "Backend":
+        """This arithmetic in the form that holds all of `entries`."""
+        return self

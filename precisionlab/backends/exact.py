@@ -1,0 +1,104 @@
+"""Exact rational arithmetic."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import gmpy2
+import numpy as np
+from gmpy2 import mpq, mpz
+from numpy.typing import NDArray
+
+from precisionlab.backends.arrays import sparse_product
+from precisionlab.backends.base import Backend, Operator, Vector
+from precisionlab.backends.entries import Entries, as_exact, as_sympy, objects
+from precisionlab.backends.matrices import Sparse
+from precisionlab.backends.scalars import Scalar, exact_constant
+
+
+class RationalVector(Vector):
+    """Integers times one rational scale.
+
+    Krylov vectors share nearly all of their denominators, so this needs one long gcd for a sum
+    where a vector of fractions needs several for each element.
+    """
+
+    __slots__ = ("integers", "scale")
+
+    def __init__(self, integers: NDArray[Any], scale: Any) -> None:
+        self.integers, self.scale = integers, scale
+
+    @classmethod
+    def of(cls, entries: Entries) -> Self:
+        ratios = as_exact(entries)
+        denominator = gmpy2.lcm(*{ratio.denominator for ratio in ratios})
+        integers = objects(ratio.numerator * (denominator // ratio.denominator) for ratio in ratios)
+        return cls(integers, mpq(1, denominator))
+
+    def __add__(self, other: Self) -> Self:
+        if not (self.scale and other.scale):
+            return self if self.scale else other
+        ratio = self.scale / other.scale
+        total = self.integers * ratio.numerator + other.integers * ratio.denominator
+        content = gmpy2.gcd(*total)
+        if content > 1:
+            total = objects(gmpy2.divexact(value, content) for value in total)
+        return type(self)(total, other.scale * mpq(content, ratio.denominator))
+
+    def __sub__(self, other: Self) -> Self:
+        return self + type(self)(other.integers, -other.scale)
+
+    def __rmul__(self, scalar: Scalar) -> Self:
+        return type(self)(self.integers, self.scale * _rational(scalar))
+
+    def __truediv__(self, scalar: Scalar) -> Self:
+        return type(self)(self.integers, self.scale / _rational(scalar))
+
+    def __matmul__(self, other: Self) -> Scalar:
+        total = np.dot(self.integers, other.integers)
+        return self.scale * other.scale * total if total else mpq(0)
+
+    def __len__(self) -> int:
+        return len(self.integers)
+
+    def scalars(self) -> NDArray[Any]:
+        return objects(value * self.scale for value in self.integers)
+
+    def entries(self) -> Entries:
+        return self.scalars()
+
+    def is_zero(self) -> bool:
+        return not (self.scale and any(self.integers))
+
+
+@dataclass(frozen=True)
+class Exact(Backend):
+    """Arithmetic with no rounding. Results are SymPy numbers."""
+
+    @property
+    def bits(self) -> None:
+        return None
+
+    @property
+    def label(self) -> str:
+        return "exact"
+
+    def scalar(self, value: Any) -> Scalar:
+        return _rational(value)
+
+    def vector(self, entries: Entries) -> Vector:
+        return RationalVector.of(entries)
+
+    def from_scalars(self, values: NDArray[Any]) -> Vector:
+        return RationalVector.of(objects(map(_rational, values.tolist())))
+
+    def sparse(self, matrix: Sparse) -> Operator:
+        values = RationalVector.of(matrix.values)
+        product = sparse_product(matrix, values.integers, mpz(0))
+        return Operator(lambda x: RationalVector(product(x.integers), values.scale * x.scale))
+
+    def export(self, vector: Vector) -> NDArray[Any]:
+        return objects(map(as_sympy, vector.entries()))
+
+
+def _rational(scalar: Scalar) -> Any:
+    return scalar if type(scalar) is mpq else exact_constant(scalar)

@@ -1,0 +1,115 @@
+"""Double precision as users run it: NumPy, BLAS and SciPy's sparse products."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from precisionlab.backends.base import Backend, Operator, Vector
+from precisionlab.backends.entries import Entries, as_float64
+from precisionlab.backends.matrices import Dense, Diagonal, Matrix, Sparse
+from precisionlab.backends.scalars import Scalar, log10
+from precisionlab.errors import InputError
+
+
+class FloatVector(Vector):
+    __slots__ = ("values",)
+
+    def __init__(self, values: NDArray[np.float64]) -> None:
+        self.values = values
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.values + other.values)
+
+    def __sub__(self, other: Self) -> Self:
+        return type(self)(self.values - other.values)
+
+    def __rmul__(self, scalar: Scalar) -> Self:
+        return type(self)(float(scalar) * self.values)
+
+    def __truediv__(self, scalar: Scalar) -> Self:
+        if not scalar:
+            raise ZeroDivisionError("vector divided by zero")
+        return type(self)(self.values / float(scalar))
+
+    def __matmul__(self, other: Self) -> Scalar:
+        return float(self.values @ other.values)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def scalars(self) -> NDArray[Any]:
+        return self.values
+
+    def entries(self) -> Entries:
+        return self.values
+
+    def is_zero(self) -> bool:
+        return not self.values.any()
+
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.values).all())
+
+    def log10_norm(self) -> float:
+        with np.errstate(all="ignore"):
+            square = float(self.values @ self.values)
+            if 1e-280 < square < math.inf:
+                return math.log10(square) / 2
+            largest = float(np.abs(self.values).max())
+            if not 0 < largest < math.inf:
+                return log10(largest)
+            return math.log10(largest) + math.log10(np.linalg.norm(self.values / largest))
+
+
+@dataclass(frozen=True)
+class Float64(Backend):
+    """IEEE double precision, with NumPy's and BLAS's order of summation."""
+
+    @property
+    def bits(self) -> int:
+        return 53
+
+    @property
+    def label(self) -> str:
+        return "float64"
+
+    def scalar(self, value: Any) -> Scalar:
+        return float(value)
+
+    def vector(self, entries: Entries) -> Vector:
+        return FloatVector(as_float64(entries))
+
+    def from_scalars(self, values: NDArray[Any]) -> Vector:
+        if values.dtype.kind == "c":
+            raise InputError("the operator returned complex numbers; give it a complex dtype")
+        # A copy, since an operator may hand back the same buffer at every call.
+        return FloatVector(np.array(values, dtype=float))
+
+    def sparse(self, matrix: Sparse) -> Operator:
+        return self.operator(matrix)
+
+    def operator(self, matrix: Matrix) -> Operator:
+        if isinstance(matrix, Diagonal):
+            diagonal = as_float64(matrix.values)
+            return Operator(lambda x: FloatVector(diagonal * x.values))
+        if isinstance(matrix, Dense | Sparse):
+            array = float_matrix(matrix)
+            return Operator(lambda x: FloatVector(array @ x.values))
+        return super().operator(matrix)
+
+    def export(self, vector: Vector) -> NDArray[Any]:
+        return vector.scalars().copy()
+
+
+def float_matrix(matrix: Matrix) -> Any:
+    """The matrix rounded to float64: a NumPy array if it is dense, else SciPy's `csr_array`."""
+    if isinstance(matrix, Dense):
+        return as_float64(matrix.values)
+    from scipy.sparse import csr_array
+
+    sparse = matrix.to_sparse()
+    index = np.int32 if max(sparse.size, sparse.work) < 2**31 else np.int64
+    pattern = (array.astype(index, copy=False) for array in (sparse.indices, sparse.indptr))
+    return csr_array((as_float64(sparse.values), *pattern), shape=(sparse.size, sparse.size))

@@ -1,0 +1,71 @@
+"""The one adapter to mpmath's internals: scalars of a fixed precision, free of global state."""
+
+from functools import cache
+from typing import Any
+
+import mpmath
+from gmpy2 import mpq
+from mpmath import libmp
+
+from precisionlab.backends.entries import approximation
+from precisionlab.backends.scalars import Scalar, exact_constant
+
+# mpmath's own form of a number: sign, odd mantissa, exponent and the mantissa's length in bits.
+Raw = tuple[int, Any, int, int]
+
+
+class Precision:
+    """Makes the `mpf` scalars whose every operation rounds to `bits` bits."""
+
+    def __init__(self, bits: int) -> None:
+        context = mpmath.MPContext()
+        context.prec = self.bits = bits
+        self.type = context.mpf
+        self.from_raw = context.make_mpf
+        self.zero = context.zero
+
+    def round(self, value: Any) -> Scalar:
+        """An entry (a float, a rational or a SymPy number), rounded once."""
+        if isinstance(value, float):
+            return self.from_raw(libmp.from_float(value, self.bits, "n"))
+        ratio = mpq(value) if isinstance(value, int) else approximation(value, self.bits)
+        numerator, denominator = libmp.MPZ(ratio.numerator), libmp.MPZ(ratio.denominator)
+        return self.from_raw(libmp.from_rational(numerator, denominator, self.bits, "n"))
+
+    def coerce(self, value: Any) -> Scalar:
+        """A scalar met in a solver, at this precision. Floats that would leak are refused."""
+        if type(value) is self.type and value._mpf_[3] <= self.bits:
+            return value
+        if hasattr(value, "_mpf_"):
+            return self.from_raw(libmp.mpf_pos(value._mpf_, self.bits, "n"))
+        return self.round(exact_constant(value))
+
+
+@cache
+def precision(bits: int) -> Precision:
+    return Precision(bits)
+
+
+def public_mpf(raw: Raw) -> Any:
+    """An ordinary, picklable `mpmath.mpf` that keeps every bit."""
+    return mpmath.mp.make_mpf(raw)
+
+
+def public_mpc(real: Any, imaginary: Any) -> Any:
+    """An ordinary `mpmath.mpc` that keeps every bit of both parts."""
+    return mpmath.mp.make_mpc((real._mpf_, imaginary._mpf_))
+
+
+def to_rational(raw: Raw) -> Any:
+    """A finite number's exact value."""
+    sign, mantissa, exponent, _ = raw
+    signed = -mantissa if sign else mantissa
+    return mpq(signed << exponent) if exponent >= 0 else mpq(signed, 1 << -exponent)
+
+
+def bits_for(digits: int) -> int:
+    return int(libmp.dps_to_prec(digits))
+
+
+def digits_for(bits: int) -> int:
+    return int(libmp.prec_to_dps(bits))

@@ -1,0 +1,94 @@
+"""Binary floating point at any precision, with mpmath's bits from either of two engines."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from precisionlab.backends import mpf
+from precisionlab.backends.base import Backend, Operator, Vector
+from precisionlab.backends.entries import Entries, objects
+from precisionlab.backends.matrices import Sparse
+from precisionlab.backends.plain import PlainEngine
+from precisionlab.backends.scalars import Scalar
+from precisionlab.errors import InputError, unknown, whole_number
+
+MAX_DIGITS = 1_000_000
+ENGINES = ("compiled", "python")
+
+
+class Engine(Protocol):
+    """Vectors and operators at one precision. Its scalars are those of `mpf.precision`."""
+
+    def vector(self, entries: Entries) -> Vector: ...
+    def from_scalars(self, values: NDArray[Any]) -> Vector: ...
+    def convert(self, vector: Vector) -> Vector: ...
+    def sparse(self, matrix: Sparse) -> Operator: ...
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Mpmath(Backend):
+    """Floating point with a significand of any length and no limit on the exponent.
+
+    Each +, −, ×, ÷ and √ rounds once, to nearest even, and sums run left to right. Both engines
+    give the same bits: "compiled" uses machine code, "python" plain `mpf` objects.
+
+    >>> Mpmath(digits=15).bits, Mpmath(bits=113).digits
+    (53, 33)
+    """
+
+    _bits: int
+    engine: str
+
+    def __init__(
+        self, digits: int | None = None, *, bits: int | None = None, engine: str = "compiled"
+    ) -> None:
+        if (digits is None) == (bits is None):
+            raise InputError("give Mpmath either digits or bits, as in Mpmath(digits=50)")
+        if engine not in ENGINES:
+            raise unknown("engine", engine, ENGINES)
+        if digits is not None:
+            bits = mpf.bits_for(whole_number("digits", digits, 1, MAX_DIGITS))
+        object.__setattr__(self, "_bits", whole_number("bits", bits, 2, 4 * MAX_DIGITS))
+        object.__setattr__(self, "engine", engine)
+
+    def __repr__(self) -> str:
+        engine = "" if self.engine == "compiled" else f", engine={self.engine!r}"
+        return f"Mpmath(bits={self.bits}{engine})"
+
+    @property
+    def bits(self) -> int:
+        return self._bits
+
+    @property
+    def digits(self) -> int:
+        return mpf.digits_for(self.bits)
+
+    @property
+    def label(self) -> str:
+        whole_digits = mpf.bits_for(self.digits) == self.bits
+        return f"{self.digits} digits" if whole_digits else f"{self.bits} bits"
+
+    def scalar(self, value: Any) -> Scalar:
+        return mpf.precision(self.bits).coerce(value)
+
+    def vector(self, entries: Entries) -> Vector:
+        return _engine(self).vector(entries)
+
+    def from_scalars(self, values: NDArray[Any]) -> Vector:
+        return _engine(self).from_scalars(values)
+
+    def convert(self, vector: Vector) -> Vector:
+        return _engine(self).convert(vector)
+
+    def sparse(self, matrix: Sparse) -> Operator:
+        return _engine(self).sparse(matrix)
+
+    def export(self, vector: Vector) -> NDArray[Any]:
+        return objects(mpf.public_mpf(value._mpf_) for value in vector.scalars())
+
+
+@cache
+def _engine(backend: Mpmath) -> Engine:
+    return PlainEngine(backend.bits)

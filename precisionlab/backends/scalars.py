@@ -1,0 +1,51 @@
+"""The few things, beyond + − × ÷ and comparison, that are asked of a scalar of any arithmetic."""
+
+import math
+from numbers import Integral, Rational
+from typing import Any
+
+from gmpy2 import mpq
+
+from precisionlab.errors import InputError
+
+Scalar = Any
+LOG10_2 = math.log10(2)
+# A float this short (0.5, -1.0, 0.75) was typed as a constant; a longer one has been rounded.
+_CONSTANT_BITS = 16
+
+
+def sqrt(value: Scalar) -> Scalar:
+    """The square root, rounded once in the scalar's own arithmetic."""
+    if isinstance(value, float):
+        return math.sqrt(value) if value >= 0 else math.nan
+    if hasattr(value, "sqrt"):
+        return value.sqrt()
+    raise InputError("this solver takes square roots, which Exact cannot; use Mpmath")
+
+
+def log10(value: Scalar) -> float:
+    """log10 of the magnitude, at any exponent; -inf for zero."""
+    if not value:
+        return -math.inf
+    if hasattr(value, "_mpf_"):
+        _, mantissa, exponent, _ = value._mpf_
+        if mantissa:
+            length = int(mantissa).bit_length()
+            return math.log10(int(mantissa) / (1 << length)) + (int(exponent) + length) * LOG10_2
+    if isinstance(value, Rational):
+        return math.log10(abs(int(value.numerator))) - math.log10(int(value.denominator))
+    return math.log10(abs(float(value)))
+
+
+def exact_constant(value: object) -> Any:
+    """A constant in a solver's text, as a rational. A float that has been rounded is refused."""
+    if isinstance(value, Integral):
+        return mpq(int(value))
+    if isinstance(value, Rational):
+        return mpq(int(value.numerator), int(value.denominator))
+    if isinstance(value, float) and (math.frexp(value)[0] * 2**_CONSTANT_BITS).is_integer():
+        return mpq(value)
+    raise InputError(
+        f"a {type(value).__name__} ({value}) would leak its rounding into this run; write "
+        "constants as integers or Fractions, and do not pass scalars through float or math"
+    )

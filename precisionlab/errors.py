@@ -1,0 +1,44 @@
+"""The errors that bad input raises, and checks on plain arguments."""
+
+import math
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """Bad input. The message is one line that names the cause and the remedy."""
+
+
+class RangeError(InputError):
+    """A value lies outside the range of the arithmetic that was asked to hold it."""
+
+
+class TooLargeError(InputError):
+    """What was asked for is not affordable for a problem of this size."""
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is missing from a table."""
+    names = list(known)
+    close = get_close_matches(str(name).lower(), names, n=1)
+    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    return InputError(f"unknown {kind} {name!r}{hint}; choose from {', '.join(names)}")
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """Return `value` as an int, or refuse it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, at least {least}; got {value!r}")
+    if most is not None and int(value) > most:
+        raise InputError(f"{name} must be at most {most:,}; got {int(value):,}")
+    return int(value)
+
+
+def finite_number(name: str, value: object, *, zero_allowed: bool = True) -> float:
+    """Return a non-negative `value` as a float, or refuse it."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not 0 <= number < math.inf or (number == 0 and not zero_allowed):
+        bound = "at least 0" if zero_allowed else "above 0"
+        raise InputError(f"{name} must be a finite number {bound}; got {value!r}")
+    return number

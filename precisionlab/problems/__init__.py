@@ -1,0 +1,1 @@
+"""Problems: exact systems, their reference solutions, a gallery and file readers."""

@@ -1,0 +1,155 @@
+"""A symmetric linear system, held exactly."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from precisionlab.backends.base import Backend, Operator, Vector
+from precisionlab.backends.entries import Entries, as_float64, as_sympy, objects
+from precisionlab.backends.float64 import float_matrix
+from precisionlab.backends.matrices import Matrix, MatrixFree, Sparse
+from precisionlab.backends.mpf import public_mpc
+from precisionlab.errors import InputError, finite_number, whole_number
+from precisionlab.problems.raw import RawArray, interleaved, raw_array
+from precisionlab.problems.symmetric import symmetric_matrix
+
+
+class Problem:
+    """The system Ax = b for a symmetric or Hermitian A, which may be singular and inconsistent.
+
+    Decimal text is read as that decimal and a float as its binary value. Without `b`, a random one
+    is drawn from `seed` and `notes` says so. With `rank_tol`, A⁺ drops the eigenvalues below
+    `rank_tol`·‖A‖.
+
+    >>> problem = Problem([[1, -1], [-1, 1]], [1, 0])
+    >>> list(problem.solution), problem.grade, problem.consistent
+    ([1/4, -1/4], 2, False)
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        b: Any = None,
+        *,
+        rank_tol: float | None = None,
+        name: str | None = None,
+        seed: int = 0,
+    ) -> None:
+        if rank_tol is not None and finite_number("rank_tol", rank_tol) >= 1:
+            raise InputError(f"rank_tol must be below 1, such as 1e-12; got {rank_tol!r}")
+        self.rank_tol = None if rank_tol is None else float(rank_tol)
+        rhs = None if b is None else raw_array(b, "b")
+        complex_rhs = rhs is not None and rhs.imaginary is not None
+        self._matrix, self._complex, self.notes = _matrix_of(A, complex_rhs)
+        self.size = self._matrix.size // (2 if self._complex else 1)
+        self.name = name or f"{self.size} × {self.size} system"
+        if rhs is None:
+            rhs = RawArray((self.size,), random_rhs(self.size, whole_number("seed", seed, 0)))
+            self.notes += (f"No right-hand side was given, so b is random (seed {seed}).",)
+        self._rhs = _rhs_of(rhs, self.size, self._complex)
+
+    def __repr__(self) -> str:
+        return f"<Problem: {self.name}, {self.size:,} unknowns>"
+
+    def to_float64(self) -> tuple[Any, NDArray[Any]]:
+        """A (a NumPy array or a SciPy sparse array) and b, rounded to float64."""
+        A = float_matrix(self._matrix)
+        A = A[::2, ::2] + 1j * A[1::2, ::2] if self._complex else A.copy()
+        return A, self._public(as_float64(self._rhs).copy())
+
+    def to_sympy(self) -> tuple[Any, Any]:
+        """A and the column b as exact SymPy matrices."""
+        import sympy
+
+        sparse = self._matrix.to_sparse()
+        A = sympy.zeros(sparse.size)
+        for row, column, value in zip(sparse.rows, sparse.indices, sparse.values, strict=True):
+            A[int(row), int(column)] = as_sympy(value)
+        A = A[::2, ::2] + sympy.I * A[1::2, ::2] if self._complex else A
+        return A, sympy.Matrix(self._public(objects(map(as_sympy, self._rhs))))
+
+    # The rest is for the package's own use. It speaks of the real form of a complex system.
+
+    def _system(self, backend: Backend) -> tuple[Backend, Operator, Vector]:
+        """The arithmetic as adapted to the entries, with A and b rounded once to it."""
+        backend = backend.adapted_to(self._rhs, *self._matrix.stored())
+        return backend, backend.operator(self._matrix), backend.vector(self._rhs)
+
+    def _public(self, values: NDArray[Any]) -> NDArray[Any]:
+        """An exported vector of the real form, as the user's real or complex one."""
+        if not self._complex:
+            return values
+        if values.dtype != object:
+            return values.astype(float).view(complex)
+        return objects(map(_complex_number, values[::2], values[1::2]))
+
+    def _fingerprint(self) -> str:
+        """A digest of the numbers that define the problem."""
+        digest = hashlib.sha256(repr((type(self._matrix).__name__, self.rank_tol)).encode())
+        arrays = [self._rhs, *self._matrix.stored()]
+        if isinstance(self._matrix, Sparse):
+            arrays += [self._matrix.indptr.astype(float), self._matrix.indices.astype(float)]
+        if isinstance(self._matrix, MatrixFree):
+            arrays.append(self._matrix.product(random_rhs(self._matrix.size, 0)))
+        for array in arrays:
+            exact = array.dtype == object
+            digest.update(" ".join(map(str, array.flat)).encode() if exact else array.tobytes())
+        return digest.hexdigest()
+
+
+def random_rhs(size: int, seed: int) -> Entries:
+    """Normal samples on a grid of 1/1024, none zero: short enough to keep exact runs cheap."""
+    # RandomState, because NumPy promises that its stream never changes.
+    samples = np.round(np.random.RandomState(seed % 2**32).standard_normal(size) * 1024)
+    return np.where(samples == 0, 1, samples) / 1024
+
+
+def _matrix_of(A: Any, complex_rhs: bool) -> tuple[Matrix, bool, tuple[str, ...]]:
+    if isinstance(A, Matrix):
+        return A, False, ()
+    if hasattr(A, "matvec"):
+        rows, columns = A.shape
+        if rows != columns:
+            raise InputError(f"A is not square: it is {rows} × {columns}; give a square operator")
+        if complex_rhs or np.dtype(getattr(A, "dtype", float)).kind == "c":
+            return MatrixFree(2 * rows, _RealForm(A)), True, ()
+        return MatrixFree(rows, A.matvec), False, ()
+    raw = raw_array(A, "A")
+    embed = complex_rhs or raw.imaginary is not None
+    matrix, notes = symmetric_matrix(raw, embed=embed)
+    return matrix, embed, notes
+
+
+def _rhs_of(raw: RawArray, size: int, embed: bool) -> Entries:
+    if raw.shape not in ((size,), (size, 1), (1, size)):
+        shape = " × ".join(map(str, raw.shape)) or "a single number"
+        raise InputError(
+            f"b has the wrong length: A has {size} rows, but b's size is {shape}; "
+            f"give a vector of {size} entries"
+        )
+    raw = raw.dense()
+    imaginary = None if raw.imaginary is None else raw.imaginary.ravel()
+    return interleaved(raw.real.ravel(), imaginary) if embed else raw.real.ravel()
+
+
+def _complex_number(real: Any, imaginary: Any) -> Any:
+    if type(real).__module__.startswith("mpmath"):
+        return public_mpc(real, imaginary)
+    import sympy
+
+    return real + sympy.I * imaginary
+
+
+class _RealForm:
+    """A complex operator, acting on interleaved real and imaginary parts."""
+
+    def __init__(self, operator: Any) -> None:
+        self.operator = operator
+
+    def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
+        if values.dtype == object:
+            raise InputError("a complex matrix-free operator runs in float64 only; give a matrix")
+        product = self.operator.matvec(np.ascontiguousarray(values).view(complex))
+        return np.ascontiguousarray(product, dtype=complex).view(float)

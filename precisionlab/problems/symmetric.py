@@ -1,0 +1,113 @@
+"""From a raw square array to a real symmetric matrix.
+
+A Hermitian S + iK becomes the real matrix of blocks [[s, −k], [k, s]], acting on interleaved real
+and imaginary parts. The solvers' coefficients are all real, so their iterates, the grade and A⁺b
+are those of the complex system.
+"""
+
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+
+from precisionlab.backends.entries import Entries, approximation, as_exact
+from precisionlab.backends.matrices import Dense, Diagonal, Matrix, Sparse
+from precisionlab.errors import InputError
+from precisionlab.problems.raw import RawArray
+
+# Mirror entries this close, relative to their rows' largest entries, differ by rounding alone.
+_ROUNDING_LEVEL = 2.0**-46
+
+
+def symmetric_matrix(raw: RawArray, *, embed: bool) -> tuple[Matrix, tuple[str, ...]]:
+    """The matrix, embedded as a complex one if asked, and notes on what had to be mended."""
+    if len(raw.shape) != 2 or raw.shape[0] != raw.shape[1]:
+        shape = " × ".join(map(str, raw.shape)) if len(raw.shape) > 1 else f"of shape {raw.shape}"
+        raise InputError(f"A is not square: it is {shape}; give a square symmetric matrix")
+    if raw.shape[0] == 0:
+        raise InputError("A is empty; give a matrix with at least one row")
+    if raw.places is None and not embed and np.array_equal(raw.real, raw.real.T):
+        diagonal = raw.real.diagonal().copy()
+        only_diagonal = np.count_nonzero(raw.real != 0) == np.count_nonzero(diagonal != 0)
+        return (Diagonal(diagonal) if only_diagonal else Dense(raw.real)), ()
+    matrix, notes = _symmetrised(_sparse(raw, embed), 2 if embed else 1)
+    rows, columns = matrix.rows, matrix.indices
+    if np.array_equal(rows, columns):
+        places = (rows, np.zeros_like(rows))
+        return Diagonal(
+            RawArray((matrix.size, 1), matrix.values, None, places).dense().real[:, 0]
+        ), notes
+    if raw.places is None:
+        shape = (matrix.size, matrix.size)
+        return Dense(RawArray(shape, matrix.values, None, (rows, columns)).dense().real), notes
+    return matrix, notes
+
+
+def _sparse(raw: RawArray, embed: bool) -> Sparse:
+    size = raw.shape[0]
+    rows, columns = raw.places or np.divmod(np.arange(size * size), size)
+    real = raw.real.ravel()
+    if not embed:
+        return Sparse.from_triplets(size, rows, columns, real)
+    blocks = [(0, 0, real), (1, 1, real)]
+    if raw.imaginary is not None:
+        blocks += [(0, 1, -raw.imaginary.ravel()), (1, 0, raw.imaginary.ravel())]
+    return Sparse.from_triplets(
+        2 * size,
+        np.concatenate([2 * rows + down for down, _, _ in blocks]),
+        np.concatenate([2 * columns + across for _, across, _ in blocks]),
+        np.concatenate([values for _, _, values in blocks]),
+    )
+
+
+def _symmetrised(matrix: Sparse, block: int) -> tuple[Sparse, tuple[str, ...]]:
+    size, rows, columns = matrix.size, matrix.rows, matrix.indices.astype(np.int64)
+    own, mirrored = rows * size + columns, columns * size + rows
+    order = np.argsort(mirrored, kind="stable")
+    if np.array_equal(own, mirrored[order]) and np.array_equal(matrix.values, matrix.values[order]):
+        return matrix, ()
+
+    keys = np.union1d(own, mirrored)
+    rows, columns = np.divmod(keys, size)
+    zero = mpq(0) if matrix.values.dtype == object else 0.0
+    values, mirror = np.full((2, len(keys)), zero, matrix.values.dtype)
+    values[np.searchsorted(keys, own)] = matrix.values
+    mirror[np.searchsorted(keys, mirrored)] = matrix.values
+
+    scale = np.full(size, zero, values.dtype)
+    np.maximum.at(scale, rows, np.maximum(_magnitudes(values), _magnitudes(mirror)))
+    with np.errstate(all="ignore"):
+        gaps = _magnitudes(values - mirror) / np.minimum(scale[rows], scale[columns])
+    worst = int(np.argmax(gaps))
+    if gaps[worst] > _ROUNDING_LEVEL:
+        row, column = rows[worst] // block, columns[worst] // block
+        if block == 2:
+            cause = f"Hermitian: A[{row}, {column}] is not the conjugate of A[{column}, {row}]"
+        else:
+            cause = (
+                f"symmetric: A[{row}, {column}] = {_short(values[worst])} "
+                f"but A[{column}, {row}] = {_short(mirror[worst])}"
+            )
+        raise InputError(f"A is not {cause} (counting from 0); these solvers need that it is")
+    mean = np.where(values == mirror, values, values / 2 + mirror / 2)
+    note = (
+        f"A was symmetric only to rounding (relative gap {float(gaps[worst]):.0e}), "
+        "so it was averaged with its transpose."
+    )
+    return Sparse.from_triplets(size, rows, columns, mean), (note,)
+
+
+def _magnitudes(values: Entries) -> Entries:
+    if values.dtype == object:
+        values = np.array([_rational(value) for value in values], dtype=object)
+    magnitudes: Entries = np.abs(values)
+    return magnitudes
+
+
+def _rational(value: Any) -> Any:
+    return mpq(0) if value == 0 else approximation(value, 64)
+
+
+def _short(value: Any) -> str:
+    ratio = _rational(as_exact(np.array([value]))[0])
+    return f"{float(ratio):.15g}" if abs(ratio) < 1e308 else "a number beyond 1e308"
