@@ -70,6 +70,11 @@ class Mpmath(Backend):
         whole_digits = mpf.bits_for(self.digits) == self.bits
         return f"{self.digits} digits" if whole_digits else f"{self.bits} bits"
 
+    @property
+    def active_engine(self) -> str:
+        """The engine that really runs: "python" also where the compiled one cannot load."""
+        return "python" if isinstance(_engine(self), PlainEngine) else "compiled"
+
     def scalar(self, value: Any) -> Scalar:
         return mpf.precision(self.bits).coerce(value)
 
