@@ -1,0 +1,35 @@
+"""What a reader is asked for, and what it gives back."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from precisionlab.errors import InputError
+from precisionlab.problems.raw import RawArray
+
+
+@dataclass(frozen=True)
+class Request:
+    role: Literal["A", "b"] | None = None  # settles layouts that could be read in two ways
+    length: int | None = None  # of b
+    variable: str | None = None
+    with_rhs: bool = False  # also give the b that is stored beside A
+    float64: bool = False  # round decimals instead of reading them exactly
+
+
+@dataclass(frozen=True)
+class Contents:
+    array: RawArray
+    rhs: RawArray | None = None
+    notes: tuple[str, ...] = ()  # clauses that say what was assumed
+
+
+def at_line(line: object, cause: object) -> InputError:
+    """The refusal of one line, which keeps the class of an error given as its cause."""
+    kind = type(cause) if isinstance(cause, InputError) else InputError
+    return kind(f"line {line}: {cause}")
+
+
+def quoted(text: str) -> str:
+    """Text from a file, short and printable."""
+    text = text.strip()
+    return repr(text if len(text) <= 40 else text[:39] + "…")

@@ -1,0 +1,208 @@
+"""Matrix Market files. SciPy's reader rounds decimals to float64, so this one is our own."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from precisionlab.backends.entries import Entries, Indices
+from precisionlab.errors import InputError
+from precisionlab.problems.files.contents import Contents, Request, at_line, quoted
+from precisionlab.problems.files.limits import check_shape
+from precisionlab.problems.files.triplets import Symmetry, assemble
+from precisionlab.problems.files.values import Numerals, alike, joined
+from precisionlab.problems.numbers import parse_number
+from precisionlab.problems.raw import RawArray
+
+BANNER = re.compile(r"\s*%%?MatrixMarket\s", re.IGNORECASE)
+# How many numbers make a value. The rational fields are ours: see writing.py.
+_FIELDS = {
+    **dict.fromkeys(["real", "double", "integer", "unsigned-integer", "rational"], 1),
+    **dict.fromkeys(["complex", "rational-complex"], 2),
+    "pattern": 0,
+}
+_BANNER_WORDS = {
+    "object": ("matrix", "vector"),
+    "format": ("coordinate", "array"),
+    "field": tuple(_FIELDS),
+    "symmetry": ("general", "symmetric", "skew-symmetric", "hermitian"),
+}
+_FIRST_LINE = re.compile(r"\S.*")
+_UNCOMMENTED_LINE = re.compile(r"^[^\S\n]*+[^%\s].*", re.MULTILINE)
+_PIECE = 2**20
+
+
+@dataclass(frozen=True)
+class _Header:
+    shape: tuple[int, int]
+    entries: int
+    indices: int  # on each line
+    numbers: int  # on each line, after the indices
+    symmetry: Symmetry
+    line: int  # where the size stands
+    end: int
+
+
+def read(text: str, request: Request) -> Contents:
+    header = _header(text)
+    lines, places, parts = _body(text, header, Numerals(request.float64))
+    rows, columns = header.shape
+    if header.indices:
+        places = [*places, np.zeros(header.entries, dtype=int)]
+    elif header.symmetry == "general":
+        real, *imaginary = (part.reshape(columns, rows).T.copy() for part in alike(parts))
+        return Contents(RawArray(header.shape, real, *imaginary[:1]))
+    else:
+        places = list(np.triu_indices(rows, int(header.symmetry == "skew-symmetric")))[::-1]
+    contents = assemble(
+        header.shape,
+        places[0],
+        places[1],
+        parts or [np.ones(header.entries)],
+        header.symmetry,
+        lambda entry: f"line {lines[entry]}",
+    )
+    return contents if header.indices else Contents(contents.array.dense())
+
+
+def _header(text: str) -> _Header:
+    banner = _FIRST_LINE.search(text)
+    assert banner is not None  # blank files are refused on decoding
+    line = text.count("\n", 0, banner.start()) + 1
+    kind, layout, field, symmetry = _banner_words(banner[0], line)
+    size = _UNCOMMENTED_LINE.search(text, banner.end())
+    if size is None:
+        raise at_line(_last_line(text), "the file is cut off before its size line; copy it again")
+    line = text.count("\n", 0, size.start()) + 1
+    names = ["rows", "columns"] if kind == "matrix" else ["length"]
+    indices = len(names) if layout == "coordinate" else 0
+    names += ["entries"] if indices else []
+    words = size[0].partition("%")[0].split()
+    if len(words) != len(names) or not all(re.fullmatch(r"\+?[0-9]{1,99}", w) for w in words):
+        expected = f"{', '.join(names)} as whole numbers, none negative"
+        raise at_line(line, f"the size is {quoted(size[0])}; give {expected}")
+    rows, columns = int(words[0]), int(words[1]) if kind == "matrix" else 1
+    if symmetry != "general" and rows != columns:
+        raise at_line(line, f"a {symmetry} matrix cannot be {rows} × {columns}; correct the size")
+    try:
+        check_shape((rows, columns), int(words[-1]) if indices else None)
+    except InputError as error:
+        raise at_line(line, error) from None
+    if indices:
+        entries = int(words[-1])
+    elif symmetry == "general":
+        entries = rows * columns
+    else:
+        entries = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
+    return _Header(
+        (rows, columns),
+        entries,
+        indices,
+        _FIELDS[field],
+        cast(Symmetry, symmetry),
+        line,
+        size.end(),
+    )
+
+
+def _banner_words(banner: str, line: int) -> list[str]:
+    words = banner.lower().split()[1:]
+    if not BANNER.match(banner + " ") or len(words) != len(_BANNER_WORDS):
+        example = "%%MatrixMarket matrix coordinate real general"
+        raise at_line(line, f"{quoted(banner)} is not a whole banner; write one like {example!r}")
+    for word, (name, known) in zip(words, _BANNER_WORDS.items(), strict=True):
+        if word not in known:
+            raise at_line(line, f"unknown {name} {quoted(word)}; choose from {', '.join(known)}")
+    kind, layout, field, symmetry = words
+    if kind == "vector" and symmetry != "general":
+        raise at_line(line, f"a vector cannot be {symmetry}; write 'general'")
+    if (layout, field) == ("array", "pattern"):
+        raise at_line(line, "an array cannot be a pattern; write 'coordinate', or give values")
+    return words
+
+
+def _body(
+    text: str, header: _Header, numerals: Numerals
+) -> tuple[Indices, list[Indices], list[Entries]]:
+    """Each entry's line, its indices counted from 0, and the parts of its value."""
+    width = header.indices + header.numbers
+    empty = np.zeros(0, dtype=np.int64)
+    all_lines = [empty]
+    places: list[list[Indices]] = [[empty] for _ in range(header.indices)]
+    parts: list[list[Entries]] = [[] for _ in range(header.numbers)]
+    found = 0
+    for tokens, lines, counts in _pieces(text, header.end, header.line):
+        if (counts != width).any():
+            wrong = np.argmax(counts != width)
+            cause = "cut off" if counts[wrong] < width else "too long"
+            raise at_line(
+                lines[wrong],
+                f"the entry is {cause}: the banner calls for {width} numbers on a line, and it has "
+                f"{counts[wrong]}; correct one of them",
+            )
+        if found + len(lines) > header.entries:
+            raise at_line(
+                lines[header.entries - found],
+                f"there are more entries than the {header.entries:,} that line {header.line} "
+                "declares; correct the size",
+            )
+        found += len(lines)
+        all_lines.append(lines)
+        for axis, place in enumerate(places):
+            place.append(_indices(tokens[axis::width], lines, axis, header.shape[axis]))
+        for column, part in enumerate(parts, header.indices):
+            part.append(numerals.read(tokens[column::width], lines.__getitem__))
+    if found < header.entries:
+        raise at_line(
+            _last_line(text),
+            f"the file is cut off after {found:,} of its {header.entries:,} entries; "
+            "copy it again, or correct the size",
+        )
+    return np.concatenate(all_lines), list(map(np.concatenate, places)), list(map(joined, parts))
+
+
+def _pieces(text: str, start: int, line: int) -> Iterator[tuple[list[str], Indices, Indices]]:
+    """A stretch at a time: its words, the lines that have any, and how many each has."""
+    while start < len(text):
+        end = text.find("\n", start + _PIECE) + 1 or len(text)
+        piece = text[start:end]
+        if "%" in piece:
+            piece = re.sub(r"%.*", "", piece)
+        if not piece.isascii():
+            piece = re.sub(r"[^\S\n]", " ", piece)
+        codes = np.frombuffer(f" {piece}\n".encode(), np.uint8)
+        blank = ((codes >= 9) & (codes <= 13)) | ((codes >= 28) & (codes <= 32))  # as str.split
+        word_starts = np.flatnonzero(blank[:-1] & ~blank[1:])
+        counts = np.diff(np.searchsorted(word_starts, np.flatnonzero(codes == 10)), prepend=0)
+        filled = np.flatnonzero(counts)
+        yield piece.split(), filled + line, counts[filled]
+        start, line = end, line + len(counts) - 1
+
+
+def _indices(tokens: list[str], lines: Indices, axis: int, size: int) -> Indices:
+    digits = "".join(tokens)
+    if digits.isascii() and digits.isdigit() and max(map(len, tokens)) < 19:
+        indices = np.fromstring(" ".join(tokens), dtype=np.int64, sep=" ")
+    else:
+        indices = np.fromiter(map(_index, tokens), np.int64)
+    if (wrong := (indices < 1) | (indices > size)).any():
+        entry = int(np.argmax(wrong))
+        raise at_line(
+            lines[entry],
+            f"the {('row', 'column')[axis]} index {quoted(tokens[entry])} is out of range; "
+            f"give a whole number from 1 to {size}",
+        )
+    return indices - 1
+
+
+def _index(token: str) -> int:
+    """An index in any spelling, such as the 1.0e+00 that MATLAB writes; 0 if it is none."""
+    spelled = re.fullmatch(r"\+?[0-9]{1,20}(\.[0-9]{0,20})?([eE][+-]?[0-9]{1,3})?", token)
+    value = parse_number(token) if spelled else 0
+    return int(value) if value == int(value) and value < 2**62 else 0
+
+
+def _last_line(text: str) -> int:
+    return text.count("\n") + (not text.endswith("\n"))
