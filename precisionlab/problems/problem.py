@@ -1,6 +1,7 @@
 """A symmetric linear system, held exactly."""
 
 import hashlib
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,13 @@ from precisionlab.backends.base import Backend, Operator, Vector
 from precisionlab.backends.entries import Entries, as_float64, as_sympy, objects
 from precisionlab.backends.float64 import float_matrix
 from precisionlab.backends.matrices import Matrix, MatrixFree, Sparse
-from precisionlab.backends.mpf import public_mpc
-from precisionlab.errors import InputError, finite_number, whole_number
+from precisionlab.backends.mpf import bits_for, precision, public_mpc, public_mpf
+from precisionlab.errors import InputError, TooLargeError, finite_number, whole_number
 from precisionlab.problems.raw import RawArray, interleaved, raw_array
+from precisionlab.problems.reference import Facts, Reference, Spectrum
 from precisionlab.problems.symmetric import symmetric_matrix
+
+_SOLUTION_BITS = bits_for(50)
 
 
 class Problem:
@@ -49,9 +53,39 @@ class Problem:
             rhs = RawArray((self.size,), random_rhs(self.size, whole_number("seed", seed, 0)))
             self.notes += (f"No right-hand side was given, so b is random (seed {seed}).",)
         self._rhs = _rhs_of(rhs, self.size, self._complex)
+        self._facts = Facts(self._matrix, self._rhs, self.rank_tol, 2 if self._complex else 1)
 
     def __repr__(self) -> str:
         return f"<Problem: {self.name}, {self.size:,} unknowns>"
+
+    @cached_property
+    def solution(self) -> NDArray[Any]:
+        """A⁺b, as SymPy numbers where that is affordable, else as `mpf` confirmed to 50 digits."""
+        reference = self._reference(_SOLUTION_BITS)
+        if reference is None:
+            raise self._too_large("A⁺b")
+        if reference.exact:
+            values = objects(map(as_sympy, reference.solution))
+        else:
+            rounded = map(precision(_SOLUTION_BITS).round, reference.solution)
+            values = objects(public_mpf(value._mpf_) for value in rounded)
+        values = self._public(values)
+        values.flags.writeable = False
+        return values
+
+    @property
+    def grade(self) -> int:
+        """The dimension of the span of b, Ab, A²b, …, which bounds an exact run's steps."""
+        if (krylov := self._facts.krylov()) is None:
+            raise self._too_large("the grade")
+        return krylov.grade
+
+    @property
+    def consistent(self) -> bool:
+        """Whether Ax = b has a solution."""
+        if (consistent := self._facts.consistent()) is None:
+            raise self._too_large("consistency")
+        return consistent
 
     def to_float64(self) -> tuple[Any, NDArray[Any]]:
         """A (a NumPy array or a SciPy sparse array) and b, rounded to float64."""
@@ -76,6 +110,25 @@ class Problem:
         """The arithmetic as adapted to the entries, with A and b rounded once to it."""
         backend = backend.adapted_to(self._rhs, *self._matrix.stored())
         return backend, backend.operator(self._matrix), backend.vector(self._rhs)
+
+    def _reference(self, bits: int) -> Reference | None:
+        """A⁺b, exact or with a relative error below 2⁻ᵇⁱᵗˢ; None where neither is affordable."""
+        return self._facts.reference(bits)
+
+    def _b_perp(self, bits: int) -> Entries | None:
+        """The part of b outside the range of A, to within 2⁻ᵇⁱᵗˢ‖b‖."""
+        return None if (reference := self._reference(bits)) is None else reference.b_perp
+
+    def _spectrum(self) -> Spectrum | None:
+        """The eigenvalues of A itself, not of its real form; None where not affordable."""
+        return self._facts.spectrum()
+
+    def _rounding_note(self) -> str | None:
+        """A sentence that offers `rank_tol`, if A is singular only to rounding."""
+        return self._facts.rounding_note()
+
+    def _too_large(self, wanted: str) -> TooLargeError:
+        return TooLargeError(f"{wanted} is out of reach for {self.name}: {self._facts.obstacle()}")
 
     def _public(self, values: NDArray[Any]) -> NDArray[Any]:
         """An exported vector of the real form, as the user's real or complex one."""
