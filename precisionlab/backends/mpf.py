@@ -1,5 +1,6 @@
 """The one adapter to mpmath's internals: scalars of a fixed precision, free of global state."""
 
+import math
 from functools import cache
 from typing import Any
 
@@ -7,8 +8,10 @@ import mpmath
 from gmpy2 import mpq
 from mpmath import libmp
 
+from precisionlab.backends.base import Vector
 from precisionlab.backends.entries import approximation
 from precisionlab.backends.scalars import Scalar, exact_constant
+from precisionlab.errors import InputError
 
 # mpmath's own form of a number: sign, odd mantissa, exponent and the mantissa's length in bits.
 Raw = tuple[int, Any, int, int]
@@ -23,10 +26,13 @@ class Precision:
         self.type = context.mpf
         self.from_raw = context.make_mpf
         self.zero = context.zero
+        _defer_to_vectors(self.type)
 
     def round(self, value: Any) -> Scalar:
         """An entry (a float, a rational or a SymPy number), rounded once."""
         if isinstance(value, float):
+            if not math.isfinite(value):
+                raise not_finite()
             return self.from_raw(libmp.from_float(value, self.bits, "n"))
         ratio = mpq(value) if isinstance(value, int) else approximation(value, self.bits)
         numerator, denominator = libmp.MPZ(ratio.numerator), libmp.MPZ(ratio.denominator)
@@ -34,11 +40,29 @@ class Precision:
 
     def coerce(self, value: Any) -> Scalar:
         """A scalar met in a solver, at this precision. Floats that would leak are refused."""
-        if type(value) is self.type and value._mpf_[3] <= self.bits:
+        if type(value) is self.type and 0 <= value._mpf_[3] <= self.bits:
             return value
         if hasattr(value, "_mpf_"):
+            if value._mpf_[3] < 0:  # how mpmath marks infinities and NaN
+                raise not_finite()
             return self.from_raw(libmp.mpf_pos(value._mpf_, self.bits, "n"))
         return self.round(exact_constant(value))
+
+
+def _defer_to_vectors(scalar_type: Any) -> None:
+    """Spare `alpha * x` mpmath's slow attempts to read x as a number. The type is private to us."""
+    multiply = scalar_type.__mul__
+
+    def times(scalar: Scalar, other: Any) -> Any:
+        if type(other) is not scalar_type and isinstance(other, Vector):
+            return other.__rmul__(scalar)
+        return multiply(scalar, other)
+
+    scalar_type.__mul__ = times
+
+
+def not_finite() -> InputError:
+    return InputError("Mpmath holds finite numbers only; remove the infinity or NaN")
 
 
 @cache

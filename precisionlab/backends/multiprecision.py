@@ -1,5 +1,6 @@
 """Binary floating point at any precision, with mpmath's bits from either of two engines."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Protocol
@@ -16,6 +17,10 @@ from precisionlab.errors import InputError, unknown, whole_number
 
 MAX_DIGITS = 1_000_000
 ENGINES = ("compiled", "python")
+# Past this, both engines spend their time in GMP, and the kernels' scratch would strain a stack.
+MOST_COMPILED_BITS = 1 << 17
+
+_warned = False
 
 
 class Engine(Protocol):
@@ -96,4 +101,25 @@ class Mpmath(Backend):
 
 @cache
 def _engine(backend: Mpmath) -> Engine:
+    if backend.engine == "compiled" and backend.bits <= MOST_COMPILED_BITS:
+        try:
+            from precisionlab.backends.compiled.check import checked_engine
+
+            return checked_engine(backend.bits)
+        except Exception as error:  # whatever the cause, the plain engine gives the same bits
+            _warn_once(error)
     return PlainEngine(backend.bits)
+
+
+def _warn_once(error: Exception) -> None:
+    global _warned
+    if not _warned:
+        _warned = True
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        warnings.warn(
+            f"the compiled engine cannot load ({cause}); using plain mpmath, which gives the "
+            'same results far more slowly. Mpmath(..., engine="python") chooses it without '
+            "this warning",
+            RuntimeWarning,
+            stacklevel=4,
+        )

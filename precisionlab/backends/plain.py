@@ -1,6 +1,6 @@
 """The plain engine of `Mpmath`: one `mpf` object for each element. It defines the right bits."""
 
-from typing import Any
+from typing import Any, Self
 
 from numpy.typing import NDArray
 
@@ -13,6 +13,9 @@ from precisionlab.backends.mpf import precision, to_rational
 
 class MpfVector(ObjectVector):
     __slots__ = ()
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # it is immutable, and mpmath's contexts cannot be copied
 
     def entries(self) -> Entries:
         return objects(to_rational(value._mpf_) for value in self.values)

@@ -1,0 +1,101 @@
+"""How numbers lie in memory, and the way in and out.
+
+A number is a record of 64-bit words: the L limbs of a significand m, least first, then the signed
+word 2e + s. It stands for (−1)ˢ · m · 2^(e − 64L). The top bit of m is set, except in zero, which
+has the exponent `ZERO_EXPONENT`. So dropping or adding low limbs of zeros changes no value.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+from mpmath import libmp
+from numpy.typing import NDArray
+
+from precisionlab.backends.entries import Entries, approximation
+from precisionlab.backends.mpf import Raw, not_finite
+from precisionlab.errors import RangeError
+
+Records = NDArray[np.int64]  # one row a number
+
+LIMB = 64
+EXPONENT_LIMIT = 1 << 59  # far enough inside 64 bits that no sum of exponents wraps round
+ZERO_EXPONENT = -(1 << 61)  # below every other, so that addition needs no case for zero
+
+
+class ExponentError(RangeError, OverflowError):
+    def __init__(self, *_: object) -> None:
+        super().__init__(
+            "a number left the compiled engine's range, about 10^±1.7e17; "
+            'Mpmath(..., engine="python") has no limit'
+        )
+
+
+def limbs_for(bits: int) -> int:
+    return -(-bits // LIMB)
+
+
+def encode(sign: int, significand: Any, exponent: int, limbs: int) -> bytes:
+    """The record of ±significand · 2^exponent, where the significand fits in `limbs`."""
+    length, width = significand.bit_length(), LIMB * limbs
+    exponent += length
+    if not length:
+        exponent = ZERO_EXPONENT
+    elif not -EXPONENT_LIMIT <= exponent < EXPONENT_LIMIT:
+        raise ExponentError
+    record: int = (2 * int(exponent) + sign << width) | int(significand) << width - length
+    return record.to_bytes(8 * limbs + 8, "little", signed=True)
+
+
+def encode_quotient(sign: int, numerator: Any, denominator: Any, scale: int, limbs: int) -> bytes:
+    """±numerator / denominator · 2^scale, cut short, with a last bit set if anything was cut."""
+    shift = LIMB * limbs - 1 - numerator.bit_length() + denominator.bit_length()
+    quotient, rest = divmod(numerator << max(shift, 0), denominator << max(-shift, 0))
+    return encode(sign, quotient | bool(rest), scale - shift, limbs)
+
+
+def decode(record: bytes) -> Raw:
+    """The number in one record, in mpmath's form."""
+    width = 8 * len(record) - LIMB
+    significand = int.from_bytes(record[:-8], "little")
+    if not significand:
+        return libmp.fzero  # type: ignore[no-any-return]
+    head = int.from_bytes(record[-8:], "little", signed=True)
+    zeros = (significand & -significand).bit_length() - 1
+    return head & 1, libmp.MPZ(significand >> zeros), (head >> 1) - width + zeros, width - zeros
+
+
+def decode_all(records: Records) -> Iterator[Raw]:
+    data, step = records.tobytes(), 8 * records.shape[1]
+    return (decode(data[start : start + step]) for start in range(0, len(data), step))
+
+
+def join(encoded: Iterator[bytes], limbs: int) -> Records:
+    return np.frombuffer(bytearray().join(encoded), np.int64).reshape(-1, limbs + 1)
+
+
+def from_entries(entries: Entries, bits: int) -> Records:
+    """Records that round to `bits` bits exactly as the entries do."""
+    if entries.dtype != object:
+        return _from_floats(entries.astype(np.float64, copy=False))
+    limbs = limbs_for(bits + 3)
+    ratios = (value if type(value) is mpq else _rational(value, bits) for value in entries.tolist())
+    return join(
+        (encode_quotient(q < 0, abs(q.numerator), q.denominator, 0, limbs) for q in ratios), limbs
+    )
+
+
+def _rational(value: Any, bits: int) -> Any:
+    return mpq(value) if isinstance(value, int | float) else approximation(value, bits)
+
+
+def _from_floats(values: NDArray[np.float64]) -> Records:
+    if not np.isfinite(values).all():
+        raise not_finite()
+    fractions, exponents = np.frexp(values)
+    records = np.empty((len(values), 2), np.int64)
+    records[:, 0] = (np.abs(fractions) * 2.0**53).astype(np.int64) << LIMB - 53
+    records[:, 1] = 2 * exponents + (values < 0)
+    records[values == 0, 1] = 2 * ZERO_EXPONENT
+    return records
