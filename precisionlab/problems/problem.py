@@ -76,14 +76,14 @@ class Problem:
     @property
     def grade(self) -> int:
         """The dimension of the span of b, Ab, A²b, …, which bounds an exact run's steps."""
-        if (krylov := self._facts.krylov()) is None:
+        if (krylov := self._facts.krylov) is None:
             raise self._too_large("the grade")
         return krylov.grade
 
     @property
     def consistent(self) -> bool:
         """Whether Ax = b has a solution."""
-        if (consistent := self._facts.consistent()) is None:
+        if (consistent := self._facts.consistent) is None:
             raise self._too_large("consistency")
         return consistent
 
@@ -121,7 +121,7 @@ class Problem:
 
     def _spectrum(self) -> Spectrum | None:
         """The eigenvalues of A itself, not of its real form; None where not affordable."""
-        return self._facts.spectrum()
+        return self._facts.spectrum
 
     def _rounding_note(self) -> str | None:
         """A sentence that offers `rank_tol`, if A is singular only to rounding."""

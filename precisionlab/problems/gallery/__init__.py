@@ -1,5 +1,8 @@
-"""Ready-made problems. The same arguments give the same numbers on every machine."""
+"""Ready-made problems. A seed gives the same numbers in every release of NumPy."""
 
 from precisionlab.problems.gallery.diagonals import diagonal
+from precisionlab.problems.gallery.graphs import graph_laplacian
+from precisionlab.problems.gallery.hilberts import hilbert
+from precisionlab.problems.gallery.poisson import neumann_poisson
 
-__all__ = ["diagonal"]
+__all__ = ["diagonal", "graph_laplacian", "hilbert", "neumann_poisson"]

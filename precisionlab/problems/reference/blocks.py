@@ -1,11 +1,16 @@
 """The independent diagonal blocks of a symmetric matrix: the components of its graph."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from gmpy2 import mpq
+from numpy.typing import NDArray
 
-from precisionlab.backends.entries import Indices
+from precisionlab.backends.entries import Entries, Indices
+from precisionlab.backends.exact import Exact, RationalVector
 from precisionlab.backends.matrices import Sparse
 
 
@@ -25,8 +30,8 @@ class Blocks:
         """The labels of the blocks that are not an empty row."""
         return np.unique(self.labels[np.diff(self.matrix.indptr) > 0])
 
-    def __iter__(self) -> Iterator[tuple[Indices, Sparse]]:
-        """The rows and the entries of each block that is not an empty row."""
+    def split(self, values: Entries) -> Iterator[tuple[Indices, Sparse]]:
+        """The rows and the entries of each block that is not an empty row, taken from `values`."""
         matrix = self.matrix
         order = np.argsort(self.labels, kind="stable")
         ends = np.cumsum(self.sizes)
@@ -36,4 +41,23 @@ class Blocks:
             indptr = np.concatenate([[0], np.cumsum(lengths)])
             stored = np.repeat(matrix.indptr[rows] - indptr[:-1], lengths) + np.arange(indptr[-1])
             columns = np.searchsorted(rows, matrix.indices[stored])
-            yield rows, Sparse(indptr, columns, matrix.values[stored])
+            yield rows, Sparse(indptr, columns, values[stored])
+
+    @cached_property
+    def balanced(self) -> NDArray[np.bool_]:
+        """For each block of a rational matrix, whether its rows sum to zero, as a Laplacian's do."""
+        ones = RationalVector(np.full(self.matrix.size, 1, dtype=object), mpq(1))
+        row_sums = (self.operator @ ones).integers
+        return np.bincount(self.labels[row_sums != 0], minlength=len(self.sizes)) == 0
+
+    @cached_property
+    def operator(self) -> Any:
+        return Exact().sparse(self.matrix)
+
+    def means(self, v: RationalVector) -> RationalVector:
+        """The projection of v on the null vectors that are constant on a balanced block."""
+        sums = np.zeros(len(self.sizes), dtype=object)
+        np.add.at(sums, self.labels, v.integers)
+        common = math.lcm(*np.unique(self.sizes[self.balanced]).tolist())
+        means = np.where(self.balanced, sums * (common // self.sizes.astype(object)), 0)
+        return RationalVector(means[self.labels], v.scale / common)

@@ -1,50 +1,201 @@
 """Chooses the route to each fact about a system, and remembers what it found."""
 
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+from numpy.typing import NDArray
+
 from precisionlab.backends.entries import Entries, is_rational
-from precisionlab.backends.matrices import Diagonal, Matrix, MatrixFree
-from precisionlab.problems.reference import modular
+from precisionlab.backends.exact import RationalVector
+from precisionlab.backends.matrices import Diagonal, Matrix, MatrixFree, Sparse
+from precisionlab.errors import InputError
+from precisionlab.problems.reference import modular, spectrum
+from precisionlab.problems.reference.algebraic import algebraic_facts
 from precisionlab.problems.reference.blocks import Blocks
-from precisionlab.problems.reference.diagonal import DiagonalSystem
+from precisionlab.problems.reference.diagonal import DiagonalSystem, nonzero
+from precisionlab.problems.reference.probe import probed
 from precisionlab.problems.reference.rational import rational_reference
+from precisionlab.problems.reference.refined import refined_reference
 from precisionlab.problems.reference.results import BUDGET, Krylov, Reference, Spectrum
+from precisionlab.problems.reference.truncated import TruncatedSystem
+
+_PROMPT_SECONDS = 4.0  # an exact answer is preferred up to this cost, and is a fallback beyond it
+_FEW_BITS = 64
+_MOST_ENTRIES = 10_000_000
 
 
 class Facts:
+    """Every answer is None where it is not affordable. Only results are kept, no factorisation.
+
+    `copies` is 2 for the real form of a complex matrix, which has each eigenvalue twice.
+    """
+
     def __init__(self, matrix: Matrix, b: Entries, rank_tol: float | None, copies: int) -> None:
-        self.matrix, self.b, self.rank_tol = matrix, b, rank_tol
+        self._given, self._b, self._rank_tol, self._copies = matrix, b, rank_tol, copies
         self._reference: Reference | None = None
-        self._krylov: Krylov | None = None
+        self._refused_bits = math.inf
+        self.refinement_seconds = BUDGET
 
-    def adopt(self, reference: Reference, krylov: Krylov) -> None:
-        self._reference, self._krylov = reference, krylov
-
-    def _plain(self) -> bool:
-        arrays = (self.b, *self.matrix.stored())
-        free = isinstance(self.matrix, MatrixFree)
-        return not (free or self.rank_tol) and all(map(is_rational, arrays))
+    def adopt(self, reference: Reference, krylov: Krylov | None = None) -> None:
+        """Take answers that are known from the way the system was built."""
+        self._reference = reference
+        if krylov is not None:
+            self.krylov = krylov
 
     def reference(self, bits: int) -> Reference | None:
-        if self._reference is None and isinstance(self.matrix, Diagonal):
-            self._reference = DiagonalSystem(self.matrix.values, self.b, self.rank_tol).reference()
-        if self._reference is None and self._plain():
-            self._reference = rational_reference(Blocks(self.matrix.to_sparse()), self.b, BUDGET)
-        return self._reference
+        if self._reference is not None and self._reference.holds(bits):
+            return self._reference
+        if bits >= self._refused_bits or (found := self._find_reference(bits)) is None:
+            self._refused_bits = min(bits, self._refused_bits)
+            return None
+        self._reference = found
+        return found
 
+    @cached_property
     def krylov(self) -> Krylov | None:
-        if self._krylov is None and isinstance(self.matrix, Diagonal):
-            self._krylov = DiagonalSystem(self.matrix.values, self.b, self.rank_tol).krylov()
-        if self._krylov is None and self._plain():
-            self._krylov = modular.krylov(self.matrix.to_sparse(), self.b)
-        return self._krylov
+        if self._b_is_zero:
+            return Krylov(0, True)
+        if isinstance(self._matrix, Diagonal):
+            return DiagonalSystem(self._matrix.values, self._b, self._rank_tol).krylov()
+        if self._matrix is None:
+            return None
+        if not self._rank_tol or (self._kept is not None and not self._truncates):
+            return self._whole_krylov()
+        return None if self._kept is None else self._truncated_krylov(self._kept)
 
+    @cached_property
     def consistent(self) -> bool | None:
-        return None if (krylov := self.krylov()) is None else krylov.consistent
+        if self._reference is not None:
+            return self._reference.consistent
+        if self.krylov is not None:
+            return self.krylov.consistent
+        if self._matrix is not None and self._rational and not self._rank_tol:
+            outside = Blocks(self._sparse()).means(RationalVector.of(self._b))
+            if not outside.is_zero():
+                return False
+        return None if (found := self.reference(_FEW_BITS)) is None else found.consistent
 
+    @cached_property
     def spectrum(self) -> Spectrum | None:
-        return None
+        if self._unit_spectrum is None:
+            return None
+        found, unit = self._unit_spectrum
+        if not 1e-290 < unit * mpq(found.norm or 1) < 1e305:
+            return None
+        eigenvalues = found.eigenvalues[:: self._copies] * float(unit)
+        rank = None if found.exact_rank is None else found.exact_rank // self._copies
+        return Spectrum(eigenvalues, found.noise * float(unit), rank)
 
     def rounding_note(self) -> str | None:
-        return None
+        if self._rank_tol is not None or self._unit_spectrum is None:
+            return None
+        return spectrum.rounding_note(self._unit_spectrum[0], self._copies)
 
     def obstacle(self) -> str:
-        return "the system is too large; try a smaller one of the same kind"
+        """Why an answer was not affordable, and what to do about it."""
+        if self._matrix is None and isinstance(self._given, MatrixFree):
+            return "the operator's entries cannot be read exactly; give A as a matrix"
+        if self._rank_tol:
+            return "rank_tol needs dense eigenvectors; leave it out, or try a smaller system"
+        if self._matrix is not None and not self._rational:
+            return "its irrational entries are too costly; give them as decimals"
+        return "it is too large; try a smaller one, or judge a run by its residuals and drift"
+
+    @cached_property
+    def _matrix(self) -> Matrix | None:
+        if isinstance(self._given, MatrixFree):
+            return probed(self._given)
+        # A structured form's cheap product says nothing of its entries, so count them at worst.
+        listed = sum(array.size for array in self._given.stored()) >= self._given.work
+        entries = self._given.work if listed else self._given.size**2
+        return self._given if entries <= _MOST_ENTRIES else None
+
+    def _sparse(self) -> Sparse:
+        assert self._matrix is not None
+        return self._matrix.to_sparse()
+
+    @cached_property
+    def _rational(self) -> bool:
+        assert self._matrix is not None
+        return all(map(is_rational, (self._b, *self._matrix.stored())))
+
+    @cached_property
+    def _b_is_zero(self) -> bool:
+        return not nonzero(self._b).any()
+
+    @cached_property
+    def _algebraic(self) -> tuple[Reference, Krylov] | None:
+        return algebraic_facts(self._sparse(), self._b)
+
+    @cached_property
+    def _unit_spectrum(self) -> tuple[Spectrum, Any] | None:
+        if isinstance(self._matrix, Diagonal):
+            return spectrum.of_diagonal(self._matrix.values)
+        return None if self._matrix is None else spectrum.of_blocks(Blocks(self._sparse()))
+
+    @cached_property
+    def _kept(self) -> NDArray[np.bool_] | None:
+        """The eigenvalues that A⁺ inverts, in ascending order."""
+        if self._unit_spectrum is None:
+            return None
+        found = self._unit_spectrum[0]
+        kept = spectrum.kept_by(found, self._rank_tol or 0)
+        if kept is None and self._rank_tol:
+            better = next(iter(spectrum.resolved_rank_tols(found, self._rank_tol)), None)
+            raise InputError(
+                f"rank_tol={self._rank_tol:g} falls among eigenvalues that float64 cannot tell "
+                f"from it or from each other; try {f'rank_tol={better:g}' if better else 'another'}"
+            )
+        return kept
+
+    @property
+    def _truncates(self) -> bool:
+        """Whether `rank_tol` may drop an eigenvalue that is not zero anyway."""
+        assert self._kept is not None
+        assert self._unit_spectrum is not None
+        return bool(self._kept.sum() != self._unit_spectrum[0].exact_rank)
+
+    def _find_reference(self, bits: int) -> Reference | None:
+        if self._b_is_zero:
+            return Reference(np.zeros(len(self._b)), np.zeros(len(self._b)), True)
+        if isinstance(self._matrix, Diagonal):
+            return DiagonalSystem(self._matrix.values, self._b, self._rank_tol).reference()
+        if self._matrix is None or (self._rank_tol and self._kept is None):
+            return None
+        if not (self._rank_tol and self._truncates) and (found := self._whole_reference(bits)):
+            return found
+        if self._kept is None:
+            return None
+        return TruncatedSystem(self._sparse(), self._b, self._kept).reference(bits)
+
+    def _whole_reference(self, bits: int) -> Reference | None:
+        if not self._rational:
+            return None if self._algebraic is None else self._algebraic[0]
+        blocks = Blocks(self._sparse())
+        return (
+            rational_reference(blocks, self._b, _PROMPT_SECONDS)
+            or refined_reference(blocks, self._b, bits, self.refinement_seconds)
+            or rational_reference(blocks, self._b, BUDGET)
+        )
+
+    def _whole_krylov(self) -> Krylov | None:
+        if self._rational:
+            return modular.krylov(self._sparse(), self._b)
+        return None if self._algebraic is None else self._algebraic[1]
+
+    def _truncated_krylov(self, kept: NDArray[np.bool_]) -> Krylov | None:
+        """The dropped eigenvalues that b touches merge into one, at zero."""
+        whole = self._whole_krylov()
+        if whole is not None and whole.grade * self._copies == len(kept):
+            return Krylov(int(kept.sum()) // self._copies + (not kept.all()), bool(kept.all()))
+        system = TruncatedSystem(self._sparse(), self._b, kept)
+        if (whole is None and not system.refines_kept) or (touched := system.touched()) is None:
+            return None
+        if whole is not None and not system.refines_kept:
+            return Krylov(whole.grade - touched + (touched > 0), touched == 0)
+        if (found := self.reference(_FEW_BITS)) is None:
+            return None
+        return Krylov(touched + (not found.consistent), found.consistent)

@@ -22,7 +22,7 @@ def rational_reference(blocks: Blocks, b: Entries, seconds: float) -> Reference 
         return None
     b = as_exact(b)
     plans = []
-    for rows, block in blocks:
+    for rows, block in blocks.split(blocks.matrix.values):
         if not b[rows].any():
             continue
         heights = _row_heights(block)

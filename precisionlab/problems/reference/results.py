@@ -18,12 +18,11 @@ class Reference:
     """A⁺b and b⊥ = b − AA⁺b, in the real form of a complex problem.
 
     Both are exact if `bits` is None. Otherwise their errors are below 2⁻ᵇⁱᵗˢ‖A⁺b‖ and 2⁻ᵇⁱᵗˢ‖b‖.
-    `consistent` is None where the route that was taken does not settle it.
     """
 
     solution: Entries
     b_perp: Entries
-    consistent: bool | None
+    consistent: bool
     bits: int | None = None
 
     @property
