@@ -1,5 +1,7 @@
 """What a reader is asked for, and what it gives back."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,6 +16,7 @@ class Request:
     variable: str | None = None
     with_rhs: bool = False  # also give the b that is stored beside A
     float64: bool = False  # round decimals instead of reading them exactly
+    decimal_commas: bool = False  # the file of A had them
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Contents:
     array: RawArray
     rhs: RawArray | None = None
     notes: tuple[str, ...] = ()  # clauses that say what was assumed
+    decimal_commas: bool = False
 
 
 def at_line(line: object, cause: object) -> InputError:
@@ -33,3 +37,19 @@ def quoted(text: str) -> str:
     """Text from a file, short and printable."""
     text = text.strip()
     return repr(text if len(text) <= 40 else text[:39] + "…")
+
+
+@contextmanager
+def refusing_damage(kind: str, *errors: type[Exception]) -> Iterator[None]:
+    """Turn the many errors that a library raises on a damaged file into one refusal."""
+    usual = (ValueError, TypeError, LookupError, ArithmeticError, OSError, EOFError, StopIteration)
+    damage: tuple[type[Exception], ...] = (*usual, *errors)
+    try:
+        yield
+    except InputError:
+        raise
+    except damage as error:
+        detail = " ".join(str(error).split())[:80] or type(error).__name__
+        raise InputError(
+            f"the {kind} file is cut off or damaged ({detail}); copy or save it again"
+        ) from None

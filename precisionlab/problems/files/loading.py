@@ -41,7 +41,8 @@ def load(
     A, b, notes = first.array, first.rhs, _sentences(matrix, first)
     square = len(A.shape) == 2 and A.shape[0] == A.shape[1] > 0
     if rhs is not None and square:
-        second = _read(rhs, Request("b", length=A.shape[0], float64=float64))
+        request = Request("b", A.shape[0], float64=float64, decimal_commas=first.decimal_commas)
+        second = _read(rhs, request)
         b, notes = second.array, notes + _sentences(rhs, second)
         with _naming(rhs, second.notes):
             _check_length(b, A.shape[0])

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -11,12 +11,14 @@ from precisionlab.backends.entries import Entries, Indices
 from precisionlab.errors import InputError
 from precisionlab.problems.files.contents import Contents, Request, at_line, quoted
 from precisionlab.problems.files.limits import check_shape
-from precisionlab.problems.files.triplets import Symmetry, assemble
+from precisionlab.problems.files.triplets import Symmetry, assemble, whole_numbers
 from precisionlab.problems.files.values import Numerals, alike, joined
-from precisionlab.problems.numbers import parse_number
 from precisionlab.problems.raw import RawArray
 
-BANNER = re.compile(r"\s*%%?MatrixMarket\s", re.IGNORECASE)
+# Loose, so that a file with a damaged banner, or a title above it, is never taken for a table.
+SIGNATURE = re.compile(
+    r"(?:.*\n){0,50}?[^\S\n]*+(%%? ?Matrix ?Market\s+(?:matrix|vector)\s.*)", re.I
+)
 # How many numbers make a value. The rational fields are ours: see writing.py.
 _FIELDS = {
     **dict.fromkeys(["real", "double", "integer", "unsigned-integer", "rational"], 1),
@@ -29,7 +31,7 @@ _BANNER_WORDS = {
     "field": tuple(_FIELDS),
     "symmetry": ("general", "symmetric", "skew-symmetric", "hermitian"),
 }
-_FIRST_LINE = re.compile(r"\S.*")
+_FIRST_LINE = re.compile(r"(\S.*)")
 _UNCOMMENTED_LINE = re.compile(r"^[^\S\n]*+[^%\s].*", re.MULTILINE)
 _PIECE = 2**20
 
@@ -46,16 +48,24 @@ class _Header:
 
 
 def read(text: str, request: Request) -> Contents:
-    header = _header(text)
+    contents = _array(text, _header(text), request)
+    if text[-1].isspace():
+        return contents
+    doubt = "the last line has no line break, so check that its last number is not cut off"
+    return replace(contents, notes=(*contents.notes, doubt))
+
+
+def _array(text: str, header: _Header, request: Request) -> Contents:
     lines, places, parts = _body(text, header, Numerals(request.float64))
     rows, columns = header.shape
     if header.indices:
         places = [*places, np.zeros(header.entries, dtype=int)]
     elif header.symmetry == "general":
         real, *imaginary = (part.reshape(columns, rows).T.copy() for part in alike(parts))
-        return Contents(RawArray(header.shape, real, *imaginary[:1]))
+        return Contents(RawArray(header.shape, real, imaginary[0] if imaginary else None))
     else:
-        places = list(np.triu_indices(rows, int(header.symmetry == "skew-symmetric")))[::-1]
+        across, down = np.triu_indices(rows, int(header.symmetry == "skew-symmetric"))
+        places = [down, across]
     contents = assemble(
         header.shape,
         places[0],
@@ -68,10 +78,10 @@ def read(text: str, request: Request) -> Contents:
 
 
 def _header(text: str) -> _Header:
-    banner = _FIRST_LINE.search(text)
+    banner = SIGNATURE.match(text) or _FIRST_LINE.search(text)
     assert banner is not None  # blank files are refused on decoding
-    line = text.count("\n", 0, banner.start()) + 1
-    kind, layout, field, symmetry = _banner_words(banner[0], line)
+    line = text.count("\n", 0, banner.start(1)) + 1
+    kind, layout, field, symmetry = _banner_words(banner[1], line)
     size = _UNCOMMENTED_LINE.search(text, banner.end())
     if size is None:
         raise at_line(_last_line(text), "the file is cut off before its size line; copy it again")
@@ -108,8 +118,8 @@ def _header(text: str) -> _Header:
 
 
 def _banner_words(banner: str, line: int) -> list[str]:
-    words = banner.lower().split()[1:]
-    if not BANNER.match(banner + " ") or len(words) != len(_BANNER_WORDS):
+    start, *words = banner.lower().split()
+    if start not in ("%%matrixmarket", "%matrixmarket") or len(words) != len(_BANNER_WORDS):
         example = "%%MatrixMarket matrix coordinate real general"
         raise at_line(line, f"{quoted(banner)} is not a whole banner; write one like {example!r}")
     for word, (name, known) in zip(words, _BANNER_WORDS.items(), strict=True):
@@ -128,7 +138,7 @@ def _body(
 ) -> tuple[Indices, list[Indices], list[Entries]]:
     """Each entry's line, its indices counted from 0, and the parts of its value."""
     width = header.indices + header.numbers
-    empty = np.zeros(0, dtype=np.int64)
+    empty: Indices = np.zeros(0, dtype=np.int64)
     all_lines = [empty]
     places: list[list[Indices]] = [[empty] for _ in range(header.indices)]
     parts: list[list[Entries]] = [[] for _ in range(header.numbers)]
@@ -151,7 +161,8 @@ def _body(
         found += len(lines)
         all_lines.append(lines)
         for axis, place in enumerate(places):
-            place.append(_indices(tokens[axis::width], lines, axis, header.shape[axis]))
+            name, size = ("row index", "column index")[axis], header.shape[axis]
+            place.append(whole_numbers(tokens[axis::width], size, name, lines.__getitem__) - 1)
         for column, part in enumerate(parts, header.indices):
             part.append(numerals.read(tokens[column::width], lines.__getitem__))
     if found < header.entries:
@@ -179,29 +190,6 @@ def _pieces(text: str, start: int, line: int) -> Iterator[tuple[list[str], Indic
         filled = np.flatnonzero(counts)
         yield piece.split(), filled + line, counts[filled]
         start, line = end, line + len(counts) - 1
-
-
-def _indices(tokens: list[str], lines: Indices, axis: int, size: int) -> Indices:
-    digits = "".join(tokens)
-    if digits.isascii() and digits.isdigit() and max(map(len, tokens)) < 19:
-        indices = np.fromstring(" ".join(tokens), dtype=np.int64, sep=" ")
-    else:
-        indices = np.fromiter(map(_index, tokens), np.int64)
-    if (wrong := (indices < 1) | (indices > size)).any():
-        entry = int(np.argmax(wrong))
-        raise at_line(
-            lines[entry],
-            f"the {('row', 'column')[axis]} index {quoted(tokens[entry])} is out of range; "
-            f"give a whole number from 1 to {size}",
-        )
-    return indices - 1
-
-
-def _index(token: str) -> int:
-    """An index in any spelling, such as the 1.0e+00 that MATLAB writes; 0 if it is none."""
-    spelled = re.fullmatch(r"\+?[0-9]{1,20}(\.[0-9]{0,20})?([eE][+-]?[0-9]{1,3})?", token)
-    value = parse_number(token) if spelled else 0
-    return int(value) if value == int(value) and value < 2**62 else 0
 
 
 def _last_line(text: str) -> int:

@@ -1,5 +1,6 @@
 """Assembling a sparse array from stored entries: repeated places and the unstored triangle."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Literal
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from precisionlab.backends.entries import Entries, Indices, as_exact
 from precisionlab.errors import InputError
-from precisionlab.problems.files.contents import Contents
+from precisionlab.problems.files.contents import Contents, at_line, quoted
 from precisionlab.problems.files.values import alike, narrowed
+from precisionlab.problems.numbers import parse_number
 from precisionlab.problems.raw import RawArray
 
 Symmetry = Literal["general", "symmetric", "skew-symmetric", "hermitian"]
@@ -47,10 +49,34 @@ def assemble(
     return Contents(RawArray(shape, parts[0], imaginary, (rows, columns)), notes=notes)
 
 
+def whole_numbers(
+    tokens: list[str], most: int, name: str, line_of: Callable[[int], object]
+) -> Indices:
+    """Read indices, each of which has to be from 1 to `most`."""
+    digits = "".join(tokens)
+    if digits.isascii() and digits.isdigit() and all(tokens) and max(map(len, tokens)) < 19:
+        indices = np.fromstring(" ".join(tokens), dtype=np.int64, sep=" ")
+    else:
+        indices = np.fromiter(map(_index, tokens), np.int64)
+    if (wrong := (indices < 1) | (indices > most)).any():
+        entry = int(np.argmax(wrong))
+        fault = "out of range" if re.fullmatch(r"[+-]?[0-9]+", tokens[entry]) else "not valid"
+        cause = f"the {name} {quoted(tokens[entry])} is {fault}"
+        raise at_line(line_of(entry), f"{cause}; give a whole number from 1 to {most}")
+    return indices
+
+
+def _index(token: str) -> int:
+    """An index in any spelling, such as the 1.0e+00 that MATLAB writes; 0 if it is none."""
+    spelled = re.fullmatch(r"\+?[0-9]{1,20}(\.[0-9]{0,20})?([eE][+-]?[0-9]{1,3})?", token)
+    value = parse_number(token) if spelled else 0
+    return int(value) if value == int(value) and value < 2**62 else 0
+
+
 def _sums(values: Entries, starts: Indices) -> Entries:
-    if values.dtype != object and np.abs(values).max() * 1.0 < 2**53 / len(values):
-        if (values == np.round(values)).all():
-            return np.add.reduceat(values, starts)
+    small = values.dtype != object and np.abs(values).max() < 2**53 / len(values)
+    if small and (values == np.round(values)).all():
+        return np.add.reduceat(values, starts)
     return narrowed(np.add.reduceat(as_exact(values), starts))
 
 
