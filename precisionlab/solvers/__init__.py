@@ -1,0 +1,1 @@
+"""One recurrence for each method, and the driver that stops and observes it."""

@@ -1,0 +1,85 @@
+"""Steps a recurrence until it is told, or forced, to stop."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from precisionlab.backends.base import Vector
+from precisionlab.errors import InputError
+from precisionlab.solvers.state import Recurrence, State, as_state
+from precisionlab.solvers.stopping import Rule, Status
+
+
+@dataclass(frozen=True)
+class Step:
+    """A state, and what the solver would return if it stopped there."""
+
+    number: int
+    state: State
+    rule: Rule
+
+    @cached_property
+    def answer(self) -> Vector | None:
+        """None if the final projection leaves the format's range."""
+        if self.state.finish is None or not self.rule.looks_inconsistent(self.state):
+            x: Vector = self.state.x
+            return x
+        try:
+            with np.errstate(all="ignore"):
+                x = self.state.finish()
+        except (ZeroDivisionError, OverflowError):
+            return None
+        return x if x.is_finite() else None
+
+
+@dataclass(frozen=True)
+class Ending:
+    x: Vector
+    steps: int
+    status: Status
+
+
+def drive(
+    recurrence: Recurrence,
+    rule: Rule,
+    limit: int,
+    *,
+    stop_early: bool = True,
+    observe: Callable[[Step], None] | None = None,
+) -> Ending:
+    """Take at most `limit` steps. Without `stop_early`, the rule only names the final status."""
+    states = recurrence(rule.A, rule.b)
+    if not isinstance(states, Iterator):
+        raise InputError("a solver must be a generator function: solver(A, b) yields x₀, x₁, …")
+    last: Step | None = None
+    status = None
+    with np.errstate(all="ignore"):
+        while status is None:
+            try:
+                state = as_state(next(states))
+            except (StopIteration, ZeroDivisionError, OverflowError) as halt:
+                last = last or Step(0, State(0 * rule.b, rule.b), rule)
+                status = _halted(halt, rule, last.state)
+                break
+            if not state.x.is_finite():
+                last, status = last or Step(0, State(0 * rule.b), rule), Status.NON_FINITE
+                break
+            last = Step(last.number + 1 if last else 0, state, rule)
+            if observe:
+                observe(last)
+            if last.number >= limit:
+                status = rule.status(state) or Status.STEP_LIMIT
+            elif stop_early:
+                status = rule.status(state)
+        assert last is not None
+        if last.answer is None:
+            return Ending(last.state.x, last.number, Status.NON_FINITE)
+        return Ending(last.answer, last.number, status)
+
+
+def _halted(halt: Exception, rule: Rule, state: State) -> Status:
+    if isinstance(halt, StopIteration):
+        return rule.status(state) or Status.STEP_LIMIT
+    return Status.NON_FINITE if isinstance(halt, OverflowError) else rule.stuck(state)

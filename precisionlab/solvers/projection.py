@@ -1,0 +1,8 @@
+"""The last step of every pseudo-inverse form."""
+
+from precisionlab.backends.base import Vector
+
+
+def project_out(x: Vector, p: Vector) -> Vector:
+    """x less its component along p."""
+    return x - p * ((p @ x) / (p @ p))

@@ -1,0 +1,54 @@
+"""What a solver yields."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from precisionlab.backends.base import Operator, Vector
+from precisionlab.backends.scalars import Scalar
+from precisionlab.errors import InputError
+
+
+class State(NamedTuple):
+    """A solver after k steps. Only `x` is required; the rest spares products or allows more checks.
+
+    Attributes:
+        x: The iterate x_k.
+        r: The residual r_k, as the solver recurs it.
+        p: The direction p_k of the next step.
+        Ap, Ar: Their products with A.
+        s: 0 if the residuals are orthogonal, as in CG; 1 if they are minimal, as in CR. It selects
+            the stopping rule (on Ap or on Ar) and the meaning of orthogonality.
+        r_norm2, Ar_norm2: ‖r‖² and ‖Ar‖², where the recurrence has them anyway.
+        finish: Gives the answer if the run ends here on an inconsistent system.
+    """
+
+    x: Any
+    r: Any = None
+    p: Any = None
+    Ap: Any = None
+    Ar: Any = None
+    s: int = 1
+    r_norm2: Scalar = None
+    Ar_norm2: Scalar = None
+    finish: Callable[[], Vector] | None = None
+
+
+States = Iterator[State]
+Recurrence = Callable[[Operator, Vector], Iterator[Any]]
+
+
+def as_state(yielded: Any) -> State:
+    """Accept a `State`, a bare iterate, or any record or dict with some of `State`'s fields."""
+    if isinstance(yielded, Vector):
+        return State(yielded)
+    if not isinstance(yielded, State):
+        if not isinstance(yielded, dict):
+            yielded = {name: getattr(yielded, name, None) for name in State._fields}
+        given = {name: yielded[name] for name in State._fields if yielded.get(name) is not None}
+        yielded = State(given.pop("x", None), **given)
+    if not isinstance(yielded.x, Vector):
+        raise InputError(
+            "a solver must yield its iterate, a vector built from b, or a State that holds it"
+        )
+    state: State = yielded
+    return state

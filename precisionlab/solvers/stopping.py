@@ -1,0 +1,142 @@
+"""When a run stops, and why. All of it is in the run's own arithmetic, as in a real program."""
+
+import math
+from enum import StrEnum
+from functools import cached_property
+
+from precisionlab.backends.base import Operator, Vector
+from precisionlab.backends.scalars import LOG10_2, Scalar, log10
+from precisionlab.solvers.state import State
+
+# In units of the roundoff: the levels at which a recurred residual, and a curvature, are noise.
+_RESIDUAL_NOISE = math.log10(256)
+_CURVATURE_NOISE = math.log10(4)
+
+
+class Status(StrEnum):
+    """Why a run ended. The first three are the solver's own belief, from its recurred vectors."""
+
+    SOLVED = "solved"
+    LEAST_SQUARES = "least_squares"
+    NULL_DIRECTION = "null_direction"
+    BREAKDOWN = "breakdown"
+    STEP_LIMIT = "step_limit"
+    NON_FINITE = "non_finite"
+
+    @property
+    def meaning(self) -> str:
+        return _MEANINGS[self]
+
+
+_MEANINGS = {
+    Status.SOLVED: "the residual met the tolerance",
+    Status.LEAST_SQUARES: "Ar met the tolerance, so x solves the normal equations",
+    Status.NULL_DIRECTION: "Ap met the tolerance, so no further step exists",
+    Status.BREAKDOWN: "a direction of zero curvature forced a division by zero; try minres",
+    Status.STEP_LIMIT: "the steps ran out",
+    Status.NON_FINITE: "a value left the format's range; x is the last finite iterate",
+}
+
+
+class Rule:
+    """Judges states by the paper's rules at `rtol`, or without one by what the precision resolves.
+
+    The *witness* w of inconsistency is p for CG and r for CR and MINRES: exact arithmetic ends with
+    Aw = 0. All sizes are log10.
+    """
+
+    def __init__(
+        self,
+        A: Operator,
+        b: Vector,
+        bits: int | None,
+        rtol: float | None = None,
+        rank_tol: float | None = None,
+    ) -> None:
+        self.A, self.b = A, b
+        self.rtol = None if rtol is None else log10(rtol)
+        roundoff = -math.inf if bits is None else -bits * LOG10_2
+        self.flat = max(min(roundoff + _CURVATURE_NOISE, roundoff / 2), log10(rank_tol))
+        self.solved = min(roundoff + _RESIDUAL_NOISE, roundoff / 2) if rtol is None else log10(rtol)
+
+    def status(self, state: State) -> Status | None:
+        """The status if the run should stop at this state."""
+        r = self._residual(state)
+        ended = Status.NULL_DIRECTION if _watches_p(state) else Status.LEAST_SQUARES
+        if self.solved == self.flat == -math.inf:
+            if r.is_zero():
+                return Status.SOLVED
+            return ended if self._witness(state, r)[1].is_zero() else None
+        r_size = _size(r, state.r_norm2)
+        if r_size <= self.solved + self._b_size:
+            return Status.SOLVED
+        Aw_size = self._product_size(state, r)
+        if self.rtol is not None:
+            return ended if Aw_size <= self.rtol + self._Ab_size < math.inf else None
+        w_size = state.p.log10_norm() if _watches_p(state) else r_size
+        if Aw_size == -math.inf:
+            return ended
+        # A small eigenvalue's eigenvector has a small Aw too, but a curvature that is not noise.
+        if Aw_size - w_size - self._A_size <= self.flat / 3:
+            w, Aw = self._witness(state, r)
+            if log10(w @ Aw) - 2 * w_size - self._A_size <= self.flat:
+                return ended
+        return None
+
+    def looks_inconsistent(self, state: State) -> bool:
+        """Algorithm 3's case split, fit for rounding: is w nearer to null than r is to zero?"""
+        r = self._residual(state)
+        r_size = _size(r, state.r_norm2)
+        w_size = state.p.log10_norm() if _watches_p(state) else r_size
+        if -math.inf in (r_size, w_size):
+            return False
+        Aw_size = self._product_size(state, r)
+        return Aw_size == -math.inf or Aw_size - w_size - self._A_size < r_size - self._b_size
+
+    def stuck(self, state: State) -> Status:
+        """Why the step after this state divided by zero."""
+        if status := self.status(state):
+            return status
+        r = self._residual(state)
+        w, Aw = self._witness(state, r)
+        if state.p is not None and (self.A @ state.p).is_zero() and not state.p.is_zero():
+            return Status.NULL_DIRECTION
+        out_of_range = any(not math.isfinite(log10(v @ v)) for v in (r, w, Aw))
+        return Status.NON_FINITE if out_of_range else Status.BREAKDOWN
+
+    def _residual(self, state: State) -> Vector:
+        r: Vector = self.b - self.A @ state.x if state.r is None else state.r
+        return r
+
+    def _witness(self, state: State, r: Vector) -> tuple[Vector, Vector]:
+        w, Aw = (state.p, state.Ap) if _watches_p(state) else (r, state.Ar)
+        return w, self.A @ w if Aw is None else Aw
+
+    def _product_size(self, state: State, r: Vector) -> float:
+        if state.Ar_norm2 is not None and math.isfinite(size := log10(state.Ar_norm2)):
+            return size / 2
+        return self._witness(state, r)[1].log10_norm()
+
+    @cached_property
+    def _b_size(self) -> float:
+        return self.b.log10_norm()
+
+    @cached_property
+    def _Ab_size(self) -> float:
+        return (self.A @ self.b).log10_norm()
+
+    @cached_property
+    def _A_size(self) -> float:
+        """An estimate of ‖A‖ from below. ‖Ab‖/‖b‖ would not do, as b may be nearly null."""
+        return (self.A @ (self.A @ self.b)).log10_norm() - self._Ab_size
+
+
+def _watches_p(state: State) -> bool:
+    return state.s == 0 and state.p is not None
+
+
+def _size(vector: Vector, norm2: Scalar) -> float:
+    """log10 of a norm, from the solver's own square of it unless that over- or underflowed."""
+    if norm2 is not None and math.isfinite(size := log10(norm2)):
+        return size / 2
+    return vector.log10_norm()
