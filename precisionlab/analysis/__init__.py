@@ -1,0 +1,1 @@
+"""Runs, sweeps, maps, diagnosis and the safeguarded solver."""

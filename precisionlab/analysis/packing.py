@@ -1,0 +1,25 @@
+"""Vectors as compact text that keeps every bit, to pass between processes and into checkpoints."""
+
+import numpy as np
+from gmpy2 import mpq, mpz
+
+from precisionlab.backends.entries import Entries, approximation, as_exact
+
+_IRRATIONAL_BITS = 4096
+
+
+def pack(entries: Entries) -> str:
+    """Each number as `numerator/odd denominator/power of two`, the integers in base 62."""
+    words = []
+    for value in as_exact(entries):
+        ratio = approximation(value, _IRRATIONAL_BITS)
+        twos = ratio.denominator.bit_scan1()
+        odd = ratio.denominator >> twos
+        words.append(f"{ratio.numerator.digits(62)}/{odd.digits(62)}/{twos}")
+    return " ".join(words)
+
+
+def unpack(text: str) -> Entries:
+    parts = (word.split("/") for word in text.split())
+    ratios = (mpq(mpz(top, 62), mpz(odd, 62) << int(twos)) for top, odd, twos in parts)
+    return np.fromiter(ratios, dtype=object)

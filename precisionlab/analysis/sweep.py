@@ -1,0 +1,159 @@
+"""Error and drift of several solvers over a range of precisions."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from precisionlab.analysis.cell import Row, measure_cell
+from precisionlab.analysis.drift import exact_steps, measure_drifts
+from precisionlab.analysis.meter import GUARD_BITS
+from precisionlab.analysis.packing import pack
+from precisionlab.analysis.precisions import Backends, Digits, arithmetics
+from precisionlab.analysis.provenance import versions
+from precisionlab.analysis.run import Stop, require_problem
+from precisionlab.analysis.sweep_result import Sweep
+from precisionlab.analysis.workers import Task, Workers
+from precisionlab.backends.base import Backend
+from precisionlab.backends.entries import Entries
+from precisionlab.errors import TooLargeError
+from precisionlab.problems.cost import exact_run_seconds, rounded_seconds
+from precisionlab.problems.problem import Problem
+from precisionlab.solvers.table import Method, Solvers, resolve_solvers
+
+DEFAULT_SOLVERS = ("cg", "cg_pinv", "cr_pinv")
+DEFAULT_DIGITS = range(8, 65, 8)
+
+
+def sweep(
+    problem: Problem,
+    solvers: Solvers = DEFAULT_SOLVERS,
+    digits: Digits | None = None,
+    *,
+    backends: Backends = (),
+    steps: int | None = None,
+    rtol: float | None = None,
+    drift: bool = True,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """Run each solver at each precision, and measure its error and its drift.
+
+    Args:
+        solvers: Names or generator functions; a dict gives them names of your own.
+        digits: Decimal precisions; 8, 16, …, 64 if neither these nor `backends` are given.
+        backends: Other arithmetics to set beside them, such as "float64".
+        steps, rtol: As in `run`. By default, the steps that exact arithmetic needs.
+        drift: False skips the exact or high-precision runs that drift is measured against.
+        workers: Processes to use. By default every core, if the job is long enough to gain.
+        progress: Whether to show a bar; by default only on a terminal.
+
+    >>> import precisionlab as pl
+    >>> problem = pl.gallery.diagonal(20, zeros=10)
+    >>> result = pl.sweep(problem, ["cg", "cr_pinv"], digits=[8, 16, 32])
+    >>> result.digits_needed("cr_pinv", 1e-20), result.digits_needed("cg", 1e-20)
+    (32, None)
+    """
+    require_problem(problem)
+    methods = resolve_solvers(solvers)
+    swept = arithmetics(digits, backends, DEFAULT_DIGITS)
+    for method in methods.values():
+        for backend in swept:
+            method.recurrence(backend)  # refuses an impossible pair before any work is done
+    stop = default_stop(problem, Stop(steps, rtol))
+    most_bits = max(backend.bits or 53 for backend in swept)
+    reference = problem._reference(most_bits + GUARD_BITS)
+    job = _Job(problem, methods, stop, reference.solution if reference else None, drift)
+
+    runs = {
+        f"run {i} {j}": Task(("run", name, backend), cell_seconds(problem, stop, backend))
+        for i, name in enumerate(methods)
+        for j, backend in enumerate(swept)
+    }
+    with Workers(job, workers=workers, progress=progress) as pool:
+        cells = pool.results(runs, "runs")
+        rows = {key: Row.from_dict(cells[key]["row"]) for key in runs}
+        answered = {
+            name: [key for key, row in rows.items() if row.solver == name and cells[key]["x"]]
+            for name in methods
+        }
+        shadows = {
+            f"drift {i}": Task(
+                ("drift", name, [(rows[key].steps, cells[key]["x"]) for key in keys], most_bits),
+                3 * max(runs[key].seconds for key in keys),
+            )
+            for i, (name, keys) in enumerate(answered.items())
+            if keys
+        }
+        for shadow, drifts in pool.results(shadows, "drift").items():
+            for key, value in zip(answered[shadows[shadow].arguments[1]], drifts, strict=True):
+                rows[key] = replace(rows[key], log10_drift=value)
+
+    notes = [*problem.notes, problem._rounding_note()]
+    if drift and any(row.log10_drift is None for row in rows.values()):
+        notes.append(
+            "Drift is absent where exact arithmetic breaks down sooner, or where no affordable "
+            "precision confirmed it."
+        )
+    return Sweep(
+        problem=problem.name,
+        size=problem.size,
+        reference=reference.description if reference else None,
+        stopping=describe_stop(problem, Stop(steps, rtol), stop),
+        notes=tuple(note for note in notes if note),
+        rows=tuple(rows.values()),
+        versions=versions(),
+    )
+
+
+def default_stop(problem: Problem, asked: Stop) -> Stop:
+    """What was asked for, or else the steps that exact arithmetic needs."""
+    # With rank_tol a run must end before it starts to resolve the dropped eigenvalues.
+    if asked != Stop() or problem.rank_tol:
+        return asked
+    if (steps := exact_steps(problem)) is None:
+        raise TooLargeError(
+            f"the grade of {problem.name}, which sets the default steps, is not affordable; "
+            "give steps or rtol"
+        )
+    return Stop(steps)
+
+
+def describe_stop(problem: Problem, asked: Stop, used: Stop) -> str:
+    if used.rtol is not None:
+        cap = "" if used.steps is None else f", or after {used.steps} steps"
+        return f"Each run stops by the paper's rule at rtol = {used.rtol:g}{cap}."
+    if used.steps is None:
+        return f"Each run stops once its curvature falls to rank_tol = {problem.rank_tol:g}."
+    if asked.steps is not None:
+        return f"Each run takes {used.steps} steps."
+    kind = "consistent" if problem.consistent else "inconsistent"
+    return (
+        f"The system is {kind}, of grade {problem.grade}; each run takes the {used.steps} steps "
+        "that exact arithmetic needs."
+    )
+
+
+def cell_seconds(problem: Problem, stop: Stop, backend: Backend) -> float:
+    """A guess at the time to run one cell and measure it."""
+    steps = problem.size if stop.steps is None else stop.steps
+    if backend.bits is None:
+        return exact_run_seconds(problem, min(steps, problem.size))
+    return 2 * rounded_seconds(problem, steps, backend.bits)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """What every task of a sweep shares. Its results are plain data."""
+
+    problem: Problem
+    methods: dict[str, Method]
+    stop: Stop
+    reference: Entries | None
+    keep_answers: bool
+
+    def __call__(self, kind: str, name: str, *arguments: Any) -> Any:
+        method = self.methods[name]
+        if kind == "drift":
+            return measure_drifts(self.problem, method, *arguments)
+        row, x = measure_cell(self.problem, name, method, arguments[0], self.stop, self.reference)
+        packed = pack(x.entries()) if x is not None and self.keep_answers else None
+        return {"row": asdict(row), "x": packed}

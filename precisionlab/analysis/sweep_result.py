@@ -1,0 +1,175 @@
+"""The result of a sweep: its rows, what they say, and its files."""
+
+import math
+from dataclasses import asdict, astuple, dataclass, field, fields
+from typing import TYPE_CHECKING, Self
+
+from precisionlab.analysis.cell import GRADED, Row
+from precisionlab.analysis.storage import reading, to_json
+from precisionlab.errors import finite_number, unknown
+from precisionlab.output import StrPath, check_destination, write_text
+from precisionlab.report.figure import FIGURE_SUFFIXES, save_figure
+from precisionlab.report.tables import Table, html_page_part, write_csv
+from precisionlab.report.words import listed, plain_number, power_of_ten
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMAT_VERSION = 1
+SWEEP_SUFFIXES = (".json", ".csv", *FIGURE_SUFFIXES)
+DEFAULT_TARGET = 1e-8
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep:
+    """One row for each solver and precision.
+
+    Attributes:
+        problem, size: The problem's name and its number of unknowns.
+        reference: How A⁺b was obtained; None if it was not affordable, so that errors are absent.
+        stopping: A sentence on where the runs stopped.
+        notes: What else a reader must know, such as that b was random.
+        versions: The software that made the sweep.
+    """
+
+    problem: str
+    size: int
+    reference: str | None
+    stopping: str
+    notes: tuple[str, ...]
+    rows: tuple[Row, ...]
+    versions: dict[str, str] = field(compare=False)
+
+    @property
+    def solvers(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(row.solver for row in self.rows))
+
+    def digits_needed(self, solver: str, target: float = DEFAULT_TARGET) -> int | None:
+        """The least swept digits with an error of at most `target`; None if none has one.
+
+        Error is not monotone in precision, so a lucky precision below a failing one is passed over
+        in favour of the last unbroken stretch that reaches the target.
+        """
+        target = finite_number("target", target)
+        needed = None
+        for row in reversed(self._graded(getattr(solver, "__name__", solver))):
+            if row.reaches(target):
+                needed = row.digits
+            elif needed is not None:
+                break
+        return needed
+
+    def summary(self, target: float = DEFAULT_TARGET) -> str:
+        """Which solver needs how many digits for `target`, and which never gets there."""
+        if self.reference is None:
+            return "A⁺b is not affordable at this size, so errors are absent."
+        goal = plain_number(finite_number("target", target))
+        reached, missed = [], dict[str, list[str]]()
+        for solver in self.solvers:
+            rows = [row for row in self.rows if row.solver == solver]
+            graded = self._graded(solver)
+            if (digits := self.digits_needed(solver, target)) is not None:
+                caveat = " or fewer" if digits == graded[0].digits else ""
+                caveat = caveat if graded[-1].reaches(target) else " (but misses it with more)"
+                reached.append(f"{solver} needs {digits} digits{caveat}")
+            elif formats := [row.backend for row in rows if row.reaches(target)]:
+                reached.append(f"{solver} needs {listed(formats, 'or')}")
+            else:
+                finest = max(rows, key=lambda row: row.bits or math.inf)
+                missed.setdefault(_why_missed(finest, target), []).append(solver)
+        sentences = [f"For an error of {goal}, {listed(reached)}."] if reached else []
+        clauses = [
+            f"{listed(names)} never get{'s' if len(names) == 1 else ''} "
+            f"{'there' if reached else f'to {goal}'}{why}"
+            for why, names in missed.items()
+        ]
+        return " ".join([*sentences, *([f"{'; '.join(clauses)}."] if clauses else [])])
+
+    def plot(self, ax: "Axes | None" = None, *, drift: bool = False) -> "Axes":
+        """Draw error against digits, with the drift if asked, and return the axes."""
+        from precisionlab.report.error_plot import Point, plot_errors
+
+        absent = self.reference is None
+        points = [
+            Point(
+                row.solver,
+                None if row.backend == GRADED else row.backend,
+                row.bits,
+                row.log10_error,
+                row.log10_drift if drift or absent else None,
+                row.status in ("breakdown", "non_finite"),
+            )
+            for row in self.rows
+        ]
+        return plot_errors(points, self.problem, ax)
+
+    def to_json(self) -> str:
+        return to_json("sweep", FORMAT_VERSION, asdict(self))
+
+    def save(self, path: StrPath, *, drift: bool = False) -> None:
+        """Write the sweep (.json), its rows (.csv) or its plot (.png, .svg, .pdf)."""
+        suffix = check_destination(path, SWEEP_SUFFIXES).suffix.lower()
+        if suffix == ".json":
+            write_text(path, self.to_json())
+        elif suffix == ".csv":
+            write_csv(path, [column.name for column in fields(Row)], map(astuple, self.rows))
+        else:
+            save_figure(self.plot(drift=drift), path)
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        """Read a sweep that `save` wrote as JSON."""
+        with reading(path, "sweep", FORMAT_VERSION) as stored:
+            del stored["version"]
+            rows = tuple(map(Row.from_dict, stored["rows"]))
+            return cls(**{**stored, "notes": tuple(stored["notes"]), "rows": rows})
+
+    def text(self, target: float = DEFAULT_TARGET) -> str:
+        """The table and the summary, as `print` shows them."""
+        return "\n".join([*self._heading(), "", str(self._table()), "", self.summary(target)])
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _repr_html_(self) -> str:
+        return html_page_part(*self._heading(), self._table(), self.summary())
+
+    def _graded(self, solver: str) -> list[Row]:
+        if solver not in self.solvers:
+            raise unknown("swept solver", solver, self.solvers)
+        return [row for row in self.rows if row.solver == solver and row.backend == GRADED]
+
+    def _heading(self) -> list[str]:
+        reference = f"; A⁺b is {self.reference}" if self.reference else ""
+        return [f"{self.problem}: {self.size:,} unknowns{reference}.", self.stopping, *self.notes]
+
+    def _table(self) -> Table:
+        sizes = {"error": "log10_error", "drift": "log10_drift", "best error": "log10_best_error"}
+        if self.reference is None:
+            sizes = {
+                "drift": "log10_drift",
+                "‖r‖/‖b‖": "log10_residual",
+                "‖Ar‖/‖Ab‖": "log10_normal_residual",
+            }
+        rows = [
+            (
+                row.solver,
+                str(row.digits) if row.backend == GRADED else row.backend,
+                str(row.steps),
+                *(power_of_ten(getattr(row, name)) for name in sizes.values()),
+                str(row.status),
+            )
+            for row in self.rows
+        ]
+        return Table(("solver", "digits", "steps", *sizes, "status"), rows, left=(0, -1))
+
+
+def _why_missed(finest: Row, target: float) -> str:
+    error, drift = finest.log10_error, finest.log10_drift
+    if finest.status in ("breakdown", "non_finite"):
+        return f" (status {finest.status})"
+    if error is not None and drift is not None and drift < min(error, 0) - 2:
+        exact_error_floor = 10 ** min(error, 300) * 0.98 - 10**drift
+        if exact_error_floor > target:
+            return ", and would not in exact arithmetic either"
+    return " in this sweep"

@@ -1,0 +1,66 @@
+"""The command line: arguments in, text out."""
+
+import io
+import os
+import sys
+from importlib import import_module
+
+import click
+
+import precisionlab
+from precisionlab.errors import InputError
+
+# Each command is the function `command` in the module of its name, loaded only when it is used.
+COMMANDS = {
+    "demo": "Watch CG fail where CR does not. Needs no data.",
+    "sweep": "Error and drift of solvers over a range of precisions.",
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            raise click.UsageError(f"no command {cmd_name!r}; choose from {', '.join(COMMANDS)}")
+        command: click.Command = import_module(f"{__name__}.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(precisionlab.__version__, prog_name="precisionlab")
+def _program() -> None:
+    """Precision analysis of Krylov solvers."""
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run the program and return its exit status. Bad input costs one line, never a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        return _program.main(arguments, "precisionlab", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+        return 0
+    except click.ClickException as error:
+        return _fail(error.format_message(), 2)
+    except InputError as error:
+        return _fail(str(error), 2)
+    except (click.Abort, KeyboardInterrupt):
+        return _fail("interrupted", 130)
+    except MemoryError:
+        return _fail("out of memory; try a smaller problem or fewer digits", 1)
+    except OSError as error:
+        place = f"{os.fsdecode(error.filename)}: " if error.filename else ""
+        return _fail(f"{place}{error.strerror or error}", 1)
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo(f"precisionlab: {' '.join(message.split())}", err=True)
+    return status

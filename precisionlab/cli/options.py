@@ -1,0 +1,149 @@
+"""Arguments that several commands share."""
+
+import inspect
+import json
+import os
+from collections.abc import Callable, Collection, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import precisionlab as pl
+from precisionlab.errors import InputError, unknown
+from precisionlab.output import check_destination
+
+if TYPE_CHECKING:
+    from precisionlab.problems.problem import Problem
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+_MOST_PRECISIONS = 10_000
+
+
+def _stacked(*decorators: Decorator) -> Decorator:
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+# A command takes these as `**source` and hands them to `read_problem`.
+problem_options = _stacked(
+    click.argument("matrix", required=False),
+    click.argument("rhs", required=False),
+    click.option(
+        "--gallery",
+        metavar="NAME:ARGS",
+        help="A gallery problem in place of files, such as diagonal:100,zeros=60 or hilbert:6.",
+    ),
+    click.option("--seed", type=int, default=0, help="Seed of the b used when there is no RHS."),
+    click.option("--rank-tol", type=float, help="A⁺ drops eigenvalues below this times ‖A‖."),
+)
+stop_options = _stacked(
+    click.option(
+        "--steps", type=int, help="Steps to take.  [default: what exact arithmetic needs]"
+    ),
+    click.option("--rtol", type=float, help="Stop by the paper's rule at this tolerance."),
+)
+
+
+def output_options(what: str) -> Decorator:
+    """Gives a command `out`, a tuple of paths, and `as_json`."""
+    return _stacked(
+        click.option("--out", metavar="PATH", multiple=True, help=f"{what} May be repeated."),
+        click.option("--json", "as_json", is_flag=True, help="Print JSON in place of text."),
+    )
+
+
+def solvers_option(default: str) -> Decorator:
+    """Gives a command `solvers`, a list of names."""
+    return click.option(
+        "--solvers",
+        "--solver",
+        "solvers",
+        metavar="NAMES",
+        multiple=True,
+        default=[default],
+        show_default=True,
+        callback=lambda _context, _option, given: split_names(given),
+        help="Solvers, separated by commas.",
+    )
+
+
+def split_names(given: Sequence[str]) -> list[str]:
+    return [name.strip() for text in given for name in text.split(",") if name.strip()]
+
+
+def read_problem(
+    matrix: str | None, rhs: str | None, gallery: str | None, seed: int, rank_tol: float | None
+) -> "Problem":
+    if (matrix is None) == (gallery is None):
+        raise InputError("give either a MATRIX file or --gallery, such as --gallery hilbert:6")
+    if matrix is not None:
+        return pl.load(matrix, rhs, rank_tol=rank_tol, seed=seed)
+    return _gallery_problem(str(gallery), seed, rank_tol)
+
+
+def parse_digits(text: str | None) -> list[int] | None:
+    """Numbers and inclusive ranges, separated by commas.
+
+    >>> parse_digits("4:12:4,50")
+    [4, 8, 12, 50]
+    """
+    if text is None:
+        return None
+    digits: list[int] = []
+    for part in text.split(","):
+        try:
+            first, *rest = map(int, part.split(":"))
+            last, stride = (*rest, 1)[:2] if rest else (first, 1)
+            span = range(first, last + 1, stride)
+            valid = len(rest) <= 2 and stride > 0 and 0 < len(span) <= _MOST_PRECISIONS
+        except (ValueError, OverflowError):
+            valid = False
+        if not valid:
+            raise InputError(f"cannot read the digits {text!r}; write FIRST:LAST:STEP or 8,16,32")
+        digits += span
+    return digits
+
+
+def check_outputs(out: Sequence[str], suffixes: Collection[str], *inputs: str | None) -> None:
+    """Refuse, before the work starts, a path that cannot be written or that is an input."""
+    for path in out:
+        target = check_destination(path, suffixes)
+        if target.exists() and any(p and os.path.exists(p) and target.samefile(p) for p in inputs):
+            raise InputError(f"--out {path} would overwrite an input; choose another name")
+
+
+def say_written(path: str, as_json: bool) -> None:
+    click.echo(f"Wrote {path}", err=as_json)
+
+
+def _gallery_problem(text: str, seed: int, rank_tol: float | None) -> "Problem":
+    name, _, listed = text.partition(":")
+    name = name.replace("-", "_")
+    if name not in pl.gallery.__all__:
+        raise unknown("gallery problem", name, pl.gallery.__all__)
+    build = getattr(pl.gallery, name)
+    parts = split_names([listed])
+    arguments = [_value(part) for part in parts if "=" not in part]
+    keywords = {
+        key: _value(value) for key, _, value in (p.partition("=") for p in parts if "=" in p)
+    }
+    signature = inspect.signature(build)
+    try:
+        bound = signature.bind(*arguments, **keywords)
+    except TypeError as error:
+        raise InputError(f"{name}: {error}; it takes {', '.join(signature.parameters)}") from None
+    if "seed" in signature.parameters and "seed" not in bound.arguments:
+        keywords["seed"] = seed
+    problem: Problem = build(*arguments, **keywords)
+    return problem if rank_tol is None else problem._with_rank_tol(rank_tol)
+
+
+def _value(text: str) -> Any:
+    try:
+        return json.loads(text.lower())
+    except ValueError:
+        return text

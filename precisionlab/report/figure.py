@@ -1,0 +1,78 @@
+"""What all figures share: colours, axes of powers of ten, and saving. None touches pyplot."""
+
+import io
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from precisionlab.output import StrPath, check_destination, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+# Okabe and Ito's palette, which stays distinct under colour blindness. Markers differ as well.
+COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = ("o", "s", "^", "D", "v", "P", "<", ">", "h")
+GREY = "#595959"
+_DOTS_PER_INCH = 200
+_UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+
+
+def new_figure(width: float = 6.8, height: float = 4.4) -> "Figure":
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), layout="constrained")
+    # Lets a notebook show the figure although pyplot never saw it.
+    figure._repr_png_ = lambda: render(figure, "png")  # type: ignore[attr-defined]
+    return figure
+
+
+def series_style(place: int) -> dict[str, Any]:
+    return {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)]}
+
+
+def literal(text: str) -> str:
+    """User text, safe from Matplotlib's mathematics and from its hiding of `_labels`."""
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    escaped = printable.replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def label_powers_of_ten(axis: "Axis") -> None:
+    """Tick an axis whose data are log10 values, which no range of exponents can overflow."""
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    axis.set_major_locator(MaxNLocator(nbins="auto", integer=True, steps=[1, 2, 4, 5, 10]))
+    axis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power + 0.0:g}}}$"))
+
+
+def tidy(ax: "Axes", title: str, xlabel: str, ylabel: str) -> None:
+    ax.set_title(literal(title), loc="left", fontsize=11)
+    ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
+    ax.grid(axis="y", color="#E6E6E6", linewidth=0.6)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def render(figure: "Figure", kind: str) -> bytes:
+    """The figure as the bytes of a "png", "svg" or "pdf" file."""
+    from matplotlib import rc_context
+
+    buffer = io.BytesIO()
+    # Publishers refuse Type 3 fonts, and a fixed salt makes the same figure the same file.
+    with (
+        rc_context({"pdf.fonttype": 42, "svg.hashsalt": "precisionlab"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure.savefig(buffer, format=kind, dpi=_DOTS_PER_INCH, metadata=_UNDATED[kind])
+    return buffer.getvalue()
+
+
+def save_figure(drawn: Any, path: StrPath) -> None:
+    """Write a figure, or the figure of some axes, whole or not at all."""
+    kind = check_destination(path, FIGURE_SUFFIXES).suffix.lower()[1:]
+    content = render(drawn.figure, kind)
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)

@@ -1,0 +1,34 @@
+"""Numbers and lists as they are written in a sentence."""
+
+import math
+from collections.abc import Sequence
+
+
+def power_of_ten(log10: float | None) -> str:
+    """A number given as its log10, at any exponent.
+
+    >>> power_of_ten(-500.5), power_of_ten(0.99999), power_of_ten(-math.inf), power_of_ten(None)
+    ('3.2e-501', '1.0e+01', '0', '–')
+    """
+    if log10 is None or math.isnan(log10):
+        return "–"
+    if math.isinf(log10):
+        return "0" if log10 < 0 else "inf"
+    mantissa, carry = f"{10 ** (log10 % 1):.1e}".split("e")
+    return f"{mantissa}e{math.floor(log10) + int(carry):+03d}"
+
+
+def plain_number(value: float) -> str:
+    """
+    >>> plain_number(1e-8), plain_number(0.25)
+    ('1e-8', '0.25')
+    """
+    return f"{value:g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def listed(items: Sequence[str], conjunction: str = "and") -> str:
+    """
+    >>> listed(["cg", "cr", "minres"])
+    'cg, cr and minres'
+    """
+    return f"{', '.join(items[:-1])} {conjunction} {items[-1]}" if len(items) > 1 else items[0]

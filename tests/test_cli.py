@@ -1,0 +1,94 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import precisionlab as pl
+from precisionlab.cli import COMMANDS, main
+
+BANNER = "%%MatrixMarket matrix coordinate real general\n"
+FILES = {
+    "A.mtx": BANNER + "3 3 2\n1 1 1\n2 2 2\n",
+    "b.txt": "1\n1\n1\n",
+    "short.txt": "1\n1\n",
+    "wide.mtx": BANNER + "2 3 1\n1 1 1\n",
+    "skew.mtx": BANNER + "2 2 2\n1 1 1\n1 2 1\n",
+    "nan.mtx": BANNER + "1 1 1\n1 1 nan\n",
+    "cut.mtx": BANNER + "3 3 3\n1 1 1\n",
+}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, text in FILES.items():
+        Path(name).write_text(text)
+
+
+def test_sweep_prints_and_writes(capsys):
+    assert main(["sweep", "A.mtx", "--digits", "4:12:4", "--out", "a.png", "--out", "a.json"]) == 0
+    printed = capsys.readouterr().out
+    assert "b is random (seed 0)" in printed
+    assert "cg never gets there" in printed
+    assert Path("a.png").read_bytes().startswith(b"\x89PNG")
+    assert pl.Sweep.load("a.json") == pl.sweep(pl.load("A.mtx"), digits=[4, 8, 12])
+
+
+def test_json_is_all_that_is_printed(capsys):
+    command = "sweep --gallery diagonal:6,zeros=2 --solvers cr --digits 9 --json --out a.csv"
+    assert main(command.split()) == 0
+    (row,) = json.loads(capsys.readouterr().out)["rows"]
+    assert (row["solver"], row["digits"], row["steps"]) == ("cr", 9, 4)
+
+
+def test_demo_shows_cg_failing_where_cr_does_not(capsys):
+    assert main(["demo"]) == 0
+    assert "cr_pinv needs 16 digits. cg never gets there" in capsys.readouterr().out
+    assert Path("demo.png").exists()
+
+
+def test_karate(shared_data, capsys):
+    assert main(["sweep", str(shared_data / "matrices/karate.mtx"), "--digits", "4:64:20"]) == 0
+    assert "inconsistent, of grade 25" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("wide.mtx", "not square"),
+        ("skew.mtx", "not symmetric"),
+        ("nan.mtx", "nan"),
+        ("A.mtx short.txt", "wrong length"),
+        ("missing.mtx", "missing.mtx"),
+        ("cut.mtx", "cut"),
+        ("A.mtx --digits 0", "digits"),
+        ("A.mtx --digits 9:1", "digits"),
+        ("A.mtx --solvers sor", "unknown solver 'sor'"),
+        ("A.mtx --steps many", "--steps"),
+        ("A.mtx --out a.gif", "must end in"),
+        ("A.mtx --out nowhere/a.png", "no folder"),
+        ("--gallery nothing", "unknown gallery problem"),
+        ("--gallery diagonal:5,colour=red", "colour"),
+        ("", "either a matrix"),
+    ],
+)
+def test_bad_input_costs_one_line(arguments, cause, capsys):
+    assert main(["sweep", *arguments.split(), "--out", "a.png"]) == 2
+    printed = capsys.readouterr()
+    assert cause in printed.err.lower()
+    assert (printed.out, printed.err.count("\n")) == ("", 1)
+    assert {path.name for path in Path().iterdir()} == set(FILES)
+
+
+@pytest.mark.parametrize("command", ["", *COMMANDS])
+def test_help_loads_nothing_heavy(command):
+    program = (
+        "import sys; from precisionlab.cli import main;"
+        f"main({[*command.split(), '--help']});"
+        "print({'numpy', 'sympy', 'matplotlib', 'mpmath'} & set(sys.modules))"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, encoding="utf-8")
+    assert done.stdout.startswith("Usage:")
+    assert done.stdout.endswith("set()\n")

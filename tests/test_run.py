@@ -1,0 +1,158 @@
+import math
+import pickle
+from fractions import Fraction
+
+import gmpy2
+import mpmath
+import numpy as np
+import pytest
+import scipy.sparse
+from systems import definite, diagonal, steepest_descent
+
+import precisionlab as pl
+from precisionlab.solvers.cg import cg
+
+BACKENDS = ["float64", "exact", pl.Mpmath(30), pl.Mpmath(30, engine="python")]
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("solver", ["cg", "cr", "minres", "cg_pinv", "cg_smoothed", "minres_pinv"])
+def test_degenerate_systems_end_at_once(solver, backend):
+    zero_b = pl.run(diagonal(1, 2, b=[0, 0]), solver, backend, steps=3)
+    assert (list(zero_b.x), zero_b.steps, zero_b.status) == ([0, 0], 0, "solved")
+    null_b = pl.run(pl.Problem([[1, -1], [-1, 1]], [1, 1]), solver, backend)
+    assert (list(null_b.x), null_b.steps) == ([0, 0], 0)
+    assert null_b.status in ("least_squares", "null_direction")
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_zero_curvature_and_step_limit_are_named(backend):
+    assert pl.run(diagonal(1, -1), "cg", backend).status == "breakdown"
+    assert pl.run(diagonal(1, -1), "cr", backend, steps=5).status == "breakdown"
+    limited = pl.run(diagonal(1, 2, 3), "cg", backend, steps=1)
+    assert (limited.steps, limited.status) == (1, "step_limit")
+    assert list(limited.x.astype(float)) == [0.5] * 3
+
+
+@pytest.mark.parametrize("scale", [1e170, 1e-170])
+@pytest.mark.parametrize("solver", ["cg", "cr", "minres", "cg_smoothed"])
+def test_squares_out_of_range_are_never_called_solved(solver, scale):
+    problem = pl.Problem(np.diag([1.0, 2.0]), [scale, scale])
+    result = pl.run(problem, solver)
+    assert result.status == "non_finite"
+    assert np.isfinite(result.x).all()
+    assert pl.run(problem, solver, pl.Mpmath(15)).status == "solved"
+
+
+def test_a_small_eigenvalue_is_not_taken_for_a_null_space():
+    result = pl.run(pl.Problem(np.diag([1, 1e-10]), [1, 1]), "cr_pinv")
+    assert result.status == "solved"
+    assert result.x == pytest.approx([1, 1e10], rel=1e-5)
+
+
+@pytest.mark.parametrize(("solver", "watched"), [("cg", "direction"), ("cr", "normal_residual")])
+def test_rtol_stops_at_the_first_step_that_meets_the_papers_rule(solver, watched):
+    result = pl.run(pl.Problem(*definite()), solver, rtol=1e-6, history=["residual", watched])
+    criterion = np.minimum(result.history["residual"], result.history[watched])
+    assert criterion[-1] <= 1e-6 < criterion[:-1].min()
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_history_by_hand(backend):
+    # On diag(1, 3) with b = ones: x₁ = (½, ½), r₁ = (½, −½), p₁ = (¾, −¼) and A⁺b = (1, ⅓).
+    history = pl.run(diagonal(1, 3), "cg", backend, steps=1, history=True).history
+    assert history["residual"] == pytest.approx([1, 1 / 2])
+    assert history["normal_residual"] == pytest.approx([1, 1 / 2])
+    assert history["direction"] == pytest.approx([1, math.sqrt(18 / 16 / 10)])
+    assert history["error"] == pytest.approx([1, 1 / 2])
+    for quantity in ("gap", "orthogonality", "conjugacy"):
+        assert list(history[quantity]) == [0, 0]
+
+
+def test_loss_of_orthogonality_matches_numpy():
+    A = np.diag(np.geomspace(1, 1e6, 40))
+    states = []
+
+    def recording(A, b):
+        for state in cg(A, b):
+            states.append(state)
+            yield state
+
+    history = pl.run(pl.Problem(A, np.ones(40)), recording, steps=170, history=True).history
+    for step in (30, 170):
+        R = np.array([s.r.values / np.linalg.norm(s.r.values) for s in states[: step + 1]])
+        P = np.array([s.p.values for s in states[: step + 1]])
+        PAP = P @ A @ P.T
+        orthogonality = np.linalg.norm(np.eye(step + 1) - R @ R.T, 2)
+        conjugacy = np.linalg.norm(PAP - np.diag(PAP.diagonal()), 2)
+        assert history["orthogonality"][step] == pytest.approx(orthogonality, rel=1e-5)
+        assert history["conjugacy"][step] == pytest.approx(conjugacy, rel=1e-5)
+
+
+def test_measuring_disturbs_neither_the_run_nor_global_state():
+    def global_state():
+        return mpmath.mp.prec, repr(gmpy2.get_context()), np.geterr(), np.random.get_state()[2]
+
+    problem, before = pl.gallery.diagonal(12, zeros=3), global_state()
+    quiet = pl.run(problem, "cg_pinv", pl.Mpmath(10))
+    measured = pl.run(problem, "cg_pinv", pl.Mpmath(10), history=True)
+    assert list(quiet.x) == list(measured.x)
+    assert global_state() == before
+    with pytest.raises(ValueError, match="was not measured"):
+        quiet.history["error"]
+
+
+def test_results_keep_every_bit_through_pickle():
+    result = pl.run(diagonal(3), "cg", pl.Mpmath(bits=300), history=True)
+    copy = pickle.loads(pickle.dumps(result))
+    with mpmath.workprec(300):
+        assert copy.x[0] == mpmath.mpf(1) / 3
+    assert type(copy.x[0]) is mpmath.mpf
+    assert copy.history == result.history
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_users_generator_runs_in_every_back_end(backend):
+    result = pl.run(diagonal(1, 3), steepest_descent, backend, steps=2)
+    assert list(result.x.astype(float)) == [0.75, 0.25]
+    assert result.solver == "steepest_descent"
+
+
+@pytest.mark.parametrize("backend", BACKENDS[1:])
+def test_a_rounded_float_cannot_leak_in(backend):
+    def scaling(constant):
+        def solver(A, b):
+            yield constant * b
+
+        return solver
+
+    with pytest.raises(ValueError, match="leak"):
+        pl.run(diagonal(1), scaling(0.1), backend)
+    for constant in (0.5, Fraction(1, 2)):
+        assert float(pl.run(diagonal(1), scaling(constant), backend).x[0]) == 0.5
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_sparse_and_dense_forms_agree(backend):
+    A = np.array([[2.0, 0, 0, 1], [0, 0, 0, 0], [0, 0, 3, 0], [1, 0, 0, 4]])
+    for form in (A, scipy.sparse.csr_array(A)):
+        x = pl.run(pl.Problem(form, [3, 1, 3, 5]), "cr_pinv", backend).x
+        assert x.astype(float) == pytest.approx([1, 0, 1, 1], abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"solver": "cg_pinvv"}, "did you mean 'cg_pinv'"),
+        ({"solver": lambda A, b: b}, "generator"),
+        ({"solver": lambda A, b: iter([1])}, "must yield"),
+        ({"backend": "double"}, "unknown back end"),
+        ({"steps": -1}, "steps must"),
+        ({"steps": 2.5}, "steps must"),
+        ({"rtol": math.nan}, "rtol must"),
+        ({"history": ["eror"]}, "did you mean 'error'"),
+    ],
+)
+def test_bad_arguments_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        pl.run(diagonal(1, 2), **options)

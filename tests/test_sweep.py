@@ -1,0 +1,138 @@
+import csv
+import json
+import math
+import pickle
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+import sympy
+from systems import diagonal, steepest_descent
+
+import precisionlab as pl
+from precisionlab.analysis import drift
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return pl.gallery.diagonal(30, zeros=12)
+
+
+@pytest.fixture(scope="module")
+def swept(problem):
+    return pl.sweep(problem, digits=[8, 24, 48], backends=["float64", "exact"])
+
+
+def log10_distance(x, target):
+    x = sympy.Matrix([sympy.Rational(sympy.Float(value, 99)) for value in x])
+    target = sympy.Matrix(target)
+    return float(sympy.log(sympy.Float((x - target).dot(x - target) / target.dot(target)), 10)) / 2
+
+
+@pytest.mark.parametrize("solver", ["cg", "cg_pinv", "cr_pinv"])
+def test_error_and_drift_match_sympy(problem, swept, solver):
+    A, b = problem.to_sympy()
+    exact = pl.run(problem, solver, "exact").x
+    for row in swept.rows:
+        if row.solver == solver and row.backend == "mpmath":
+            x = pl.run(problem, solver, pl.Mpmath(row.digits), steps=18).x
+            assert row.steps == 18
+            assert row.log10_error == pytest.approx(log10_distance(x, A.pinv() * b), abs=1e-9)
+            assert row.log10_drift == pytest.approx(log10_distance(x, exact), abs=1e-9)
+            assert row.log10_best_error <= row.log10_error
+
+
+@pytest.mark.parametrize("stop", [{}, {"rtol": 1e-3}, {"steps": 25}])
+def test_shadow_runs_give_the_drift_of_exact_ones(problem, stop, monkeypatch):
+    exact = pl.sweep(problem, digits=[6, 30], workers=1, **stop)
+    monkeypatch.setattr(drift, "_EXACT_SECONDS", -1)
+    shadowed = pl.sweep(problem, digits=[6, 30], workers=1, **stop)
+    expected = [row.log10_drift for row in exact.rows]
+    assert [row.log10_drift for row in shadowed.rows] == pytest.approx(expected, abs=1e-5)
+
+
+def test_digits_needed_passes_over_a_lucky_precision(swept):
+    def with_errors(*errors):
+        rows = [replace(swept.rows[0], digits=d, log10_error=e) for d, e in enumerate(errors, 1)]
+        return replace(swept, rows=tuple(rows))
+
+    assert with_errors(-1, -9, -7, -9, -12).digits_needed("cg", 1e-8) == 4
+    assert with_errors(-1, -2).digits_needed("cg", 1e-8) is None
+    assert "misses it with more" in with_errors(-9, -2).summary()
+    with pytest.raises(ValueError, match="unknown swept solver"):
+        swept.digits_needed("minres", 1e-8)
+
+
+def test_summary_blames_the_method_only_when_exact_arithmetic_fails_too(problem, swept):
+    assert "cg never gets there, and would not in exact arithmetic" in swept.summary()
+    assert pl.sweep(problem, "cg_pinv", 4).summary() == "cg_pinv never gets to 1e-8 in this sweep."
+
+
+def test_failures_are_rows():
+    broken = pl.sweep(diagonal(1, -1), ["cg", "minres"], [10])
+    assert [row.status for row in broken.rows] == ["breakdown", "solved"]
+    huge = pl.sweep(pl.Problem([["1e400"]], [1]), "cg", [10], backends="float64")
+    assert [row.status for row in huge.rows] == ["solved", "non_finite"]
+
+
+def test_processes_give_the_serial_rows(problem):
+    def local_solver(A, b):
+        yield from steepest_descent(A, b)
+
+    solvers = ["cg_pinv", local_solver]
+    serial = pl.sweep(problem, solvers, [8, 40], workers=1)
+    assert pl.sweep(problem, solvers, [8, 40], workers=2) == serial
+    assert None not in [row.log10_drift for row in serial.rows]
+
+
+def test_json_is_strict_and_loads_back_equal(swept, tmp_path):
+    swept.save(tmp_path / "sweep.json")
+    json.loads((tmp_path / "sweep.json").read_text(), parse_constant=pytest.fail)
+    assert -math.inf in [row.log10_error for row in swept.rows]
+    assert pl.Sweep.load(tmp_path / "sweep.json") == swept == pickle.loads(pickle.dumps(swept))
+
+
+def test_format_version_1_opens():
+    stored = pl.Sweep.load(SAMPLES / "sweep-v1.json")
+    assert stored.rows == pl.sweep(diagonal(1, 2, 3, 0), digits=[5, 20], backends="exact").rows
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda text: text[:200], "cut off"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "upgrade"),
+        (lambda text: text.replace('"steps"', '"stops"'), "damaged"),
+        (lambda text: "[]", "not a precisionlab sweep"),
+    ],
+)
+def test_a_spoilt_file_is_refused(swept, tmp_path, spoil, message):
+    (tmp_path / "sweep.json").write_text(spoil(swept.to_json()))
+    with pytest.raises(ValueError, match=message):
+        pl.Sweep.load(tmp_path / "sweep.json")
+
+
+def test_csv_keeps_numbers_and_disarms_formulas(tmp_path):
+    result = pl.sweep(diagonal(1, 3), {"=1+1": "cg"}, [10])
+    result.save(tmp_path / "rows.csv")
+    (row,) = csv.DictReader((tmp_path / "rows.csv").read_text().splitlines())
+    assert row["solver"] == "'=1+1"
+    assert float(row["log10_error"]) == result.rows[0].log10_error
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"digits": [0]}, "digits must"),
+        ({"digits": []}, "no precision"),
+        ({"digits": "8:64"}, "digits must"),
+        ({"solvers": []}, "no solver"),
+        ({"solvers": [lambda A, b: None, lambda A, b: None]}, "two solvers"),
+        ({"workers": 0}, "workers must"),
+    ],
+)
+def test_bad_arguments_are_named(options, message):
+    with pytest.raises(ValueError, match=message):
+        pl.sweep(diagonal(1, 2), **options)
