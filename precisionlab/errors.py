@@ -18,6 +18,16 @@ class TooLargeError(InputError):
     """What was asked for is not affordable for a problem of this size."""
 
 
+class WorkerError(RuntimeError):
+    """A worker process died, and its work could not be done again."""
+
+    def __str__(self) -> str:
+        return (
+            "a worker process died, perhaps for lack of memory; with a checkpoint, "
+            "run the same command again to resume"
+        )
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is missing from a table."""
     names = list(known)

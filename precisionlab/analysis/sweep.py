@@ -7,14 +7,17 @@ from precisionlab.analysis.cell import Row, measure_cell
 from precisionlab.analysis.drift import exact_steps, measure_drifts
 from precisionlab.analysis.meter import GUARD_BITS
 from precisionlab.analysis.packing import pack
+from precisionlab.analysis.parallel.checkpoint import Checkpoint
+from precisionlab.analysis.parallel.identity import method_identity
+from precisionlab.analysis.parallel.workers import Task, Workers
 from precisionlab.analysis.precisions import Backends, Digits, arithmetics
 from precisionlab.analysis.provenance import versions
 from precisionlab.analysis.run import Stop, require_problem
 from precisionlab.analysis.sweep_result import Sweep
-from precisionlab.analysis.workers import Task, Workers
 from precisionlab.backends.base import Backend
 from precisionlab.backends.entries import Entries
 from precisionlab.errors import TooLargeError
+from precisionlab.output import StrPath
 from precisionlab.problems.cost import exact_run_seconds, rounded_seconds
 from precisionlab.problems.problem import Problem
 from precisionlab.solvers.table import Method, Solvers, resolve_solvers
@@ -33,6 +36,8 @@ def sweep(
     rtol: float | None = None,
     drift: bool = True,
     workers: int | None = None,
+    executor: Any = None,
+    checkpoint: StrPath | None = None,
     progress: bool | None = None,
 ) -> Sweep:
     """Run each solver at each precision, and measure its error and its drift.
@@ -44,6 +49,9 @@ def sweep(
         steps, rtol: As in `run`. By default, the steps that exact arithmetic needs.
         drift: False skips the exact or high-precision runs that drift is measured against.
         workers: Processes to use. By default every core, if the job is long enough to gain.
+        executor: A `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address, to
+            run on in place of those processes.
+        checkpoint: A folder that keeps each finished run, so that the same call resumes.
         progress: Whether to show a bar; by default only on a terminal.
 
     >>> import precisionlab as pl
@@ -59,6 +67,16 @@ def sweep(
         for backend in swept:
             method.recurrence(backend)  # refuses an impossible pair before any work is done
     stop = default_stop(problem, Stop(steps, rtol))
+    settings = {
+        "kind": "sweep",
+        "solvers": [(name, method_identity(method)) for name, method in methods.items()],
+        "precisions": [backend.label for backend in swept],
+        "drift": bool(drift),
+        **asdict(stop),
+    }
+    kept = None
+    if checkpoint is not None:
+        kept = Checkpoint(checkpoint, {"problem": problem._fingerprint(), **settings})
     most_bits = max(backend.bits or 53 for backend in swept)
     reference = problem._reference(most_bits + GUARD_BITS)
     job = _Job(problem, methods, stop, reference.solution if reference else None, drift)
@@ -68,7 +86,9 @@ def sweep(
         for i, name in enumerate(methods)
         for j, backend in enumerate(swept)
     }
-    with Workers(job, workers=workers, progress=progress) as pool:
+    with Workers(
+        job, workers=workers, executor=executor, checkpoint=kept, progress=progress
+    ) as pool:
         cells = pool.results(runs, "runs")
         rows = {key: Row.from_dict(cells[key]["row"]) for key in runs}
         answered = {

@@ -8,7 +8,7 @@ from importlib import import_module
 import click
 
 import precisionlab
-from precisionlab.errors import InputError
+from precisionlab.errors import InputError, WorkerError
 
 # Each command is the function `command` in the module of its name, loaded only when it is used.
 COMMANDS = {
@@ -54,6 +54,8 @@ def main(arguments: list[str] | None = None) -> int:
         return _fail(str(error), 2)
     except (click.Abort, KeyboardInterrupt):
         return _fail("interrupted", 130)
+    except WorkerError as error:
+        return _fail(str(error), 1)
     except MemoryError:
         return _fail("out of memory; try a smaller problem or fewer digits", 1)
     except OSError as error:

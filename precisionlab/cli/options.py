@@ -46,6 +46,12 @@ stop_options = _stacked(
     ),
     click.option("--rtol", type=float, help="Stop by the paper's rule at this tolerance."),
 )
+# A command takes these three and hands them to `sweep` or `catastrophe_map` under the same names.
+parallel_options = _stacked(
+    click.option("--workers", type=int, help="Processes to use.  [default: every core]"),
+    click.option("--scheduler", "executor", metavar="ADDRESS", help="Run on this Dask cluster."),
+    click.option("--checkpoint", metavar="FOLDER", help="Keep finished runs here, and resume."),
+)
 
 
 def output_options(what: str) -> Decorator:

@@ -28,7 +28,7 @@ from precisionlab.errors import finite_number
     default=None,
     help="Draw the drift too, or do not even measure it.  [default: in the table only]",
 )
-@click.option("--workers", type=int, help="Processes to use.  [default: every core]")
+@options.parallel_options
 @options.output_options("Write the plot (.png, .svg, .pdf), the rows (.csv) or the sweep (.json).")
 def command(
     solvers: list[str],
@@ -39,6 +39,8 @@ def command(
     target: float,
     drift: bool | None,
     workers: int | None,
+    executor: str | None,
+    checkpoint: str | None,
     out: tuple[str, ...],
     as_json: bool,
     **source: Any,
@@ -60,6 +62,8 @@ def command(
         rtol=rtol,
         drift=drift is not False,
         workers=workers,
+        executor=executor,
+        checkpoint=checkpoint,
     )
     click.echo(result.to_json().rstrip() if as_json else result.text(target))
     for path in out:

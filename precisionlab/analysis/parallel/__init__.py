@@ -1,0 +1,1 @@
+"""Spreading cells of work over processes and machines, and keeping the finished ones."""
