@@ -5,4 +5,5 @@ from precisionlab.backends.base import Vector
 
 def project_out(x: Vector, p: Vector) -> Vector:
     """x less its component along p."""
-    return x - p * ((p @ x) / (p @ p))
+    component: Vector = ((p @ x) / (p @ p)) * p
+    return x - component

@@ -73,7 +73,7 @@ class Rule:
         Aw_size = self._product_size(state, r)
         if self.rtol is not None:
             return ended if Aw_size <= self.rtol + self._Ab_size < math.inf else None
-        w_size = state.p.log10_norm() if _watches_p(state) else r_size
+        w_size = _witness_size(state, r_size)
         if Aw_size == -math.inf:
             return ended
         # A small eigenvalue's eigenvector has a small Aw too, but a curvature that is not noise.
@@ -87,7 +87,7 @@ class Rule:
         """Algorithm 3's case split, fit for rounding: is w nearer to null than r is to zero?"""
         r = self._residual(state)
         r_size = _size(r, state.r_norm2)
-        w_size = state.p.log10_norm() if _watches_p(state) else r_size
+        w_size = _witness_size(state, r_size)
         if -math.inf in (r_size, w_size):
             return False
         Aw_size = self._product_size(state, r)
@@ -109,7 +109,7 @@ class Rule:
         return r
 
     def _witness(self, state: State, r: Vector) -> tuple[Vector, Vector]:
-        w, Aw = (state.p, state.Ap) if _watches_p(state) else (r, state.Ar)
+        w, Aw = state.witness or ((state.p, state.Ap) if _watches_p(state) else (r, state.Ar))
         return w, self.A @ w if Aw is None else Aw
 
     def _product_size(self, state: State, r: Vector) -> float:
@@ -133,6 +133,13 @@ class Rule:
 
 def _watches_p(state: State) -> bool:
     return state.s == 0 and state.p is not None
+
+
+def _witness_size(state: State, r_size: float) -> float:
+    if state.witness is None and not _watches_p(state):
+        return r_size
+    w: Vector = state.witness[0] if state.witness else state.p
+    return w.log10_norm()
 
 
 def _size(vector: Vector, norm2: Scalar) -> float:

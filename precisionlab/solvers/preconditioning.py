@@ -1,0 +1,97 @@
+"""Preconditioning for any recurrence, by changing its vectors and not its text.
+
+With M = CCᵀ ≈ A⁻¹, the recurrence runs on CᵀAC x̂ = Cᵀb. C is never formed: a vector v̂ is held as
+u = C⁻ᵀv̂, which is how residuals look, and z = Cv̂ = Mu, which is how iterates look. Since z is
+found only when it is needed, CG and MINRES become their usual preconditioned forms, with one
+product with M a step.
+
+On a singular system the pseudo-inverse forms then give the x that minimises rᵀMr and, among those,
+xᵀM⁻¹x. That is not A⁺b in general.
+"""
+
+from functools import partial
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+from precisionlab.backends.base import Operator, Vector
+from precisionlab.backends.entries import Entries
+from precisionlab.backends.scalars import Scalar
+from precisionlab.errors import InputError
+from precisionlab.solvers.state import Recurrence, State, States, as_state
+
+
+class _Split(Vector):
+    __slots__ = ("M", "_z", "u")
+
+    def __init__(self, M: Operator, u: Vector, z: Vector | None = None) -> None:
+        self.M, self.u, self._z = M, u, z
+
+    @property
+    def z(self) -> Vector:
+        if self._z is None:
+            self._z = self.M @ self.u
+        return self._z
+
+    def __add__(self, other: Self) -> Self:
+        z = None if self._z is None or other._z is None else self._z + other._z
+        return type(self)(self.M, self.u + other.u, z)
+
+    def __sub__(self, other: Self) -> Self:
+        z = None if self._z is None or other._z is None else self._z - other._z
+        return type(self)(self.M, self.u - other.u, z)
+
+    def __rmul__(self, scalar: Scalar) -> Self:
+        return type(self)(self.M, self.u * scalar, None if self._z is None else self._z * scalar)
+
+    def __truediv__(self, scalar: Scalar) -> Self:
+        return type(self)(self.M, self.u / scalar, None if self._z is None else self._z / scalar)
+
+    def __matmul__(self, other: Self) -> Scalar:
+        fresh = self._z is None and other is self
+        product = self.u @ other.z if self._z is None else self._z @ other.u
+        if fresh and product < 0:
+            raise InputError("the preconditioner M is not positive definite; give one that is")
+        return product
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def scalars(self) -> NDArray[Any]:
+        return self.z.scalars()
+
+    def entries(self) -> Entries:
+        return self.z.entries()
+
+
+def precondition(recurrence: Recurrence, M: Operator, A: Operator, b: Vector) -> States:
+    """The states of `recurrence` under a positive definite M, in the original unknowns."""
+    split_b = _Split(M, b)
+    bMb = split_b @ split_b
+    if not (bMb or b.is_zero()):
+        raise InputError("the preconditioner M is not positive definite; give one that is")
+    # Undoes M's scale, which the stopping rules would otherwise take for progress.
+    unit = (b @ b) / bMb if bMb else 1
+    for state in map(as_state, recurrence(Operator(lambda v: _Split(M, A @ v.z)), split_b)):
+        x, r, p, Ap = _iterate(state.x), state.r, state.p, state.Ap
+        residual = b - A @ x if r is None else r.u
+        w, Aw = (p, Ap) if state.s == 0 and p is not None else (r, state.Ar)
+        witness = M @ residual if w is None else _iterate(w)
+        yield State(
+            x,
+            residual,
+            None if p is None else _iterate(p),
+            None if Ap is None else Ap.u,
+            s=state.s,
+            witness=(unit * witness, None if Aw is None else unit * Aw.u),
+            finish=state.finish and partial(_finished, state),
+        )
+
+
+def _iterate(v: _Split) -> Vector:
+    """z, without storing it: that would change the operations that the recurrence goes on with."""
+    return v.M @ v.u if v._z is None else v._z
+
+
+def _finished(state: Any) -> Vector:
+    return _iterate(state.finish())
