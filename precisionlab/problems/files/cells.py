@@ -9,7 +9,7 @@ from precisionlab.problems.files.contents import at_line
 
 # "#N/A", "#DIV/0!" and "50 %" are bad values, not comments.
 _COMMENT = re.compile(
-    r"(?:^|(?<=\s))#(?!N/A|[A-Z/0]+[!?]|##+[,;]).*|^[ \t]*+(?:%|//|!).*|(?<=\s)% *+[^\W\d].*",
+    r"(?:^|(?<=\s))#(?!N/A|[A-Z/0]+[!?]|##+[,;]).*|^[ \t]*+(?:%|//|!|```).*|(?<=\s)% *+[^\W\d].*",
     re.MULTILINE,
 )
 _DECLARED = re.compile(r'\s*+"?sep=(.)"?[,;]*+\n', re.IGNORECASE)
@@ -31,7 +31,7 @@ class Grid:
 
 
 def split(text: str) -> Grid:
-    if any(mark in text for mark in ("#", "%", "//", "!")):
+    if any(mark in text for mark in ("#", "%", "//", "!", "```")):
         text = _COMMENT.sub("", text)
     if " + " in text or " - " in text:
         text = _SPACED_COMPLEX.sub(r"\1", text)

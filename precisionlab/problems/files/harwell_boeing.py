@@ -18,6 +18,7 @@ _TYPE_LINE = r" *([RCPIQ][SUHZR][AE])((?: +[0-9]{1,99}){3,4}) *"
 SIGNATURE = re.compile(rf".*\n[ 0-9]+\n{_TYPE_LINE}\n", re.IGNORECASE)
 _NUMBERS_PER_VALUE = {"R": 1, "I": 1, "C": 2, "P": 0}
 _SYMMETRIES: dict[str, Symmetry] = {"S": "symmetric", "H": "hermitian", "Z": "skew-symmetric"}
+_BRACKETS = re.compile(r"\((?:[^()]|\([^()]*+\))*+\)")
 _FORMAT = re.compile(
     r"\((?:(?P<scale>-?\d)P,?)?(?P<repeat>[1-9]\d{0,3})?\(?(?:(?P<gap>\d)X,)?(?:(?P<inner>-?\d)P,?)?"
     r"(?P<kind>I|E[SN]?|[DFG])(?P<width>[1-9]\d{0,3})(?:\.(?P<decimals>\d{1,4})(?:E\d)?)?\)?\)",
@@ -27,6 +28,7 @@ _FORTRAN_REAL = re.compile(
     r"([+-]?[0-9]*+(\.)?[0-9]*+)(?:[EDQ]?([+-][0-9]{1,9})|[EDQ]([0-9]{1,9}))?"
 )
 _EXPLICIT_REALS = re.compile(r"(?:[+-]?[0-9]*+\.[0-9]*+[EeDd][+-]?[0-9]++ )*+")
+_SIGN_AFTER_EXPONENT = re.compile(r"([EeDd][+-][0-9]++)-")
 _TOUCHING = re.compile(r"[EeDd] |\.[0-9EeDd+-]*+\.")
 
 
@@ -82,7 +84,7 @@ def _type_line(line: str) -> tuple[str, tuple[int, int], int]:
 
 def _formats(line: str, needed: int) -> list[_Format]:
     """The first `needed` formats on the line."""
-    written = re.findall(r"\((?:[^()]|\([^()]*+\))*+\)", line[:200].upper().replace(" ", ""))
+    written = _BRACKETS.findall(line[:200].upper().replace(" ", ""))
     matches = [_FORMAT.fullmatch(text) for text in written[:needed]]
     formats = [
         _Format(
@@ -108,7 +110,7 @@ def _rhs(cards: "_Cards", size: int, per_value: int) -> tuple[RawArray, str]:
     if not match:
         raise at_line(5, "the right-hand sides are not described; write a line like 'F 1 0'")
     count = int(match[2])
-    written = len(re.findall(r"\((?:[^()]|\([^()]*+\))*+\)", cards.header(4)[:200]))
+    written = len(_BRACKETS.findall(cards.header(4)[:200]))
     formats = _formats(cards.header(4), max(3, min(written, 4)))
     rows: Indices
     if match[1] == "F":
@@ -182,13 +184,13 @@ class _Cards:
         ):
             raise at_line(len(self.lines), "the file is cut off; copy it again")
         # Some writers miscount their widths, so spaces decide wherever they set every field apart.
-        text = " ".join(lines)
+        text = _SIGN_AFTER_EXPONENT.sub(r"\1 -", " ".join(lines))
         tokens = text.split()
         if len(tokens) != count or _TOUCHING.search(text):
             tokens = []
             for number, line in enumerate(lines, first + 1):
                 expected = on_last if number == self.next else format.repeat
-                fields = _fields(line[: format.repeat * format.width], format.width)
+                fields = _fields(line[: format.repeat * format.width], format.width, number)
                 if len(fields) < expected or (len(fields) > expected and not more):
                     cause = f"it has {len(fields)} numbers where the header calls for {expected}"
                     raise at_line(number, f"{cause}; check for a cut-off file or a wrong format")
@@ -210,6 +212,9 @@ class _Cards:
         return f"{match[1]}e{int(exponent or 0) - shift}"
 
 
-def _fields(line: str, width: int) -> list[str]:
+def _fields(line: str, width: int, number: int) -> list[str]:
     line = line.rstrip()
+    if len(line) % width:
+        cause = f"its numbers are not the {width} characters wide that line 4 declares"
+        raise at_line(number, f"{cause}; check for a cut-off file or a wrong format")
     return [line[start : start + width].strip() for start in range(0, len(line), width)]

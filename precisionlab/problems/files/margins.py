@@ -17,6 +17,7 @@ _NUMBER_LIKE = re.compile(
 )
 _DATE = re.compile(r"[0-9]{1,4}([-./])[0-9]{1,2}\1[0-9]{1,4}(?:[ T].*)?")
 _INDEX_NAMES = {"", "index", "idx", "unnamed: 0"}
+_TWO_COLUMN_HEADER = re.compile(r"(?:i|id|idx|index|row|node)?[,;\t] *\w+", re.IGNORECASE)
 
 
 def drop_headings(grid: Grid) -> tuple[list[str], list[str]]:
@@ -76,6 +77,8 @@ def _margins(
         return height - top == width - side
 
     if width == 1:
+        if _TWO_COLUMN_HEADER.fullmatch("\t".join(header)) and _counts([row[0] for row in rows]):
+            raise at_line(line, "the header names an index and values, but has no values; add them")
         # pandas heads a column with "0", and spells a float zero "0.0".
         values = [row[0] for row in rows[1:]] if first == ["0"] and fits(1, 0) else []
         spelled = all("." in value for value in values) and any(v.endswith(".0") for v in values)
@@ -83,9 +86,10 @@ def _margins(
     if _has_labels(rows):
         numbered = height > 1 and _counts(first[1:], least=1)
         return numbered and (not first[0] or (fits(1, 1) and not fits(0, 1))), True
-    if height > 1 and not _is_number(first[0]) and not header:
+    named_corner = not (_is_number(first[0]) or re.search(r"\s[-0-9]|^[-.?]+$", first[0]))
+    if height > 1 and named_corner and _counts(first[1:], least=1):
         labels = [row[0] for row in rows[1:]]
-        if first[1:] == labels or (_counts(first[1:], 1) and (_counts(labels, 1) or fits(1, 1))):
+        if _counts(labels, least=1) or (request.role == "b" and fits(1, 1)):
             return True, True
     if len(header) == width and header[0].lower() in _INDEX_NAMES:
         return False, True

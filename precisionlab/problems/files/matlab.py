@@ -8,10 +8,13 @@ import io
 import math
 import re
 import struct
+import warnings
 import zlib
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from precisionlab.errors import InputError
 from precisionlab.problems.files.contents import Contents, Request, refusing_damage
@@ -39,7 +42,7 @@ def read(data: bytes, request: Request) -> Contents:
 
     if data.startswith(b"MATLAB 7.3"):
         raise InputError("MATLAB's version 7.3 format (HDF5) is not read; save it again with -v7")
-    with refusing_damage(".mat", struct.error, zlib.error, MatReadError):
+    with refusing_damage(".mat", struct.error, zlib.error, MatReadError, UserWarning):
         if _VERSION_4.match(data):
             return choose(_version_4(data), request)
         return choose(dict(_File(data).variables()), request)
@@ -48,7 +51,8 @@ def read(data: bytes, request: Request) -> Contents:
 def _loaded(data: bytes) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    arrays = loadmat(io.BytesIO(data), spmatrix=False)
+    with warnings.catch_warnings(action="error", category=UserWarning), np.errstate(all="raise"):
+        arrays = loadmat(io.BytesIO(data), spmatrix=False)  # it only warns of what it misreads
     return {name: array for name, array in arrays.items() if not name.startswith("__")}
 
 

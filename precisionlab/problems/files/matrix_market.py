@@ -121,7 +121,7 @@ def _banner_words(banner: str, line: int) -> list[str]:
     start, *words = banner.lower().split()
     if start not in ("%%matrixmarket", "%matrixmarket") or len(words) != len(_BANNER_WORDS):
         example = "%%MatrixMarket matrix coordinate real general"
-        raise at_line(line, f"{quoted(banner)} is not a whole banner; write one like {example!r}")
+        raise at_line(line, f"{quoted(banner)} is not a valid banner; write one like {example!r}")
     for word, (name, known) in zip(words, _BANNER_WORDS.items(), strict=True):
         if word not in known:
             raise at_line(line, f"unknown {name} {quoted(word)}; choose from {', '.join(known)}")

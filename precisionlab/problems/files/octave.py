@@ -25,7 +25,7 @@ _ARRAY = re.compile(
 
 def read(text: str, request: Request) -> Contents:
     variables: dict[str, Variable] = {}
-    for match in _ARRAY.finditer(text):
+    for match in _ARRAY.finditer("\n".join(map(str.rstrip, text.split("\n")))):
         name, shape = match["name"], (int(match["rows"]), int(match["columns"]))
         if name in variables:
             raise InputError(f"it has two arrays named {name}; save it again with -v7")

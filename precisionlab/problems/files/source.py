@@ -27,10 +27,12 @@ _ENCODINGS = {
     rb"(\0[^\0]){2}": "utf-16-be",
 }
 _PLAIN_CHARACTERS = {
-    **dict.fromkeys("\u2212\u2013\u2010\u2011\uff0d", "-"),
+    **dict.fromkeys("\u2212\u2013\u2010\u2011", "-"),
+    **{chr(0xFEE0 + ord(plain)): plain for plain in "0123456789+-.,/"},  # full width
     **dict.fromkeys("\u201c\u201d", '"'),
     **dict.fromkeys("\ufeff\u200b\u200e\u200f", ""),
 }
+_FANCY_CHARACTER = re.compile(f"[{''.join(_PLAIN_CHARACTERS)}]")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -100,8 +102,7 @@ def decode(data: bytes) -> str:
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
-        for character, plain in _PLAIN_CHARACTERS.items():
-            text = text.replace(character, plain)
+        text = _FANCY_CHARACTER.sub(lambda match: _PLAIN_CHARACTERS[match[0]], text)
     text = text.removesuffix("\x1a")  # the end-of-file mark of DOS
     if not text or text.isspace():
         raise InputError("it is empty; check that it was saved in full")

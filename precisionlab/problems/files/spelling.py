@@ -47,6 +47,12 @@ def with_decimal_points(
     return [cell.replace(".", "").replace(",", ".") for cell in cells], "decimal"
 
 
+def points_could_group(cells: list[str]) -> bool:
+    """Whether there are points, and every one could be the 1.234 that means 1234."""
+    with_point = [cell for cell in cells if "." in cell]
+    return bool(with_point) and all(map(_GROUPED["."].fullmatch, with_point))
+
+
 def complex_parts(cells: list[str]) -> list[list[str]]:
     """The real parts, followed by the imaginary parts if any cell is like 1+2j or (1-2i)."""
     text = "".join(cells)

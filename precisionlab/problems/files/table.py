@@ -12,11 +12,14 @@ from precisionlab.problems.files.values import Numerals, alike
 from precisionlab.problems.raw import RawArray
 
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]++(?:,[0-9]++)?(?:[eEdD][+-]?[0-9]++)?")
+_BARE_COLUMN = re.compile(r"(?: *+-?[0-9][0-9.eE+-]*+ *+\n)++")
 _NO_PAIR_OF_INTEGERS = re.compile(r"^-0,|,0[0-9]")
 
 
 def read(text: str, request: Request) -> Contents:
     _check_height(text.count("\n"), request)
+    if column := _bare_column(text, request):
+        return column
     grid = split(text)
     header, notes = margins.drop_headings(grid)
     _rejoin_decimal_commas(grid, header, request)
@@ -37,12 +40,25 @@ def read(text: str, request: Request) -> Contents:
         )
     if commas:
         notes.append(f"commas were read as {commas} separators")
+    elif grid.separator == ";" and spelling.points_could_group(cells):
+        notes.append("points were read as decimal separators, not as thousands separators")
     numerals = Numerals(request.float64)
     parts = alike([numerals.read(part, line_of) for part in spelling.complex_parts(cells)])
     _check_likely_slips(grid, request)
     imaginary = parts[1].reshape(shape) if len(parts) > 1 else None
     array = RawArray(shape, parts[0].reshape(shape), imaginary)
     return Contents(array, notes=tuple(notes), decimal_commas=commas == "decimal")
+
+
+def _bare_column(text: str, request: Request) -> Contents | None:
+    """The quick route for the commonest long file: b, with one decimal on each line."""
+    if request.role != "b" or not _BARE_COLUMN.fullmatch(text):
+        return None
+    cells = text.split()
+    if len(cells) != request.length:
+        return None
+    values = Numerals(request.float64).read(cells, lambda index: index + 1)
+    return Contents(RawArray((len(cells), 1), values.reshape(-1, 1)))
 
 
 def _check_height(lines: int, request: Request) -> None:
