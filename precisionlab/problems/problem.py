@@ -43,7 +43,7 @@ class Problem:
     ) -> None:
         if rank_tol is not None and finite_number("rank_tol", rank_tol) >= 1:
             raise InputError(f"rank_tol must be below 1, such as 1e-12; got {rank_tol!r}")
-        self.rank_tol = None if rank_tol is None else float(rank_tol)
+        self._rank_tol = None if rank_tol is None else float(rank_tol)
         rhs = None if b is None else raw_array(b, "b")
         complex_rhs = rhs is not None and rhs.imaginary is not None
         self._matrix, self._complex, self.notes = _matrix_of(A, complex_rhs)
@@ -57,6 +57,11 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<Problem: {self.name}, {self.size:,} unknowns>"
+
+    @property
+    def rank_tol(self) -> float | None:
+        """It defines A⁺, so it is fixed when the problem is made."""
+        return self._rank_tol
 
     @cached_property
     def solution(self) -> NDArray[Any]:

@@ -109,7 +109,7 @@ def _with_smallest(values: Entries, grid: int, smallest: float, cluster: int) ->
         raise InputError("smallest needs a non-zero eigenvalue; give fewer zeros")
     whole_number("cluster", cluster, 1, len(values))
     least = mpq(repr(float(smallest)))
-    result = as_exact(values) + mpq(math.floor(2 * least * grid), grid)
+    result: Entries = as_exact(values) + mpq(math.floor(2 * least * grid), grid)
     result[np.argsort(values)[:cluster]] = [least * (1 + mpq(k, cluster)) for k in range(cluster)]
     return result
 

@@ -16,12 +16,11 @@ class Rotation:
     """
 
     def __init__(self, size: int, stream: np.random.RandomState) -> None:
-        # Enough layers to mix every pair of axes; an odd number cannot cancel out in the plane.
-        layers = (size.bit_length() + 2) | 1
+        layers = max(size.bit_length() + 3, 10)  # enough to mix every pair of axes
         Q = np.eye(size, dtype=np.int64)
         for _ in range(layers):
-            order = stream.permutation(size)
-            first, second = order[: size // 2], order[size // 2 : size // 2 * 2]
+            # Sorted, so that a pair that meets again turns further instead of back.
+            first, second = np.sort(stream.permutation(size)[size % 2 :].reshape(-1, 2)).T
             upper, lower = Q[first], Q[second]
             Q *= 5
             Q[first], Q[second] = 3 * upper - 4 * lower, 4 * upper + 3 * lower

@@ -45,10 +45,10 @@ class Blocks:
 
     @cached_property
     def balanced(self) -> NDArray[np.bool_]:
-        """For each block of a rational matrix, whether its rows sum to zero, as a Laplacian's do."""
+        """Whether each block's rows sum to zero, as a Laplacian's do. Needs rational entries."""
         ones = RationalVector(np.full(self.matrix.size, 1, dtype=object), mpq(1))
         row_sums = (self.operator @ ones).integers
-        return np.bincount(self.labels[row_sums != 0], minlength=len(self.sizes)) == 0
+        return np.isin(np.arange(len(self.sizes)), self.labels[row_sums != 0], invert=True)
 
     @cached_property
     def operator(self) -> Any:

@@ -16,6 +16,7 @@ from precisionlab.problems.reference import modular, spectrum
 from precisionlab.problems.reference.algebraic import algebraic_facts
 from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.diagonal import DiagonalSystem, nonzero
+from precisionlab.problems.reference.enclosed import enclosed_reference
 from precisionlab.problems.reference.probe import probed
 from precisionlab.problems.reference.rational import rational_reference
 from precisionlab.problems.reference.refined import refined_reference
@@ -70,12 +71,12 @@ class Facts:
     def consistent(self) -> bool | None:
         if self._reference is not None:
             return self._reference.consistent
-        if self.krylov is not None:
-            return self.krylov.consistent
-        if self._matrix is not None and self._rational and not self._rank_tol:
-            outside = Blocks(self._sparse()).means(RationalVector.of(self._b))
+        if isinstance(self._matrix, Sparse) and self._rational and not self._rank_tol:
+            outside = Blocks(self._matrix).means(RationalVector.of(self._b))
             if not outside.is_zero():
                 return False
+        if self.krylov is not None:
+            return self.krylov.consistent
         return None if (found := self.reference(_FEW_BITS)) is None else found.consistent
 
     @cached_property
@@ -168,7 +169,7 @@ class Facts:
         if not (self._rank_tol and self._truncates) and (found := self._whole_reference(bits)):
             return found
         if self._kept is None:
-            return None
+            return enclosed_reference(self._sparse(), self._b, bits)
         return TruncatedSystem(self._sparse(), self._b, self._kept).reference(bits)
 
     def _whole_reference(self, bits: int) -> Reference | None:

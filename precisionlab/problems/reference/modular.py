@@ -34,10 +34,9 @@ def primes() -> Iterator[int]:
 def residues(entries: Entries, prime: int) -> Residues:
     """Raises `ZeroDivisionError` if the prime divides a denominator."""
     if entries.dtype == object:
-        images = (gmpy2.divm(v.numerator, v.denominator, prime) for v in entries)
-        if any(denominator % prime == 0 for denominator in {v.denominator for v in entries}):
-            raise ZeroDivisionError
-        return np.fromiter(images, np.int64, len(entries))
+        inverses = {q: gmpy2.invert(q, prime) for q in {value.denominator for value in entries}}
+        reduced = (value.numerator * inverses[value.denominator] % prime for value in entries)
+        return np.fromiter(reduced, np.int64, len(entries))
     fractions, exponents = np.frexp(entries)
     distinct, place = np.unique(exponents, return_inverse=True)
     powers = np.array([pow(2, int(exponent) - 53, prime) for exponent in distinct], np.int64)
@@ -79,7 +78,7 @@ def krylov(matrix: Sparse, b: Entries) -> Krylov | None:
 
 
 def _lanczos(matrix: Sparse, v: Residues, prime: int, steps: int) -> Krylov | None:
-    """Orthogonal vectors v = q(A)b with monic q, until v is zero and q is b's minimal polynomial."""
+    """Orthogonal vectors v = q(A)b, until v is zero and q is the minimal polynomial of b."""
     from scipy.sparse import csr_array
 
     A = csr_array((matrix.values, matrix.indices, matrix.indptr), shape=(len(v), len(v)))

@@ -43,7 +43,7 @@ def rational_reference(blocks: Blocks, b: Entries, seconds: float) -> Reference 
 def _solve(block: Sparse, b: Entries, basis: list[int]) -> tuple[Entries, Entries] | None:
     from flint import fmpq_mat
 
-    A, rhs = flint_matrix(block), fmpq_mat(len(b), 1, list(map(to_flint, b)))
+    A, rhs = _flint_matrix(block), fmpq_mat(len(b), 1, list(map(_fraction, b)))
     other_bases = modular.column_bases(block)
     while True:
         if len(basis) == block.size:
@@ -64,19 +64,19 @@ def _solve(block: Sparse, b: Entries, basis: list[int]) -> tuple[Entries, Entrie
         basis = better
 
 
-def to_flint(value: Any) -> Any:
+def _fraction(value: Any) -> Any:
     from flint import fmpq
 
     return fmpq(int(value.numerator), int(value.denominator))
 
 
-def flint_matrix(matrix: Sparse) -> Any:
-    from flint import fmpq, fmpq_mat
+def _flint_matrix(matrix: Sparse) -> Any:
+    from flint import fmpq_mat
 
     dense = fmpq_mat(matrix.size, matrix.size)
     places = matrix.rows.tolist(), matrix.indices.tolist()
     for row, column, value in zip(*places, as_exact(matrix.values), strict=True):
-        dense[row, column] = fmpq(int(value.numerator), int(value.denominator))
+        dense[row, column] = _fraction(value)
     return dense
 
 

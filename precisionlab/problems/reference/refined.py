@@ -37,7 +37,7 @@ class _NoProgress(Exception):
 def refined_reference(blocks: Blocks, b: Entries, bits: int, seconds: float) -> Reference | None:
     """None if this is expected to take more than `seconds`, or cannot be confirmed."""
     matrix = blocks.matrix
-    step_seconds = 1e-4 + 1.5e-7 * matrix.work + (2e-6 + 2e-10 * bits) * matrix.size
+    step_seconds = 1e-4 + 3.5e-7 * matrix.work + (2e-6 + 2e-10 * bits) * matrix.size
     steps = int(seconds / step_seconds)
     if steps < (bits + 150) / _USUAL_GAIN:
         return None
@@ -113,7 +113,7 @@ def _factorised(
     if size <= _LARGEST_DENSE and operations > size**3 / 50:
         with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
             factors = linalg.lu_factor(A.toarray(), overwrite_a=True)
-        return lambda r: linalg.lu_solve(factors, r)
+        return lambda r: linalg.lu_solve(factors, r, check_finite=False)
     if operations > 3e9 * seconds:
         return None
     filled = diagonal[np.diff(blocks.matrix.indptr) > 0]

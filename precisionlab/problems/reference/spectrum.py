@@ -109,5 +109,5 @@ def rounding_note(spectrum: Spectrum, copies: int) -> str | None:
     return (
         f"A is {state} only to rounding: {which} not zero but below "
         f"{spectrum.noise / spectrum.norm:.0e}·‖A‖, which can make A⁺b huge; "
-        f"set {remedy} to treat {'it' if count == 1 else 'them'} as zero."
+        f"give {remedy} to treat {'it' if count == 1 else 'them'} as zero."
     )

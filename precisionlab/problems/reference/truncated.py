@@ -85,7 +85,7 @@ class TruncatedSystem:
         return _krylov_dimension(solved, solved.p - accuracy, solved.p - depth)
 
     def _depth_of_zero(self) -> int:
-        """Bits below b at which a part of it counts as zero: far past what the entries spell out."""
+        """Bits below b at which a part of it counts as zero: far past the entries' last."""
 
         def spelled(entries: Entries, unit: Any) -> int:
             ratios = {approximation(value, 0) / unit for value in as_exact(entries)}
@@ -106,7 +106,7 @@ class TruncatedSystem:
         p = accuracy + _SLACK + 2 * n.bit_length() + 2 * math.ceil(math.log2(4 * norm / distance))
         steps = p / max(math.log2(distance / (norm * relative_noise(n))) + 4, 1)
         step_seconds = 4e-6 * n * k + (n * n + (n + self.matrix.work) * k) * 2e-8 * (1 + p / 300)
-        if steps * step_seconds > 2 * BUDGET:
+        if steps * step_seconds + 7e-6 * self.matrix.work > 2 * BUDGET:
             raise _OutOfReach
         A = _FixedMatrix.of(self.matrix, _fixed(self.matrix.values, self._unit, p), p)
         b = _fixed(self.b, self._rhs_unit, p)
@@ -188,7 +188,7 @@ def _within(V: Integers, M: Integers, b: Integers, eigenvalues: Floats, p: int) 
     """V spans the kept subspace: x = Vc, with b − Ax = b − VMc orthogonal to V."""
 
     def b_perp(c: Integers) -> Integers:
-        return b - (V @ (M @ c >> p) >> p)
+        return np.asarray(b - (V @ (M @ c >> p) >> p))
 
     start = np.zeros(len(M), dtype=object)
     c = _refined(start, lambda c: V.T @ b_perp(c) >> p, lambda r: r / eigenvalues)
