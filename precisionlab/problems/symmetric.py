@@ -38,8 +38,8 @@ def symmetric_matrix(raw: RawArray, *, embed: bool) -> tuple[Matrix, tuple[str, 
             RawArray((matrix.size, 1), matrix.values, None, places).dense().real[:, 0]
         ), notes
     if raw.places is None:
-        shape = (matrix.size, matrix.size)
-        return Dense(RawArray(shape, matrix.values, None, (rows, columns)).dense().real), notes
+        square = (matrix.size, matrix.size)
+        return Dense(RawArray(square, matrix.values, None, (rows, columns)).dense().real), notes
     return matrix, notes
 
 

@@ -2,7 +2,7 @@
 
 Independence modulo a prime proves independence over the rationals, so a count can only come out too
 low, and does so only if the prime divides a particular non-zero minor. A count below the largest
-possible is therefore accepted once two primes give it.
+possible is therefore the best of at least two primes.
 """
 
 from collections.abc import Iterator
