@@ -155,4 +155,9 @@ def test_cg_pinv_loses_the_digits_by_which_exact_cg_grows(zeros, rotated):
     rows = pl.sweep(problem, ["cg_pinv", "cr_pinv"], [80], drift=False).rows
     lost = {row.solver: row.log10_error + 80 for row in rows}
     assert lost["cg_pinv"] == pytest.approx(law, abs=2.5)
-    assert lost["cr_pinv"] < law / 2
+    # The growth is 1/δ², where δ is what is left of r in the range of A at the last step. Rounding
+    # in the null space, which a diagonal is spared, costs CR 1/δ.
+    if rotated:
+        assert lost["cr_pinv"] == pytest.approx(law / 2, abs=2.5)
+    else:
+        assert lost["cr_pinv"] < law / 2
