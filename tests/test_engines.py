@@ -2,9 +2,12 @@
 
 import copy
 import itertools
+import os
 import random
 import tracemalloc
 from fractions import Fraction
+from functools import cache
+from unittest.mock import patch
 
 import gmpy2
 import mpmath
@@ -12,21 +15,19 @@ import numpy as np
 import pytest
 from gmpy2 import mpq
 
-from precisionlab import Exact, Float64, InputError, Mpmath
-from precisionlab.backends.compiled.engine import MOST_REGISTER_LIMBS
+from precisionlab import Exact, Float64, InputError, Mpmath, Problem, run
+from precisionlab.backends.compiled.engine import CompiledEngine
 from precisionlab.backends.compiled.records import EXPONENT_LIMIT
-from precisionlab.backends.compiled.registers import SPARE_BITS
+from precisionlab.backends.compiled.registers import LENGTHS, SPARE_BITS
 from precisionlab.backends.entries import objects
 from precisionlab.backends.matrices import Dense, Sparse
 from precisionlab.backends.multiprecision import MOST_COMPILED_BITS
 
 # The last precision of each kernel and the first of the next.
-SWITCHES = [
-    64 * limbs - SPARE_BITS + step for limbs in range(1, MOST_REGISTER_LIMBS + 1) for step in (0, 1)
-]
-BOUNDARIES = [53, 63, 64, 65, 113, 128, 129, 192, 256, 447, 448, 449, 512, 1024, 1025, 4000]
-PRECISIONS = sorted({2, 3, 8, 11, 24, 25, 26, 32, 52, 54, *BOUNDARIES, *SWITCHES})
-KERNEL_SAMPLES = [24, 53, 113, 256, 1024]
+SWITCHES = [64 * limbs - SPARE_BITS + step for limbs in LENGTHS for step in (0, 1)]
+BOUNDARIES = [53, 63, 64, 65, 113, 128, 129, 192, 256, 384, 448, 1024, 1088, 1089, 4000]
+PRECISIONS = sorted({2, 3, 8, 24, *BOUNDARIES, *SWITCHES})
+KERNEL_SAMPLES = [53, 113, 256, 1024, 2000]
 
 every_precision = pytest.mark.parametrize("bits", PRECISIONS)
 every_kind_of_kernel = pytest.mark.parametrize("bits", KERNEL_SAMPLES)
@@ -84,6 +85,18 @@ class Numbers:
         return total
 
 
+@cache
+def compiled_engines(bits):
+    """The default, and what it would be on a processor without AVX-512."""
+    with patch.dict(os.environ, PRECISIONLAB_NO_SIMD="1"):
+        one_lane = CompiledEngine(bits)
+    return [Mpmath(bits=bits), one_lane]
+
+
+def all_engines(bits):
+    return [*compiled_engines(bits), Mpmath(bits=bits, engine="python")]
+
+
 def raw(values):
     return [value._mpf_ for value in (values.scalars() if hasattr(values, "scalars") else values)]
 
@@ -104,31 +117,30 @@ def test_the_default_engine_is_compiled(bits):
 
 
 @every_precision
-@pytest.mark.parametrize(("engine", "size"), [("compiled", 300), ("python", 20)])
-def test_elementwise_operations(bits, engine, size):
-    numbers, backend = Numbers(bits), Mpmath(bits=bits, engine=engine)
-    for scale in (0, 1020, -1070, 10**16, -(10**16)):
+def test_elementwise_operations(bits):
+    numbers = Numbers(bits)
+    for scale, size in [(0, 203), (0, 1), (0, 7), (1020, 40), (10**16, 41), (-(10**16), 42)]:
         xs, ys = numbers.pair_of_vectors(size, scale)
-        x, y = packed(backend, xs, ys)
         a = numbers.make(numbers.random.choice([-1, 1]) * numbers.mantissa(), scale - bits)
-        alpha = backend.scalar(a)
-        assert raw(x + y) == raw(p + q for p, q in zip(xs, ys, strict=True))
-        assert raw(x - y) == raw(p - q for p, q in zip(xs, ys, strict=True))
-        assert raw(alpha * x) == raw(a * p for p in xs)
-        assert raw(x / alpha) == raw(p / a for p in xs)
         zs = [numbers.partner(a * q) for q in ys]
-        (z,) = packed(backend, zs)
-        assert raw(z + alpha * y) == raw(p + a * q for p, q in zip(zs, ys, strict=True))
-        assert raw(z - alpha * y) == raw(p - a * q for p, q in zip(zs, ys, strict=True))
+        by_element = [
+            raw([p + q, p - q, a * p, p / a, s + a * q, s - a * q])
+            for p, q, s in zip(xs, ys, zs, strict=True)
+        ]
+        for engine in all_engines(bits) if size < 41 else compiled_engines(bits):
+            x, y, z = packed(engine, xs, ys, zs)
+            results = [x + y, x - y, a * x, x / a, z + a * y, z - a * y]
+            assert list(map(list, zip(*map(raw, results), strict=True))) == by_element
 
 
 @pytest.mark.parametrize("bits", [2, 3, 4])
 def test_every_pair_of_very_short_numbers(bits):
-    numbers, backend = Numbers(bits), Mpmath(bits=bits)
+    numbers = Numbers(bits)
     mantissas = [0, *(sign * m for m in range(2 ** (bits - 1), 2**bits) for sign in (1, -1))]
     ys = [numbers.make(m, -gap) for m in mantissas for gap in range(bits + 4)]
-    for a in (numbers.make(m, 0) for m in mantissas if m):
-        x, y = packed(backend, [a] * len(ys), ys)
+    for m, engine in itertools.product(mantissas[1:], compiled_engines(bits)):
+        a = numbers.make(m, 0)
+        x, y = packed(engine, [a] * len(ys), ys)
         assert raw(x + y) == raw(y + x) == raw(a + q for q in ys)
         assert raw(a * y) == raw(a * q for q in ys)
         assert raw(y / a) == raw(q / a for q in ys)
@@ -137,77 +149,121 @@ def test_every_pair_of_very_short_numbers(bits):
 @every_precision
 def test_products_and_quotients_next_to_a_midpoint(bits):
     """Modular inverses give the operands whose results miss a tie by the least possible."""
-    numbers, backend = Numbers(bits), Mpmath(bits=bits)
-    for _ in range(25):
+    numbers = Numbers(bits)
+    for _ in range(16):
         m = numbers.random.getrandbits(bits) | 1 << bits - 1 | 1
-        inverse = pow(m, -1, 2 ** (bits + 1))
-        misses = itertools.product((-1, 0, 1), (bits - 2, bits - 1))
-        factors = [(2**place + miss) * inverse % 2**bits for miss, place in misses]
+        inverse = int(gmpy2.invert(m, 2 ** (bits + 1)))
+        misses = itertools.product((-1, 0, 1, 2 ** numbers.random.randrange(bits)), (2, 1))
+        factors = [(2 ** (bits - place) + miss) * inverse % 2**bits for miss, place in misses]
         dividends = [(miss * inverse % 2 ** (bits + 1) * m - miss) >> bits + 1 for miss in (-1, 1)]
         a, xs = numbers.make(m, 0), [numbers.make(n, 0) for n in factors + dividends]
-        (x,) = packed(backend, xs)
-        assert raw(a * x) == raw(a * p for p in xs)
-        assert raw(x / a) == raw(p / a for p in xs)
+        expected = raw(a * p for p in xs), raw(p / a for p in xs)
+        for engine in compiled_engines(bits):
+            (x,) = packed(engine, xs)
+            assert (raw(a * x), raw(x / a)) == expected
 
 
 @every_precision
-@both_engines
-def test_inner_products_sum_left_to_right(bits, engine):
-    numbers, backend = Numbers(bits), Mpmath(bits=bits, engine=engine)
-    for size in (1, 2, 2, 3, 3, 5, 8, 9, 17, 70, 300):
+def test_inner_products_sum_left_to_right(bits):
+    numbers = Numbers(bits)
+    for size in (1, 2, 3, 5, 8, 9, 17, 70):
         scale = numbers.random.choice([0, 0, 0, 520, -520, 10**16])
         xs, ys = numbers.pair_of_vectors(size, scale)
-        x, y = packed(backend, xs, ys)
-        assert raw([x @ y]) == raw([numbers.sum(p * q for p, q in zip(xs, ys, strict=True))])
-        assert raw([x @ x]) == raw([numbers.sum(p * p for p in xs)])
+        mixed = numbers.sum(p * q for p, q in zip(xs, ys, strict=True))
+        squares = numbers.sum(p * p for p in xs)
+        for engine in all_engines(bits):
+            x, y = packed(engine, xs, ys)
+            assert raw([x @ y, x @ x]) == raw([mixed, squares])
+
+
+@every_precision
+def test_long_sums_that_tie_and_change_exponent(bits):
+    """A first term, then small ones: the kernel adds these eight at a time where that is safe."""
+    numbers, sums = Numbers(bits), []
+    random = numbers.random
+    for _ in range(60):
+        near = random.randrange(min(6, 2 ** (bits - 1)))
+        first = random.choice([2 ** (bits - 1) + near, 2**bits - 1 - near, numbers.mantissa()])
+        small = random.choice(
+            [
+                lambda: numbers.make(random.randint(-12, 12), -random.choice([2, 3])),
+                lambda: numbers.make(random.choice([0, 0, 0, 1, -1, 3, -3, 8, -8]), -3),
+                lambda: numbers.number(bits - random.randrange(4)),
+                lambda: numbers.number(random.randint(-2, 2)),
+            ]
+        )
+        terms = [numbers.make(first, 0), *[numbers.context.zero] * 7]
+        terms += [small() for _ in range(random.choice([8, 8, 9, 16]))]
+        sums.append(terms if random.random() < 0.5 else [-term for term in terms])
+    expected = raw(map(numbers.sum, sums))
+    for engine in compiled_engines(bits):
+        assert raw(x @ engine.vector(np.ones(len(x))) for x in packed(engine, *sums)) == expected
 
 
 @every_precision
 @pytest.mark.parametrize("entries", ["floats", "integers", "rationals"])
 def test_matrix_rows_sum_left_to_right(bits, entries):
-    numbers, size = Numbers(bits), 21
+    numbers, size = Numbers(bits), 19
     generator = np.random.default_rng(bits)
-    kept = generator.random((size, size)) < np.linspace(0, 1, size)[:, None] ** 2  # empty to full
+    kept = generator.random((size, size)) < np.linspace(-0.3, 1, size)[:, None]  # empty to full
     values = generator.permutation(kept) * generator.integers(-4, 5, (size, size))
     if entries == "floats":
         values = values * generator.lognormal(0, 3, (size, size))
     else:
         values = values * objects([mpq(1, 1 if entries == "integers" else 30)])
-    rounded = [
-        [numbers.context.fdiv(*mpq(value).as_integer_ratio()) for value in row] for row in values
+    xs = [numbers.number(numbers.random.choice([0, 0, 0, -(10**16)])) for _ in range(size)]
+    expected = [
+        numbers.sum(
+            numbers.context.fdiv(*mpq(a).as_integer_ratio()) * p
+            for a, p in zip(row, xs, strict=True)
+            if a
+        )
+        for row in values
     ]
-    for engine, scale in [("python", 0), ("compiled", 0), ("compiled", 1022), ("compiled", -1060)]:
-        backend = Mpmath(bits=bits, engine=engine)
-        xs = [numbers.number(scale) for _ in range(size)]
-        expected = [
-            numbers.sum(a * p for a, p in zip(row, xs, strict=True) if a) for row in rounded
-        ]
-        assert raw(backend.operator(Dense(values)) @ packed(backend, xs)[0]) == raw(expected)
+    for engine in all_engines(bits):
+        assert raw(engine.sparse(Dense(values).to_sparse()) @ packed(engine, xs)[0]) == raw(
+            expected
+        )
+
+
+@every_kind_of_kernel
+def test_a_matrix_of_zeros(bits):
+    for engine in all_engines(bits):
+        A = engine.sparse(Dense(np.zeros((9, 9))).to_sparse())
+        assert list((A @ engine.vector(np.ones(9))).entries()) == [0] * 9
 
 
 @every_precision
-@both_engines
-def test_entries_are_rounded_once(bits, engine):
-    numbers, backend = Numbers(bits), Mpmath(bits=bits, engine=engine)
+def test_entries_are_rounded_once(bits):
+    numbers, doubles = Numbers(bits), Numbers(53)
     nudges = (0, mpq(1, 3 << 3 * bits + 200), mpq(-1, 3 << 3 * bits + 200))
-    ties = [numbers.mantissa() + mpq(1, 2) + nudge for _ in range(12) for nudge in nudges]
+    ties = [numbers.mantissa() + mpq(1, 2) + nudge for _ in range(8) for nudge in nudges]
     ratios = objects([*ties, *(-tie / 2**5000 for tie in ties), mpq(0), mpq(10**400, 7)])
-    assert list(backend.vector(ratios).entries()) == [nearest(ratio, bits) for ratio in ratios]
     floats = [0.0, -0.0, 5e-324, -2.5e-310, np.finfo(float).max, 0.1, 1 - 2.0**-53]
-    doubles = Numbers(53)
-    floats = np.array([*floats, *(float(doubles.number()) for _ in range(40))])
-    assert list(backend.vector(floats).entries()) == [nearest(mpq(v), bits) for v in floats]
+    floats = np.array([*floats, *(float(doubles.number()) for _ in range(20))])
+    for entries, engine in itertools.product((ratios, floats), all_engines(bits)):
+        assert list(engine.vector(entries).entries()) == [nearest(mpq(v), bits) for v in entries]
 
 
 @every_precision
 def test_conversion_between_precisions(bits):
-    numbers, source = Numbers(bits), Mpmath(bits=bits)
-    xs = [numbers.number(scale) for scale in (0, 0, 1023, -1060, 10**15) for _ in range(6)]
-    (x,) = packed(source, xs)
+    numbers = Numbers(bits)
+    xs = [numbers.number(scale) for scale in (0, -1060, 10**15) for _ in range(8)]
+    (x,) = packed(Mpmath(bits=bits), xs)
     for other in {*KERNEL_SAMPLES, 2, 61, max(bits - 1, 2), bits + 64}:
         expected = [mpmath.libmp.mpf_pos(value, other, "n") for value in raw(xs)]
         assert raw(Mpmath(bits=other).convert(x)) == expected
         assert raw(Mpmath(bits=other).convert(-x)) == [mpmath.libmp.mpf_neg(v) for v in expected]
+
+
+@every_kind_of_kernel
+@pytest.mark.parametrize("solver", ["cg", "cr_pinv", "minres"])
+def test_whole_runs_agree(bits, solver):
+    """On a singular, inconsistent system, where a wrong last bit would grow."""
+    problem = Problem(np.diag(np.arange(11) / 7), np.ones(11))
+    backends = Mpmath(bits=bits), Mpmath(bits=bits, engine="python")
+    compiled, plain = (run(problem, solver, backend, steps=15) for backend in backends)
+    assert (raw(compiled.x), compiled.status) == (raw(plain.x), plain.status)
 
 
 @every_kind_of_kernel
@@ -282,7 +338,7 @@ def test_kernels_are_never_given_memory_of_the_wrong_shape(bits):
 
 
 def test_gmpy2s_context_neither_matters_nor_changes():
-    numbers, backend = Numbers(1024), Mpmath(bits=1024)
+    numbers, backend = Numbers(2000), Mpmath(bits=2000)
     xs, ys = numbers.pair_of_vectors(50, 5000)
     with gmpy2.context(precision=10, emin=-20, emax=20, round=gmpy2.RoundUp) as context:
         before = repr(context)

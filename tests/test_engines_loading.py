@@ -68,8 +68,8 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
     [
         ("sys.modules['llvmlite'] = None", "llvmlite"),
         (
-            "from precisionlab.backends.compiled.registers import Registers\n"
-            "Registers._jam_right = lambda self, value, distance: value >> (distance & 63)",
+            "from precisionlab.backends.compiled import wide\n"
+            "wide.jammed = lambda kept, lost: kept",
             "self-check",
         ),
     ],

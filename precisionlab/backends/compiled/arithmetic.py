@@ -1,11 +1,14 @@
 """What the kernels ask of an arithmetic on records."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from precisionlab.backends.compiled.ir import Array, Code, Int, Variable
+from precisionlab.backends.compiled.ir import Array, Code, Int, Operand, Variable
 from precisionlab.backends.compiled.records import EXPONENT_LIMIT, ZERO_EXPONENT
+
+Places = Sequence[Operand]  # the index of a record for each lane
 
 
 @dataclass(frozen=True)
@@ -13,6 +16,15 @@ class Number:
     sign: Int  # 0 or 1
     exponent: Int
     significand: Any  # in the form that the arithmetic keeps it
+
+    @classmethod
+    def of(cls, significand: Any, head: Int) -> Self:
+        return cls(head & 1, head.signed_shift_right(1), significand)
+
+    @property
+    def head(self) -> Int:
+        """The last word of its record."""
+        return self.exponent * 2 + self.sign
 
     def flipped(self, flip: Int) -> Self:
         return replace(self, sign=self.sign ^ flip)
@@ -22,40 +34,44 @@ class Arithmetic(ABC):
     """Writes the code for operations that each round once, to nearest even, at `bits` bits."""
 
     limbs: Any  # in each result: an int, or an Int if one kernel serves every length
+    lanes = 1  # the numbers that one operation handles
 
     def __init__(self, code: Code, bits: Int) -> None:
         self.code, self.bits = code, bits
         self.out_of_range = Variable(code.integer(0, 1))
 
-    def load(self, records: Array, index: Int | int, limbs: Any = None) -> Number:
-        """A number at this precision, or one of any precision that fills `limbs`."""
-        length = self.limbs if limbs is None else limbs
-        record = records + self.code.integer(index) * (length + 1)
-        head = record[length]
-        return Number(head & 1, head.signed_shift_right(1), self.read(record, limbs))
+    def load(self, records: Array, places: Places, limbs: Any = None) -> Number:
+        """Numbers at this precision, or of any precision that fills `limbs`."""
+        return self.read(self._records(records, places, limbs), limbs)
 
-    def store(self, records: Array, index: Int | int, number: Number) -> None:
-        record, exponent = records + self.code.integer(index) * (self.limbs + 1), number.exponent
-        self.write(record, number.significand)
-        record[self.limbs] = exponent * 2 + number.sign
-        inside = (exponent + EXPONENT_LIMIT).unsigned_below(2 * EXPONENT_LIMIT)
-        with self.code.when(~inside, likely=False):
-            self.out_of_range.set(self.out_of_range.get() | exponent.differs(ZERO_EXPONENT))
+    def store(self, records: Array, places: Places, number: Number) -> None:
+        self.write(self._records(records, places, None), number)
+        outside = ~(number.exponent + EXPONENT_LIMIT).unsigned_below(2 * EXPONENT_LIMIT)
+        with self.code.rarely(outside):
+            outside &= number.exponent.differs(ZERO_EXPONENT)
+            self.out_of_range.set(self.out_of_range.get()[0] | outside.in_any_lane())
 
-    @abstractmethod
-    def read(self, record: Array, limbs: Any) -> Any:
-        """The significand of a record."""
+    def quick_sum(self, total: Number, terms: Number) -> tuple[Number, Int]:
+        """A guess at `total` plus each lane's term in turn, and whether the guess is right."""
+        return total, self.code.integer(0, 1)
 
     @abstractmethod
-    def write(self, record: Array, significand: Any) -> None: ...
+    def read(self, records: Sequence[Array], limbs: Any) -> Number: ...
 
     @abstractmethod
-    def cell(self) -> Array:
-        """Room for one record, holding zero."""
+    def write(self, records: Sequence[Array], number: Number) -> None: ...
 
     @abstractmethod
-    def rounded(self, records: Array, index: Int, limbs: Int) -> Number:
-        """A number from records of any length."""
+    def buffer(self) -> Array:
+        """Room for a record from each lane."""
+
+    @abstractmethod
+    def running(self, lanes: int) -> "Running":
+        """A place for a sum in that many lanes, holding zero."""
+
+    @abstractmethod
+    def rounded(self, record: Array, limbs: Int) -> Number:
+        """One number from a record of any length."""
 
     @abstractmethod
     def add(self, a: Number, b: Number) -> Number: ...
@@ -63,3 +79,17 @@ class Arithmetic(ABC):
     @abstractmethod
     def multiply(self, a: Number, b: Number) -> Number:
         """The first factor may have any number of limbs."""
+
+    def _records(self, records: Array, places: Places, limbs: Any) -> list[Array]:
+        words = (self.limbs if limbs is None else limbs) + 1
+        return [records + self.code.integer(place) * words for place in places]
+
+
+class Running(ABC):
+    """A number that changes from one pass of a loop to the next."""
+
+    @abstractmethod
+    def get(self) -> Number: ...
+
+    @abstractmethod
+    def set(self, number: Number) -> None: ...

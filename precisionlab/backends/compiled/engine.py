@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.compiled import records
 from precisionlab.backends.compiled.kernels import reciprocal_limbs
-from precisionlab.backends.compiled.loader import load_kernels
+from precisionlab.backends.compiled.loader import available_lanes, load_kernels
 from precisionlab.backends.compiled.records import ExponentError, Records, limbs_for
-from precisionlab.backends.compiled.registers import SPARE_BITS
+from precisionlab.backends.compiled.registers import LENGTHS, SPARE_BITS
+from precisionlab.backends.compiled.slices import sliced
 from precisionlab.backends.entries import Entries, objects
 from precisionlab.backends.matrices import Sparse
 from precisionlab.backends.mpf import precision, to_rational
@@ -19,7 +20,8 @@ from precisionlab.backends.plain import MpfVector
 from precisionlab.backends.scalars import Scalar
 from precisionlab.errors import InputError
 
-MOST_REGISTER_LIMBS = 6
+# For each number of lanes, the longest significand at which registers beat MPFR.
+MOST_REGISTER_LIMBS = {1: 7, 8: 17}
 _ADDRESSABLE = ctypes.c_char * 0
 
 
@@ -114,9 +116,12 @@ class ScaledVector(PackedVector):
 class CompiledEngine:
     def __init__(self, bits: int) -> None:
         self.bits, self.precision = bits, precision(bits)
-        in_registers = limbs_for(bits + SPARE_BITS) <= MOST_REGISTER_LIMBS
-        self.limbs = limbs_for(bits + SPARE_BITS if in_registers else bits)
-        self.kernels = load_kernels(self.limbs if in_registers else None)
+        lanes = available_lanes()
+        if (needed := limbs_for(bits + SPARE_BITS)) <= MOST_REGISTER_LIMBS[lanes]:
+            self.limbs, self.lanes = min(length for length in LENGTHS if length >= needed), lanes
+            self.kernels = load_kernels(self.limbs, lanes)
+        else:
+            self.limbs, self.lanes, self.kernels = limbs_for(bits), 1, load_kernels(None, 1)
         self.record_type = ctypes.c_char * (8 * self.limbs + 8)
 
     def vector(self, entries: Entries) -> PackedVector:
@@ -135,11 +140,14 @@ class CompiledEngine:
     def sparse(self, matrix: Sparse) -> Operator:
         size, values = matrix.size, self._matrix_values(matrix.values)
         kernel = "short_product" if values.shape[1] == 2 else "product"
-        arrays = (*_checked_pattern(matrix), values)
+        # Each pointer keeps its array alive.
+        arrays = [
+            array.ctypes.data_as(ctypes.c_void_p) for array in sliced(matrix, values, self.lanes)
+        ]
 
         def product(x: PackedVector) -> PackedVector:
             self.admit(x, size)
-            return self.run(kernel, size, *map(_address, arrays), x.evaluated().address)
+            return self.run(kernel, size, *arrays, x.evaluated().address)
 
         return Operator(product)
 
@@ -157,7 +165,7 @@ class CompiledEngine:
         if vector.size != size:
             raise InputError(f"a vector of {vector.size} entries met one of {size}")
 
-    def run(self, kernel: str, size: int, *arguments: int | bytes) -> PackedVector:
+    def run(self, kernel: str, size: int, *arguments: object) -> PackedVector:
         """The vector that a kernel writes."""
         result = PackedVector(self, np.empty((size, self.limbs + 1), np.int64))
         if self.kernels[kernel](self.bits, size, result.address, *arguments):
@@ -174,15 +182,3 @@ class CompiledEngine:
             return np.ascontiguousarray(exact[:, -2:])
         rounded = self._rounded(exact).records
         return rounded if rounded[:, :-2].any() else np.ascontiguousarray(rounded[:, -2:])
-
-
-def _checked_pattern(matrix: Sparse) -> tuple[NDArray[np.int64], NDArray[np.uint32]]:
-    """Private copies of the row starts and columns, since the kernels trust them."""
-    starts, columns = matrix.indptr, matrix.indices
-    if not (
-        len(columns) == len(matrix.values)
-        and np.all((starts >= 0) & (starts <= len(columns)))
-        and np.all((columns >= 0) & (columns < min(matrix.size, 2**32 - 1)))
-    ):
-        raise InputError("the sparse matrix has an index outside its shape; rebuild it")
-    return starts.astype(np.int64), columns.astype(np.uint32)

@@ -1,4 +1,4 @@
-"""Just enough syntax to write LLVM code as Python: integers of any width, loops and branches."""
+"""Just enough syntax to write LLVM code as Python: integers, arrays, loops and branches."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,24 +11,24 @@ WORD = 64
 Operand: TypeAlias = "Int | int"
 
 
-def _instruction(name: str) -> Callable[["Int", Operand], "Int"]:
+def _type(width: int, lanes: int = 1) -> Any:
+    return ir.IntType(width) if lanes == 1 else ir.VectorType(ir.IntType(width), lanes)
+
+
+def _instruction(name: str, *relation: str) -> Callable[["Int", Operand], "Int"]:
     def emit(left: "Int", right: Operand) -> "Int":
-        return Int(left.code, getattr(left.code.builder, name)(left.value, left.like(right).value))
-
-    return emit
-
-
-def _comparison(name: str, relation: str) -> Callable[["Int", Operand], "Int"]:
-    def emit(left: "Int", right: Operand) -> "Int":
-        compare = getattr(left.code.builder, name)
-        return Int(left.code, compare(relation, left.value, left.like(right).value))
+        build = getattr(left.code.builder, name)
+        return Int(left.code, build(*relation, left.value, left.like(right).value))
 
     return emit
 
 
 @dataclass(frozen=True, eq=False)
 class Int:
-    """An integer of the program being written. The left operand sets the width of a result."""
+    """An integer of the program being written, or one in each lane of a vector register.
+
+    The left operand sets the width and the lanes of a result.
+    """
 
     code: "Code"
     value: Any
@@ -37,9 +37,9 @@ class Int:
     __and__, __or__, __xor__ = _instruction("and_"), _instruction("or_"), _instruction("xor")
     __lshift__, __rshift__ = _instruction("shl"), _instruction("lshr")
     signed_shift_right = _instruction("ashr")
-    __lt__, __gt__ = _comparison("icmp_signed", "<"), _comparison("icmp_signed", ">")
-    equals, differs = _comparison("icmp_signed", "=="), _comparison("icmp_signed", "!=")
-    unsigned_below = _comparison("icmp_unsigned", "<")
+    __lt__, __gt__ = _instruction("icmp_signed", "<"), _instruction("icmp_signed", ">")
+    equals, differs = _instruction("icmp_signed", "=="), _instruction("icmp_signed", "!=")
+    unsigned_below = _instruction("icmp_unsigned", "<")
 
     def __bool__(self) -> bool:
         raise TypeError("the value is not known while compiling; use choose or Code.when")
@@ -52,41 +52,53 @@ class Int:
 
     @property
     def width(self) -> int:
-        return int(self.value.type.width)
+        return int(getattr(self.value.type, "element", self.value.type).width)
+
+    @property
+    def lanes(self) -> int:
+        return int(getattr(self.value.type, "count", 1))
 
     def like(self, other: Operand) -> "Int":
-        return self.code.integer(other, self.width)
+        return self.code.integer(other, self.width, self.lanes)
 
     def resized(self, width: int) -> "Int":
         """Cut short, or extended with zeros."""
         resize = self.code.builder.trunc if width < self.width else self.code.builder.zext
-        return Int(self.code, resize(self.value, ir.IntType(width)))
+        return Int(self.code, resize(self.value, _type(width, self.lanes)))
 
-    def spread(self, width: int) -> "Int":
-        """A truth value as all ones or all zeros."""
-        return Int(self.code, self.code.builder.sext(self.value, ir.IntType(width)))
-
-    def choose(self, if_true: "Int", if_false: Operand) -> "Int":
+    def choose(self, if_true: Operand, if_false: Operand) -> "Int":
         """One of two values by this truth value, with no branch to mispredict."""
-        builder = self.code.builder
-        chosen = builder.select(self.value, if_true.value, if_true.like(if_false).value)
-        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        first = if_true if isinstance(if_true, Int) else self.resized(WORD).like(if_true)
+        chosen = self.code.builder.select(self.value, first.value, first.like(if_false).value)
+        chosen.set_metadata("unpredictable", self.code.builder.module.add_metadata([]))
         return Int(self.code, chosen)
 
+    def at_most(self, bound: Operand) -> "Int":
+        return self.intrinsic("smin", self.like(bound))
+
+    def at_least(self, bound: Operand) -> "Int":
+        return self.intrinsic("smax", self.like(bound))
+
     def leading_zeros(self) -> "Int":
-        return self.code.call(f"llvm.ctlz.i{self.width}", self, self.code.integer(0, 1))
+        return self.intrinsic("ctlz", self.code.integer(0, 1))
 
-    def words(self) -> list["Int"]:
-        """The 64-bit pieces, least first."""
-        return [(self >> low).resized(WORD) for low in range(0, self.width, WORD)]
+    def intrinsic(self, name: str, *others: "Int") -> "Int":
+        suffix = f"v{self.lanes}i{self.width}" if self.lanes > 1 else f"i{self.width}"
+        return self.code.call(f"llvm.{name}.{suffix}", self, *others, returns=self.value.type)
 
+    def in_any_lane(self) -> "Int":
+        return Int(self.code, self.code.builder.bitcast(self.value, _type(self.lanes))).differs(0)
 
-def concatenate(words: Sequence[Int]) -> Int:
-    """The inverse of `Int.words`."""
-    whole = words[0].resized(WORD * len(words))
-    for place, word in enumerate(words[1:], 1):
-        whole |= whole.like(word) << WORD * place
-    return whole
+    def last_lane(self) -> "Int":
+        if self.lanes == 1:
+            return self
+        last = self.code.integer(self.lanes - 1).value
+        return Int(self.code, self.code.builder.extract_element(self.value, last))
+
+    def shuffled(self, other: "Int", picks: Sequence[int]) -> "Int":
+        """The chosen lanes of both, the other's being numbered after these."""
+        mask = ir.Constant(ir.VectorType(_type(32), len(picks)), list(picks))
+        return Int(self.code, self.code.builder.shuffle_vector(self.value, other.value, mask))
 
 
 @dataclass(frozen=True)
@@ -98,92 +110,144 @@ class Array:
     width: int = WORD
 
     def __add__(self, offset: Operand) -> "Array":
-        index, element = self.code.integer(offset).value, ir.IntType(self.width)
-        place = self.code.builder.gep(self.value, [index], source_etype=element)
+        index = self.code.integer(offset).value
+        place = self.code.builder.gep(self.value, [index], source_etype=_type(self.width))
         return Array(self.code, place, self.width)
 
     def __getitem__(self, index: Operand) -> Int:
-        loaded = self.code.builder.load((self + index).value, typ=ir.IntType(self.width))
-        return Int(self.code, loaded).resized(WORD)
+        return (self + index).read(1)
 
     def __setitem__(self, index: Operand, value: Operand) -> None:
-        self.code.builder.store(self.code.integer(value, self.width).value, (self + index).value)
+        (self + index).write(value if isinstance(value, Int) else self.code.integer(value))
+
+    def read(self, lanes: int) -> Int:
+        """The first integers, one in each lane."""
+        kind, align = _type(self.width, lanes), self.width // 8
+        return Int(self.code, self.code.builder.load(self.value, "", align, kind)).resized(WORD)
+
+    def write(self, value: Int) -> None:
+        self.code.builder.store(value.value, self.value, self.width // 8)
 
     def viewed(self, width: int) -> "Array":
         return Array(self.code, self.value, width)
 
     def address(self) -> Int:
-        return Int(self.code, self.code.builder.ptrtoint(self.value, ir.IntType(WORD)))
+        return Int(self.code, self.code.builder.ptrtoint(self.value, _type(WORD)))
 
 
 class Variable:
-    """An integer that changes. The optimiser keeps it in registers."""
+    """Integers that change together. The optimiser keeps them in registers."""
 
-    def __init__(self, initial: Int) -> None:
-        self.code, self.type = initial.code, initial.value.type
+    def __init__(self, *initial: Int) -> None:
+        self.code = initial[0].code
         with self.code.builder.goto_entry_block():
-            self.place = self.code.builder.alloca(self.type)
-        self.set(initial)
+            self.places = [self.code.builder.alloca(part.value.type) for part in initial]
+        self.set(*initial)
 
-    def get(self) -> Int:
-        return Int(self.code, self.code.builder.load(self.place, typ=self.type))
+    def get(self) -> list[Int]:
+        return [Int(self.code, self.code.builder.load(place)) for place in self.places]
 
-    def set(self, value: Int) -> None:
-        self.code.builder.store(value.value, self.place)
+    def set(self, *parts: Int) -> None:
+        for part, place in zip(parts, self.places, strict=True):
+            self.code.builder.store(part.value, place)
 
 
 class Code:
-    """One function being written. It takes `Int` and `Array` arguments and returns a word."""
+    """One function being written."""
 
-    def __init__(self, module: Any, name: str, parameters: Sequence[type]) -> None:
-        types = [ir.IntType(WORD) if kind is Int else ir.PointerType() for kind in parameters]
-        function = ir.Function(module, ir.FunctionType(ir.IntType(WORD), types), name)
+    def __init__(self, function: Any) -> None:
         function.attributes.add("nounwind")
-        self.arguments = [
-            kind(self, value) for kind, value in zip(parameters, function.args, strict=True)
+        self.arguments: list[Any] = [
+            Array(self, value) if value.type.is_pointer else Int(self, value)
+            for value in function.args
         ]
         self.builder = ir.IRBuilder(function.append_basic_block("entry"))
         self._go_to(function.append_basic_block("body"))
 
-    def integer(self, value: Operand, width: int = WORD) -> Int:
-        if isinstance(value, Int):
-            return value.resized(width)
-        return Int(self, ir.Constant(ir.IntType(width), value))
+    @classmethod
+    def exported(cls, module: Any, name: str, parameters: Sequence[type]) -> "Code":
+        """A function from `Int` and `Array` arguments to a word, which C can call."""
+        types = [_type(WORD) if kind is Int else ir.PointerType() for kind in parameters]
+        return cls(ir.Function(module, ir.FunctionType(_type(WORD), types), name))
+
+    def integer(self, value: Operand, width: int = WORD, lanes: int = 1) -> Int:
+        if isinstance(value, int):
+            return Int(self, ir.Constant(_type(width, lanes), value))
+        value = value.resized(width)
+        if value.lanes == lanes:
+            return value
+        single = Int(self, self.builder.bitcast(value.value, ir.VectorType(_type(width), 1)))
+        return single.shuffled(single, [0] * lanes)
 
     def scratch(self, words: Operand) -> Array:
         """Stack space, taken once for the whole call. Its size must be known on entry."""
         with self.builder.goto_entry_block():
-            place = self.builder.alloca(ir.IntType(WORD), self.integer(words).value)
-        place.type = ir.PointerType()
+            place = self.builder.alloca(_type(WORD), self.integer(words).value)
+        place.type, place.align = ir.PointerType(), 64
         return Array(self, place)
 
-    def call(self, name: str, *arguments: Int | Array, width: int | None = None) -> Int:
-        """Call an intrinsic or a C function. The result is as wide as the first argument."""
+    def call(self, name: str, *arguments: Int | Array, returns: Any = None) -> Int:
+        """Call an intrinsic, or a C function, whose result is then of no use."""
         values, module = [argument.value for argument in arguments], self.builder.module
         if name not in module.globals:
-            result = ir.IntType(width or arguments[0].width)
-            ir.Function(module, ir.FunctionType(result, [value.type for value in values]), name)
+            types = [value.type for value in values]
+            ir.Function(module, ir.FunctionType(returns or ir.VoidType(), types), name)
         return Int(self, self.builder.call(module.globals[name], values))
 
-    def when(self, condition: Int, *, likely: bool | None = None) -> Any:
-        """`with code.when(condition):` is an `if`."""
-        return self.builder.if_then(condition.value, likely)
+    def subroutine(
+        self,
+        name: str,
+        body: Callable[..., Sequence[Int]],
+        arguments: Sequence[Int],
+        results: Sequence[Int],
+        *,
+        inline: bool,
+    ) -> list[Int]:
+        """Call `body(*arguments)`, written once for the module. Its results look like `results`."""
+        values, module = [argument.value for argument in arguments], self.builder.module
+        if name not in module.globals:
+            bundle = ir.LiteralStructType([result.value.type for result in results])
+            function = ir.Function(module, ir.FunctionType(bundle, [v.type for v in values]), name)
+            function.linkage = "internal"
+            function.attributes.add("alwaysinline" if inline else "noinline")
+            code, returned = Code(function), ir.Constant(bundle, ir.Undefined)
+            for place, part in enumerate(body(*code.arguments)):
+                returned = code.builder.insert_value(returned, part.value, place)
+            code.builder.ret(returned)
+        returned = self.builder.call(module.globals[name], values)
+        return [Int(self, self.builder.extract_value(returned, k)) for k in range(len(results))]
 
-    def either(self, condition: Int, *, likely: bool | None = None) -> Any:
+    def rarely(self, condition: Int) -> Any:
+        """`with code.rarely(condition):` is an `if`, taken for all lanes if it holds in any."""
+        return self.builder.if_then(condition.in_any_lane().value, likely=False)
+
+    def either(self, condition: Int) -> Any:
         """`with code.either(condition) as (then, otherwise):` is an `if` with an `else`."""
-        return self.builder.if_else(condition.value, likely)
+        return self.builder.if_else(condition.value)
 
     @contextmanager
-    def loop(self, start: Operand, stop: Operand) -> Iterator[Int]:
+    def loop(self, start: Operand, stop: Operand, step: int = 1) -> Iterator[Int]:
         """`with code.loop(start, stop) as i:` is a `for` over a range."""
         counter = Variable(self.integer(start))
         test = self.builder.append_basic_block("loop")
         self._go_to(test)
-        index = counter.get()
-        with self.when(index < stop):
+        (index,) = counter.get()
+        with self.builder.if_then((index < stop).value):
             yield index
-            counter.set(index + 1)
+            counter.set(index + step)
             self.builder.branch(test)
+
+    def each(self, values: Sequence[Int], *, unrolled: bool) -> Iterator[Int]:
+        """`for value in code.each(values):`, whose body is written once unless `unrolled`."""
+        if unrolled:
+            yield from values
+            return
+        lanes = values[0].lanes
+        table = self.scratch(len(values) * lanes)
+        for place, value in enumerate(values):
+            table[place * lanes] = value
+        with self.loop(0, len(values) * lanes, lanes) as index:
+            yield (table + index).read(lanes)
 
     def finish(self, result: Int) -> None:
         self.builder.ret(result.resized(WORD).value)

@@ -1,10 +1,11 @@
-"""The loops, written once for both arithmetics.
+"""The loops, written once for both arithmetics and any number of lanes.
 
 Each compiled kernel takes the precision in bits and then the arguments named here. It returns
 nonzero if an exponent left the range.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -16,41 +17,58 @@ from precisionlab.backends.compiled.mpfr import Mpfr
 from precisionlab.backends.compiled.registers import Registers
 
 
+@contextmanager
+def elements(f: Arithmetic, size: Int) -> Iterator[list[Int]]:
+    """Loop over a vector, an element for each lane. Lanes past the end repeat the last one."""
+    with f.code.loop(0, size, f.lanes) as first:
+        yield [first, *((first + lane).at_most(size - 1) for lane in range(1, f.lanes))]
+
+
 def convert(f: Arithmetic, size: Int, out: Array, x: Array, x_limbs: Int) -> None:
     with f.code.loop(0, size) as i:
-        f.store(out, i, f.rounded(x, i, x_limbs))
+        f.store(out, [i], f.rounded(x + i * (x_limbs + 1), x_limbs))
 
 
 def add(f: Arithmetic, size: Int, out: Array, x: Array, subtract: Int, y: Array) -> None:
-    with f.code.loop(0, size) as i:
+    with elements(f, size) as i:
         f.store(out, i, f.add(f.load(x, i), f.load(y, i).flipped(subtract)))
 
 
 def add_scaled(
     f: Arithmetic, size: Int, out: Array, x: Array, subtract: Int, alpha: Array, y: Array
 ) -> None:
-    factor = f.load(alpha, 0).flipped(subtract)
-    with f.code.loop(0, size) as i:
-        f.store(out, i, f.add(f.load(x, i), f.multiply(factor, f.load(y, i))))
+    factor = f.load(alpha, [0] * f.lanes).flipped(subtract)
+    with elements(f, size) as i:
+        term = f.multiply(factor, f.load(y, i))
+        f.store(out, i, f.add(f.load(x, i), term))
 
 
 def scale(f: Arithmetic, size: Int, out: Array, alpha: Array, x: Array, *, long: bool) -> None:
-    factor = f.load(alpha, 0, reciprocal_limbs(f.limbs) if long else None)
-    with f.code.loop(0, size) as i:
+    factor = f.load(alpha, [0] * f.lanes, reciprocal_limbs(f.limbs) if long else None)
+    with elements(f, size) as i:
         f.store(out, i, f.multiply(factor, f.load(x, i)))
 
 
 def dot(f: Arithmetic, size: Int, out: Array, x: Array, y: Array) -> None:
-    total = f.cell()
-    with f.code.loop(0, size) as i:
-        f.store(total, 0, f.add(f.load(total, 0), f.multiply(f.load(x, i), f.load(y, i))))
-    f.store(out, 0, f.load(total, 0))
+    total, buffer = f.running(1), f.buffer()
+    with elements(f, size) as i:
+        terms, count = f.multiply(f.load(x, i), f.load(y, i)), i[-1] - i[0] + 1
+        guess, right = f.quick_sum(total.get(), terms)
+        with f.code.either(right & count.equals(f.lanes)) as (together, one_by_one):
+            with together:
+                total.set(guess)
+            with one_by_one:
+                f.store(buffer, range(f.lanes), terms)
+                with f.code.loop(0, count) as lane:
+                    total.set(f.add(total.get(), f.load(buffer, [lane])))
+    f.store(out, [0], total.get())
 
 
 def product(
     f: Arithmetic,
     size: Int,
     out: Array,
+    rows: Array,
     starts: Array,
     columns: Array,
     values: Array,
@@ -58,18 +76,19 @@ def product(
     *,
     value_limbs: int | None,
 ) -> None:
-    zero, total = f.cell(), f.cell()
-    with f.code.loop(0, size) as row:
-        first = starts[row]
-        f.store(total, 0, f.load(zero, 0))
-        with f.code.loop(first, starts[row + 1]) as k:
-            term = f.multiply(f.load(values, k, value_limbs), f.load(x, columns.viewed(32)[k]))
-            with f.code.either(k.equals(first)) as (begin, carry_on):
+    """A row for each lane, from a matrix laid out by `slices.sliced`."""
+    total, lanes = f.running(f.lanes), range(f.lanes)
+    with elements(f, size) as i:
+        start, stop = (starts[(i[0] >> f.lanes.bit_length() - 1) + step] for step in (0, 1))
+        with f.code.loop(start, stop, f.lanes) as k:
+            entry = f.load(values, [k + lane for lane in lanes], value_limbs)
+            term = f.multiply(entry, f.load(x, [columns.viewed(32)[k + lane] for lane in lanes]))
+            with f.code.either(k.equals(start)) as (begin, carry_on):
                 with begin:
-                    f.store(total, 0, term)
+                    total.set(term)
                 with carry_on:
-                    f.store(total, 0, f.add(f.load(total, 0), term))
-        f.store(out, row, f.load(total, 0))
+                    total.set(f.add(total.get(), term))
+        f.store(out, [rows.viewed(32)[place] for place in i], total.get())
 
 
 def reciprocal_limbs(limbs: Any) -> Any:
@@ -99,13 +118,13 @@ def parameters(name: str) -> list[type]:
     return [Int, *(kind for kind in annotations if kind in (Int, Array))]
 
 
-def write_module(limbs: int | None) -> str:
+def write_module(limbs: int | None, lanes: int) -> str:
     """The LLVM text of every kernel: in registers for that many limbs, or else over MPFR."""
     module = ir.Module(context=ir.Context())
     for name, kernel in KERNELS.items():
-        code = Code(module, name, parameters(name))
+        code = Code.exported(module, name, parameters(name))
         bits, *arguments = code.arguments
-        arithmetic = Registers(code, bits, limbs) if limbs else Mpfr(code, bits)
+        arithmetic = Registers(code, bits, limbs, lanes) if limbs else Mpfr(code, bits)
         kernel(arithmetic, *arguments)
-        code.finish(arithmetic.out_of_range.get())
+        code.finish(*arithmetic.out_of_range.get())
     return str(module)

@@ -21,7 +21,7 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 @cache
-def load_kernels(limbs: int | None) -> dict[str, Any]:
+def load_kernels(limbs: int | None, lanes: int) -> dict[str, Any]:
     """The callable kernels for that many limbs in registers, or for any number over MPFR."""
     if sys.byteorder != "little" or ctypes.sizeof(ctypes.c_void_p) != 8:
         raise OSError("it needs a 64-bit little-endian processor")
@@ -32,11 +32,18 @@ def load_kernels(limbs: int | None) -> dict[str, Any]:
         for name, address in mpfr.symbols().items():
             llvm.add_symbol(name, address)
     linker = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
-    linker.add_object_file(llvm.ObjectFileRef.from_data(_object_code(limbs)))
+    linker.add_object_file(llvm.ObjectFileRef.from_data(_object_code(limbs, lanes)))
     linker.finalize_object()
     functions = {name: _function(linker, name) for name in kernels.KERNELS}
     linker.detach()  # the code stays for the life of the process
     return functions
+
+
+def available_lanes() -> int:
+    """Eight with AVX-512 and its integer multiplier, else one."""
+    needed = {"+avx512f", "+avx512cd", "+avx512ifma"}
+    usable = needed <= set(_processor()["features"].split(","))
+    return 8 if usable and not os.environ.get("PRECISIONLAB_NO_SIMD") else 1
 
 
 def cache_folder() -> Path:
@@ -46,17 +53,17 @@ def cache_folder() -> Path:
     return Path(caches or Path.home() / ".cache") / "precisionlab"
 
 
-def _object_code(limbs: int | None) -> bytes:
+def _object_code(limbs: int | None, lanes: int) -> bytes:
     """From the cache if it is there and whole. A cache that cannot be used only costs time."""
     try:
-        path = cache_folder() / f"kernels-{limbs or 'mpfr'}-{_fingerprint()}.bin"
+        path = cache_folder() / f"kernels-{limbs or 'mpfr'}x{lanes}-{_fingerprint()}.bin"
     except (OSError, RuntimeError):  # no home folder, or no source files
-        return _compile(limbs)
+        return _compile(limbs, lanes)
     with suppress(OSError):
         stored = path.read_bytes()
         if stored == _sealed(path, stored[_DIGEST_SIZE:]):
             return stored[_DIGEST_SIZE:]
-    code = _compile(limbs)
+    code = _compile(limbs, lanes)
     with suppress(OSError, InputError):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with replacing(path) as scratch:
@@ -72,15 +79,15 @@ def _sealed(path: Path, code: bytes) -> bytes:
 def _fingerprint() -> str:
     """Stands for everything that the object code depends on, so it is the format's version too."""
     facts = (llvmlite.__version__, llvm.get_process_triple(), _processor())
-    digest = hashlib.sha256(repr(facts).encode() + Path(__file__).read_bytes())
+    digest = hashlib.sha256(repr(facts).encode())
     for source in sorted(Path(__file__).parent.glob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:24]
 
 
-def _compile(limbs: int | None) -> bytes:
+def _compile(limbs: int | None, lanes: int) -> bytes:
     machine = _target_machine()
-    module = llvm.parse_assembly(kernels.write_module(limbs), llvm.create_context())
+    module = llvm.parse_assembly(kernels.write_module(limbs, lanes), llvm.create_context())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     options = llvm.create_pipeline_tuning_options(speed_level=2)
@@ -90,6 +97,7 @@ def _compile(limbs: int | None) -> bytes:
     return bytes(machine.emit_object(module))
 
 
+@cache
 def _processor() -> dict[str, str]:
     features = ""
     with suppress(RuntimeError):  # LLVM cannot list them on every platform

@@ -5,12 +5,13 @@ state, neither limits a run nor has to be changed.
 """
 
 import ctypes
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import gmpy2
 
-from precisionlab.backends.compiled.arithmetic import Arithmetic, Number
+from precisionlab.backends.compiled.arithmetic import Arithmetic, Number, Running
 from precisionlab.backends.compiled.ir import Array, Code, Int
 from precisionlab.backends.compiled.records import LIMB, ZERO_EXPONENT
 
@@ -43,27 +44,34 @@ class Mpfr(Arithmetic):
             self.limbs = bits + (LIMB - 1) >> 6
             self.record_words = self.limbs + 1
 
-    def read(self, record: Array, limbs: Any) -> Limbs:
-        return Limbs(record, self.bits if limbs is None else self.code.integer(limbs) * LIMB)
+    def read(self, records: Sequence[Array], limbs: Any) -> Number:
+        (record,) = records
+        if limbs is None:
+            return Number.of(Limbs(record, self.bits), record[self.limbs])
+        return Number.of(Limbs(record, self.code.integer(limbs) * LIMB), record[limbs])
 
-    def write(self, record: Array, significand: Limbs) -> None:
-        self.code.call("memcpy", record, significand.array, self.limbs * 8)
+    def write(self, records: Sequence[Array], number: Number) -> None:
+        (record,) = records
+        self.code.call("memcpy", record, number.significand.array, self.limbs * 8)
+        record[self.limbs] = number.head
 
-    def cell(self) -> Array:
-        record = self.code.scratch(self.record_words)
+    def buffer(self) -> Array:
+        return self.code.scratch(self.record_words)
+
+    def running(self, lanes: int) -> Running:
+        record = self.buffer()
         self._clear(record)
         record[self.limbs] = 2 * ZERO_EXPONENT
-        return record
+        return _Stored(self, record)
 
-    def rounded(self, records: Array, index: Int, limbs: Int) -> Number:
-        number = self.load(records, index, limbs)
+    def rounded(self, record: Array, limbs: Int) -> Number:
+        number = self.read([record], limbs)
         return self._call("mpfr_set", number.exponent, self._operand(number, 0))
 
     def add(self, a: Number, b: Number) -> Number:
-        scale = (a.exponent < b.exponent).choose(b.exponent, a.exponent)
+        scale = a.exponent.at_least(b.exponent)
         negligible = -self.bits - 4  # anything smaller rounds the same way
-        gaps = (a.exponent - scale, b.exponent - scale)
-        left, right = ((gap < negligible).choose(negligible, gap) for gap in gaps)
+        left, right = ((x.exponent - scale).at_least(negligible) for x in (a, b))
         return self._call("mpfr_add", scale, self._operand(a, left), self._operand(b, right))
 
     def multiply(self, a: Number, b: Number) -> Number:
@@ -75,16 +83,16 @@ class Mpfr(Arithmetic):
         limbs = Limbs(self.code.scratch(self.limbs), self.bits)
         result = self._struct(limbs, self.code.integer(1), self.code.integer(0))
         rounding = self.code.integer(_TO_NEAREST, 32)
-        self.code.call(_PREFIX + name, result, *operands, rounding, width=32)
+        self.code.call(_PREFIX + name, result, *operands, rounding)
         nonzero = result[2].differs(_MPFR_ZERO)
-        with self.code.when(~nonzero, likely=False):
+        with self.code.rarely(~nonzero):
             self._clear(limbs.array)  # MPFR leaves the limbs of zero undefined
         sign = (result + 1).viewed(32)[0] >> 31
         return Number(sign, nonzero.choose(result[2] + scale, ZERO_EXPONENT), limbs)
 
     def _operand(self, number: Number, exponent: Int | int) -> Array:
         nonzero = number.exponent.differs(ZERO_EXPONENT)
-        marked = nonzero.choose(self.code.integer(exponent), _MPFR_ZERO)
+        marked = nonzero.choose(exponent, _MPFR_ZERO)
         return self._struct(number.significand, -number.sign | 1, marked)
 
     def _struct(self, limbs: Limbs, sign: Int, exponent: Int) -> Array:
@@ -96,3 +104,15 @@ class Mpfr(Arithmetic):
 
     def _clear(self, limbs: Array) -> None:
         self.code.call("memset", limbs, self.code.integer(0, 32), self.limbs * 8)
+
+
+@dataclass(frozen=True)
+class _Stored(Running):
+    arithmetic: Mpfr
+    record: Array
+
+    def get(self) -> Number:
+        return self.arithmetic.read([self.record], None)
+
+    def set(self, number: Number) -> None:
+        self.arithmetic.write([self.record], number)

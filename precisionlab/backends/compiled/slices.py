@@ -1,0 +1,42 @@
+"""A sparse matrix laid out so that each lane of a kernel sums a row of its own."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from precisionlab.backends.compiled.records import ZERO_EXPONENT, Records
+from precisionlab.backends.matrices import Sparse
+from precisionlab.errors import InputError
+
+
+class Slices(NamedTuple):
+    """Rows of like length, in slices of one for each lane, with their entries interleaved.
+
+    Zeros, which change no sum, pad a slice's rows to one length, of at least 1.
+    """
+
+    rows: NDArray[np.uint32]
+    starts: NDArray[np.int64]  # of each slice among the entries
+    columns: NDArray[np.uint32]
+    values: Records
+
+
+def sliced(matrix: Sparse, values: Records, lanes: int) -> Slices:
+    lengths = np.diff(matrix.indptr)
+    # The kernels trust these arrays.
+    if matrix.indices.min(initial=0) < 0 or matrix.indices.max(initial=-1) >= matrix.size:
+        raise InputError("the sparse matrix has an index outside its shape; rebuild it")
+    rows = np.argsort(-lengths, kind="stable")
+    widths = np.maximum(lengths[rows[::lanes]], 1)
+    starts = np.concatenate([[0], np.cumsum(widths * lanes, dtype=np.int64)])
+    slice_of_row, lane = np.divmod(np.argsort(rows), lanes)
+    offsets = starts[slice_of_row] + lane - lanes * matrix.indptr[:-1].astype(np.int64)
+    places = np.repeat(offsets, lengths) + lanes * np.arange(len(values))
+    columns, padded = (
+        np.zeros(starts[-1], np.uint32),
+        np.zeros((starts[-1], values.shape[1]), np.int64),
+    )
+    padded[:, -1] = 2 * ZERO_EXPONENT
+    columns[places], padded[places] = matrix.indices, values
+    return Slices(rows.astype(np.uint32), starts, columns, padded)

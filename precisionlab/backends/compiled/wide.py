@@ -1,0 +1,139 @@
+"""Unsigned integers of several words, as lists with the least word first.
+
+With one lane, LLVM's own wide integers give the processor's carry chains. Vector registers have no
+carry flag and multiply only 52 bits, so with several lanes sums and products are spelt out.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from itertools import pairwise
+from operator import or_
+
+from precisionlab.backends.compiled.ir import WORD, Int, Variable
+
+Wide = list[Int]
+
+DIGIT = 52  # the bits that AVX-512 IFMA multiplies
+_MOST_UNROLLED_PRODUCTS = 50
+
+
+def choose(condition: Int, if_true: Wide, if_false: Wide) -> Wide:
+    return [condition.choose(a, b) for a, b in zip(if_true, if_false, strict=True)]
+
+
+def inverted(a: Wide, condition: Int) -> Wide:
+    """With the condition as a carry into a sum, this negates."""
+    return [condition.choose(~word, word) for word in a]
+
+
+def nonzero(words: Sequence[Int]) -> Int:
+    return reduce(or_, words).differs(0)
+
+
+def jammed(kept: Wide, lost: Sequence[Int]) -> Wide:
+    """`kept`, with its last bit set if any bit of `lost` is."""
+    return [kept[0] | nonzero(lost), *kept[1:]]
+
+
+def shift_left(a: Wide, distance: Int) -> Wide:
+    """By the distance modulo 64."""
+    return [high.intrinsic("fshl", low, distance) for low, high in pairwise([a[0].like(0), *a])]
+
+
+def shift_right(a: Wide, distance: Int, *, exact: bool = False) -> Wide:
+    """By the distance modulo 64. Unless it is known to be exact, the lost bits are jammed."""
+    pairs = pairwise([a[0].like(0), *a, a[0].like(0)])
+    lost, *kept = (high.intrinsic("fshr", low, distance) for low, high in pairs)
+    return kept if exact else jammed(kept, [lost])
+
+
+def below(a: Wide, b: Wide) -> Int:
+    if a[0].lanes == 1:
+        return _joined(a).unsigned_below(_joined(b))
+    result = a[0].unsigned_below(b[0])
+    for x, y in zip(a[1:], b[1:], strict=True):
+        result = x.unsigned_below(y) | x.equals(y) & result
+    return result
+
+
+def add(a: Wide, b: Wide, carry: Int | None = None) -> Wide:
+    """a + b + carry, without the carry out."""
+    if carry is None:
+        carry = a[0].like(0).resized(1)
+    if a[0].lanes == 1:
+        return _split(_joined(a) + _joined(b) + carry)
+    total = []
+    for x, y in zip(a, b, strict=True):
+        word = x + y
+        total.append(word + carry)
+        carry = word.unsigned_below(y) | word.equals(-1) & carry
+    return total
+
+
+def running_sums(a: Wide) -> Wide:
+    """In each lane, the sum of the lanes up to it."""
+    lanes, zero = a[0].lanes, a[0].like(0)
+    for power in range(lanes.bit_length() - 1):
+        picks = range(lanes - (1 << power), 2 * lanes - (1 << power))
+        a = add(a, [zero.shuffled(word, picks) for word in a])
+    return a
+
+
+def high_product(a: Wide, b: Wide) -> Wide:
+    """The top of a·b, as long as b, with the rest jammed."""
+    if a[0].lanes > 1:
+        return _high_product_by_digits(a, b)
+    row = _joined(b).resized(WORD * (len(b) + 1))
+    product, lost = row.like(0), []
+    for word in a:
+        product += row * word
+        lost.append(product.resized(WORD))
+        product >>= WORD
+    return jammed(_split(product)[:-1], lost)
+
+
+def _high_product_by_digits(a: Wide, b: Wide) -> Wide:
+    code, zero, rows, row = a[0].code, a[0].like(0), _digits(a), _digits(b)
+
+    def plus_half_product(half: str, total: Int, x: Int, y: Int) -> Int:
+        name = f"llvm.x86.avx512.vpmadd52{half}.uq.512"
+        return code.call(name, total, x, y, returns=zero.value.type)
+
+    # A column's 12 unused bits hold its carries until the end.
+    state = Variable(zero, *[zero] * len(row))
+    for x in code.each(rows, unrolled=len(rows) * len(row) <= _MOST_UNROLLED_PRODUCTS):
+        lost, *columns = state.get()
+        last, *columns = (
+            plus_half_product("l", c, x, y) for c, y in zip(columns, row, strict=True)
+        )
+        columns = [
+            plus_half_product("h", c, x, y) for c, y in zip([*columns, zero], row, strict=True)
+        ]
+        state.set(lost | last, columns[0] + (last >> DIGIT), *columns[1:])
+    lost, *columns = state.get()
+    for place in range(1, len(columns)):
+        columns[place] += columns[place - 1] >> DIGIT
+    digits = [column & (1 << DIGIT) - 1 for column in columns]
+    surplus = DIGIT * len(digits) - WORD * len(b)
+    kept = [_window(digits, DIGIT, surplus + WORD * place) for place in range(len(b))]
+    return jammed(kept, [lost & (1 << DIGIT) - 1, digits[0] & (1 << surplus) - 1])
+
+
+def _digits(a: Wide) -> list[Int]:
+    """Digits counted from the top. The multiplier ignores the bits left above each."""
+    ends = range(WORD * len(a), 0, -DIGIT)
+    return [_window(a, WORD, end - DIGIT, DIGIT) for end in reversed(ends)]
+
+
+def _window(pieces: Sequence[Int], size: int, start: int, length: int = WORD) -> Int:
+    """At least `length` bits, from `start` up, of the number made of `size`-bit pieces."""
+    offsets = ((piece, size * place - start) for place, piece in enumerate(pieces))
+    return reduce(or_, (x << k if k >= 0 else x >> -k for x, k in offsets if -size < k < length))
+
+
+def _joined(a: Wide) -> Int:
+    return reduce(or_, (word.resized(WORD * len(a)) << WORD * k for k, word in enumerate(a)))
+
+
+def _split(whole: Int) -> Wide:
+    return [(whole >> low).resized(WORD) for low in range(0, whole.width, WORD)]
