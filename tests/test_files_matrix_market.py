@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from precisionlab.errors import RangeError
-from precisionlab.problems.files import load, read_array
+from precisionlab.problems.files import load, matrix_market, read_array
 from precisionlab.problems.files.values import Numerals
 
 BANNER = "%%MatrixMarket matrix coordinate real symmetric\n"
@@ -62,11 +62,16 @@ def test_a_last_line_that_may_be_cut_off_is_noted(tmp_path):
         ("2 2 2\n1 1\n2 2 1 1\n", "line 3: the entry is cut off"),
         ("2 2 1\n1 1 1 2\n", "line 3: the entry is too long"),
         ("2 2 2\n2 1 5\n1 2 5\n", "line 4: both (1, 2) and (2, 1)"),
+        ("2 2 2\n1 1 5\n3 1 5\n", "line 4: the row index '3' is out of range"),
+        ("2 2 1\n1 0 5\n", "line 3: the column index '0' is out of range"),
+        ("2 2 2\n1 1 5\n", "line 3: the file is cut off after 1 of its 2"),
         ("2 3 0\n", "line 2: a symmetric matrix cannot be 2 × 3"),
         ("0 0 0\n", "A is empty"),
     ],
 )
-def test_refusals_name_the_file_the_line_and_the_cause(tmp_path, body, cause):
+@pytest.mark.parametrize("long", [0, 10])
+def test_refusals_name_the_file_the_line_and_the_cause(tmp_path, monkeypatch, long, body, cause):
+    monkeypatch.setattr(matrix_market, "_WORTH_SCIPY", long)
     assert f"A.mtx: {cause}" in refusal(load, saved(tmp_path, "A.mtx", BANNER + body))
 
 
@@ -96,6 +101,18 @@ def test_values_stay_floats_only_where_that_is_exact(tmp_path):
     # Rounding must not turn what float64 cannot hold into 0 or infinity.
     assert values("1e-400", float64=True).tolist() == [3, F(1, 10**400)]
     assert values("1e400", float64=True).tolist() == [3, 10**400]
+
+
+@pytest.mark.parametrize("float64", [False, True])
+@pytest.mark.parametrize(
+    "value", ["-3", "7.", "2.0e+00", "0.1", "9007199254740993", "1D1", "1E-99"]
+)
+def test_the_shortcut_for_long_files_loses_nothing(tmp_path, monkeypatch, float64, value):
+    monkeypatch.setattr(matrix_market, "_WORTH_SCIPY", 0)
+    path = saved(tmp_path, "A.mtx", f"{BANNER}2 2 3\n1 1 1\n 2  1 {value} \n1 1 4\n\n")
+    exact = F(value.replace("D", "e"))
+    expected = F(float(exact)) if float64 else exact
+    assert system(load(path, float64=float64))[0] == [[5, expected], [expected, 0]]
 
 
 NUMERAL = r"[+-]?([0-9]{1,20}\.?[0-9]{0,20}|\.[0-9]{1,20})([eEdD][+-]?[0-9]{1,4})?"

@@ -58,6 +58,11 @@ def test_rationals_read_back_equal(tmp_path, name, unit):
     assert as_b(tmp_path / name, 4) == x
 
 
+def test_a_decimal_past_the_limit_on_exponents_still_reads_back(tmp_path):
+    write_vector(tmp_path / "x.txt", [F(1, 10**100_001)])
+    assert fractions(read_array(tmp_path / "x.txt").real) == [[F(1, 10**100_001)]]
+
+
 def test_other_programs_cannot_mistake_a_fraction_for_its_numerator(tmp_path):
     write_vector(tmp_path / "x.mtx", [F(1, 3)])
     with pytest.raises(ValueError, match="rational"):

@@ -40,9 +40,9 @@ Element = tuple[int, memoryview]  # a type code and the bytes that follow it
 def read(data: bytes, request: Request) -> Contents:
     from scipy.io.matlab import MatReadError
 
-    if data.startswith(b"MATLAB 7.3"):
+    if data[_HEADER - 4 : _HEADER] in (b"\0\2IM", b"\2\0MI"):
         raise InputError("MATLAB's version 7.3 format (HDF5) is not read; save it again with -v7")
-    with refusing_damage(".mat", struct.error, zlib.error, MatReadError, UserWarning):
+    with refusing_damage(".mat", struct.error, zlib.error, MatReadError, RuntimeError, UserWarning):
         if _VERSION_4.match(data):
             return choose(_version_4(data), request)
         return choose(dict(_File(data).variables()), request)

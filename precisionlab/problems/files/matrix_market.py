@@ -1,5 +1,6 @@
-"""Matrix Market files. SciPy's reader rounds decimals to float64, so this one is our own."""
+"""Matrix Market files. SciPy's reader rounds decimals, so it serves only as a shortcut."""
 
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -34,6 +35,12 @@ _BANNER_WORDS = {
 _FIRST_LINE = re.compile(r"(\S.*)")
 _UNCOMMENTED_LINE = re.compile(r"^[^\S\n]*+[^%\s].*", re.MULTILINE)
 _PIECE = 2**20
+_WORTH_SCIPY = 100_000  # entries
+_SHORT_INTEGER = r"-?[0-9]{1,15}+(?:\.0*+)?+(?:[eE]\+?0++)?+"
+_DECIMAL_IN_RANGE = r"-?[0-9]{1,99}+(?:\.[0-9]{0,99}+)?+(?:[eE][+-]?[0-9]{1,2}+)?+"
+
+# Each entry's line, its indices counted from 0, and the parts of its value.
+_Body = tuple[Indices, list[Indices], list[Entries]]
 
 
 @dataclass(frozen=True)
@@ -56,7 +63,8 @@ def read(text: str, request: Request) -> Contents:
 
 
 def _array(text: str, header: _Header, request: Request) -> Contents:
-    lines, places, parts = _body(text, header, Numerals(request.float64))
+    body = _body_by_scipy(text, header, request.float64)
+    lines, places, parts = body or _body(text, header, Numerals(request.float64))
     rows, columns = header.shape
     if header.indices:
         places = [*places, np.zeros(header.entries, dtype=int)]
@@ -133,10 +141,29 @@ def _banner_words(banner: str, line: int) -> list[str]:
     return words
 
 
-def _body(
-    text: str, header: _Header, numerals: Numerals
-) -> tuple[Indices, list[Indices], list[Entries]]:
-    """Each entry's line, its indices counted from 0, and the parts of its value."""
+def _body_by_scipy(text: str, header: _Header, float64: bool) -> _Body | None:
+    """The quick route for a long real file, once it is certain that SciPy loses nothing of it."""
+    if header.entries < _WORTH_SCIPY or (header.indices, header.numbers) != (2, 1):
+        return None
+    value = _DECIMAL_IN_RANGE if float64 else _SHORT_INTEGER
+    body = re.compile(rf"(?:\n *+[0-9]{{1,9}}+ ++[0-9]{{1,9}}+ ++{value} *+)++\s*+")
+    if not body.fullmatch(text, header.end):
+        return None
+    entries = text[header.end :].rstrip()
+    if entries.count("\n") != header.entries:
+        return None
+    from scipy.io import mmread
+
+    size = f"{header.shape[0]} {header.shape[1]} {header.entries}"
+    general = f"%%MatrixMarket matrix coordinate real general\n{size}{entries}\n"
+    try:
+        stored = mmread(io.BytesIO(general.encode()), spmatrix=False)
+    except ValueError:
+        return None  # the slow route words the refusal
+    return header.line + 1 + np.arange(header.entries), list(stored.coords), [stored.data]
+
+
+def _body(text: str, header: _Header, numerals: Numerals) -> _Body:
     width = header.indices + header.numbers
     empty: Indices = np.zeros(0, dtype=np.int64)
     all_lines = [empty]

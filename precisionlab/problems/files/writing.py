@@ -12,7 +12,7 @@ from precisionlab.backends.entries import Entries
 from precisionlab.errors import InputError
 from precisionlab.output import StrPath, check_destination, replacing, write_text
 from precisionlab.problems.files.values import narrowed
-from precisionlab.problems.numbers import MAX_CHARACTERS
+from precisionlab.problems.numbers import MAX_CHARACTERS, MAX_EXPONENT
 from precisionlab.problems.raw import raw_array
 
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", ".mtx")
@@ -82,8 +82,8 @@ def _numeral(value: Any) -> str:
     # GMP writes the digits, since Python refuses integers of more than 4,300.
     odd, twos = gmpy2.remove(value.denominator, 2)
     rest, fives = gmpy2.remove(odd, 5)
-    if rest == 1:
-        places = max(twos, fives)
+    places = max(twos, fives)
+    if rest == 1 and (places <= MAX_EXPONENT or abs(value) >= mpq(10) ** -MAX_EXPONENT):
         digits = value.numerator * mpz(2) ** (places - twos) * mpz(5) ** (places - fives)
         text = str(Decimal(f"{digits.digits()}e-{places}")).lower()
     else:
