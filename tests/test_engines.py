@@ -228,8 +228,8 @@ def test_matrix_rows_sum_left_to_right(bits, entries):
 
 @every_kind_of_kernel
 def test_a_matrix_of_zeros(bits):
-    for engine in all_engines(bits):
-        A = engine.sparse(Dense(np.zeros((9, 9))).to_sparse())
+    for engine, dtype in itertools.product(all_engines(bits), (float, object)):
+        A = engine.sparse(Dense(np.zeros((9, 9), dtype)).to_sparse())
         assert list((A @ engine.vector(np.ones(9))).entries()) == [0] * 9
 
 
@@ -241,16 +241,21 @@ def test_entries_are_rounded_once(bits):
     ratios = objects([*ties, *(-tie / 2**5000 for tie in ties), mpq(0), mpq(10**400, 7)])
     floats = [0.0, -0.0, 5e-324, -2.5e-310, np.finfo(float).max, 0.1, 1 - 2.0**-53]
     floats = np.array([*floats, *(float(doubles.number()) for _ in range(20))])
-    for entries, engine in itertools.product((ratios, floats), all_engines(bits)):
-        assert list(engine.vector(entries).entries()) == [nearest(mpq(v), bits) for v in entries]
+    for entries in (ratios, floats, np.array([2**62 + 1, -3])):
+        expected = [nearest(mpq(value), bits) for value in entries.tolist()]
+        for engine in all_engines(bits):
+            assert list(engine.vector(entries).entries()) == expected
 
 
 @every_precision
 def test_conversion_between_precisions(bits):
     numbers = Numbers(bits)
-    xs = [numbers.number(scale) for scale in (0, -1060, 10**15) for _ in range(8)]
-    (x,) = packed(Mpmath(bits=bits), xs)
     for other in {*KERNEL_SAMPLES, 2, 61, max(bits - 1, 2), bits + 64}:
+        xs = [numbers.number(scale) for scale in (0, -1060, 10**15) for _ in range(4)]
+        # Ties at the other precision, and their neighbours at this one.
+        ties = [numbers.make(2**other + odd, max(bits - other - 1, 0)) for odd in (1, 3)]
+        xs += [tie + nudge for tie in ties for nudge in (-1, 0, 1)]
+        (x,) = packed(Mpmath(bits=bits), xs)
         expected = [mpmath.libmp.mpf_pos(value, other, "n") for value in raw(xs)]
         assert raw(Mpmath(bits=other).convert(x)) == expected
         assert raw(Mpmath(bits=other).convert(-x)) == [mpmath.libmp.mpf_neg(v) for v in expected]

@@ -77,8 +77,8 @@ def join(encoded: Iterator[bytes], limbs: int) -> Records:
 
 def from_entries(entries: Entries, bits: int) -> Records:
     """Records that round to `bits` bits exactly as the entries do."""
-    if entries.dtype != object:
-        return _from_floats(entries.astype(np.float64, copy=False))
+    if entries.dtype == np.float64:
+        return _from_floats(entries)
     limbs = limbs_for(bits + 3)
     ratios = (value if type(value) is mpq else _rational(value, bits) for value in entries.tolist())
     return join(
