@@ -1,0 +1,216 @@
+"""Checkpoints, dead workers, foreign executors, and a real Dask cluster on this machine."""
+
+import errno
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import pytest
+from systems import diagonal
+
+import precisionlab as pl
+from precisionlab.analysis import sweep as sweep_module
+from precisionlab.analysis.parallel.workers import Task, Workers
+from precisionlab.cli import main
+from precisionlab.errors import WorkerError
+from precisionlab.solvers.cr import cr_pinv
+
+SAMPLES = Path(__file__).parent / "samples"
+SETTINGS = {"digits": [8, 20, 40], "backends": "exact"}
+posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+
+
+@pytest.fixture(scope="module")
+def problem():
+    return pl.gallery.diagonal(12, zeros=4)
+
+
+@pytest.fixture(scope="module")
+def serial(problem):
+    return pl.sweep(problem, workers=1, **SETTINGS)
+
+
+def cells(folder):
+    return sorted(Path(folder).glob("cell-*.json"))
+
+
+def forbid_running(monkeypatch):
+    monkeypatch.setattr(sweep_module, "measure_cell", lambda *_: pytest.fail("ran a stored cell"))
+
+
+def dying_solver(flag, times):
+    """CR, in a process that is killed on each of the first `times` calls."""
+
+    def solver(A, b):
+        if len(list(flag.iterdir())) < times:
+            (flag / str(os.getpid())).touch()
+            os._exit(1)
+        yield from cr_pinv(A, b)
+
+    return solver
+
+
+def test_a_finished_checkpoint_runs_nothing(problem, serial, tmp_path, monkeypatch):
+    assert pl.sweep(problem, checkpoint=tmp_path, **SETTINGS) == serial
+    forbid_running(monkeypatch)
+    assert pl.sweep(problem, checkpoint=tmp_path, **SETTINGS) == serial
+
+
+def test_damaged_cells_are_run_again(problem, serial, tmp_path):
+    pl.sweep(problem, checkpoint=tmp_path, **SETTINGS)
+    first, second, *others = cells(tmp_path)
+    first.write_text(first.read_text()[:50])
+    second.unlink()
+    for cell in others:
+        cell.write_text(cell.read_text().replace('"steps": 8', '"steps": 7'))
+    assert pl.sweep(problem, checkpoint=tmp_path, **SETTINGS) == serial
+
+
+def test_format_version_1_resumes(tmp_path, monkeypatch):
+    arguments = (diagonal(1, 2, 3, 0), "cg_pinv", [5, 20])
+    expected = pl.sweep(*arguments)
+    shutil.copytree(SAMPLES / "checkpoint-v1", tmp_path / "old")
+    forbid_running(monkeypatch)
+    assert pl.sweep(*arguments, checkpoint=tmp_path / "old") == expected
+
+
+def test_a_checkpoint_of_other_work_is_refused(tmp_path):
+    def scaled(factor):
+        def solver(A, b):
+            yield factor * b
+
+        return solver
+
+    same = {"problem": diagonal(1, 2), "solvers": scaled(2), "digits": [8], "checkpoint": tmp_path}
+    pl.sweep(**same)
+    pl.sweep(**{**same, "solvers": scaled(2)})
+    for change, named in [
+        ({"problem": diagonal(1, 2, b=[1, 2])}, "problem"),
+        ({"solvers": scaled(3)}, "solvers"),
+        ({"digits": [9]}, "precisions"),
+        ({"steps": 1}, "steps"),
+    ]:
+        with pytest.raises(ValueError, match=f"other work.*{named}"):
+            pl.sweep(**{**same, **change})
+
+
+def test_someone_elses_folder_is_left_alone(problem, tmp_path):
+    (tmp_path / "thesis.tex").write_text("precious")
+    for path in (tmp_path, tmp_path / "thesis.tex"):
+        with pytest.raises(ValueError, match="not a checkpoint"):
+            pl.sweep(problem, checkpoint=path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_a_full_disk_leaves_earlier_cells_whole(problem, serial, tmp_path, monkeypatch):
+    def fills_up(descriptor):
+        if len(cells(tmp_path)) == 3:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", fills_up)
+        with pytest.raises(OSError, match=r"No space left.*run again to resume"):
+            pl.sweep(problem, checkpoint=tmp_path, **SETTINGS)
+    kept = {cell: cell.stat().st_ino for cell in cells(tmp_path)}
+    assert len(kept) == 3 == len(list(tmp_path.iterdir())) - 1
+    assert pl.sweep(problem, checkpoint=tmp_path, **SETTINGS) == serial
+    assert kept == {cell: cell.stat().st_ino for cell in kept}
+
+
+# With no `if __name__` guard, and a solver that stalls in the last cell while `gate` is missing.
+SCRIPT = """
+import os, time
+import precisionlab as pl
+from precisionlab.solvers.cr import cr_pinv
+
+def mine(A, b):
+    while (b @ b).context.prec < 40 and not os.path.exists("gate"):
+        time.sleep(0.05)
+    yield from cr_pinv(A, b)
+
+problem = pl.gallery.diagonal(12, zeros=4)
+pl.sweep(problem, mine, [8, 20, 40], workers=2, checkpoint="kept").save("out.json")
+"""
+
+
+@posix_only
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_a_killed_script_resumes(problem, tmp_path, name):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    command = [sys.executable, "script.py"]
+    with subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        # A shell's background jobs inherit an ignored SIGINT.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    ) as first:
+        while len(cells(tmp_path / "kept")) < 2 and first.poll() is None:
+            time.sleep(0.05)
+        first.send_signal(getattr(signal, name))
+        first.communicate(timeout=120)  # returns once no worker is left to hold the pipe
+    assert len(cells(tmp_path / "kept")) == 2
+    (tmp_path / "gate").touch()
+    subprocess.run(command, cwd=tmp_path, check=True)
+    assert pl.Sweep.load(tmp_path / "out.json") == pl.sweep(
+        problem, {"mine": "cr_pinv"}, [8, 20, 40]
+    )
+
+
+def test_a_dead_worker_is_replaced(problem, tmp_path):
+    swept = pl.sweep(problem, {"cr": dying_solver(tmp_path, 1)}, [8, 20], drift=False, workers=2)
+    assert list(tmp_path.iterdir())
+    assert swept == pl.sweep(problem, {"cr": "cr_pinv"}, [8, 20], drift=False)
+
+
+def test_workers_that_keep_dying_end_in_one_clear_error(problem, tmp_path):
+    with pytest.raises(WorkerError, match="worker process died"):
+        pl.sweep(problem, dying_solver(tmp_path, 99), [8, 20], workers=2)
+
+
+@pytest.mark.parametrize(
+    "make", [lambda: ThreadPoolExecutor(3), lambda: ProcessPoolExecutor(2, get_context("spawn"))]
+)
+def test_any_executor_gives_the_serial_result_and_stays_open(problem, serial, make):
+    with make() as executor:
+        assert pl.sweep(problem, executor=executor, **SETTINGS) == serial
+        assert executor.submit(abs, -1).result() == 1
+
+
+def test_long_tasks_start_first_and_the_job_is_sent_once():
+    sent = []
+
+    class Recording(ThreadPoolExecutor):
+        def submit(self, function, *arguments):
+            sent.append(arguments[-1] is not None)
+            return super().submit(function, *arguments)
+
+    tasks = {key: Task((), seconds) for key, seconds in {"a": 1, "b": 3, "c": 2}.items()}
+    with Recording(1) as executor, Workers(iter(range(3)).__next__, executor=executor) as workers:
+        assert workers.results(tasks, "") == {"b": 0, "c": 1, "a": 2}
+    assert sent == [True, False, False]
+
+
+def test_a_dask_cluster_that_loses_a_worker(problem, serial, tmp_path, capsys):
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        assert pl.sweep(problem, executor=client.get_executor(), **SETTINGS) == serial
+
+        command = "sweep --gallery diagonal:12,zeros=4 --digits 8,20,40 --backends exact --json"
+        assert main([*command.split(), "--scheduler", cluster.scheduler_address]) == 0
+        assert capsys.readouterr().out == serial.to_json()
+
+        solvers = {"cg": "cg", "cr": dying_solver(tmp_path, 1)}
+        survived = pl.sweep(problem, solvers, executor=client, **SETTINGS)
+        assert list(tmp_path.iterdir())
+        assert survived == pl.sweep(problem, solvers, workers=1, **SETTINGS)
