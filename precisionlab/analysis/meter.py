@@ -13,7 +13,8 @@ GUARD_BITS = 64
 
 def finer_than(backend: Backend) -> Backend:
     """The arithmetic in which a run of `backend` is measured."""
-    return backend if backend.bits is None else Mpmath(bits=backend.bits + GUARD_BITS)
+    bits = backend.finest_bits
+    return backend if bits is None else Mpmath(bits=bits + GUARD_BITS)
 
 
 def log10_distance(x: Vector, target: Vector, target_size: float | None = None) -> float:

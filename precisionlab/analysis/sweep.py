@@ -77,7 +77,7 @@ def sweep(
     kept = None
     if checkpoint is not None:
         kept = Checkpoint(checkpoint, {"problem": problem._fingerprint(), **settings})
-    most_bits = max(backend.bits or 53 for backend in swept)
+    most_bits = max(backend.finest_bits or 53 for backend in swept)
     reference = problem._reference(most_bits + GUARD_BITS)
     job = _Job(problem, methods, stop, reference.solution if reference else None, drift)
 
@@ -134,7 +134,7 @@ def default_stop(problem: Problem, asked: Stop) -> Stop:
             f"the grade of {problem.name}, which sets the default steps, is not affordable; "
             "give steps or rtol"
         )
-    return Stop(steps)
+    return Stop(steps, from_grade=True)
 
 
 def describe_stop(problem: Problem, asked: Stop, used: Stop) -> str:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from numpy.typing import NDArray
 
@@ -67,11 +67,20 @@ class Vector(ABC):
         return log10(self @ self) / 2
 
 
+class Origin(NamedTuple):
+    """What an operator was made from."""
+
+    matrix: Matrix
+    backend: "Backend"
+    is_complex: bool
+
+
 @dataclass(frozen=True)
 class Operator:
     """A matrix in some arithmetic: all it offers is `A @ x`."""
 
     apply: Callable[[Any], Vector]
+    origin: Origin | None = None
 
     def __matmul__(self, vector: Vector) -> Vector:
         return self.apply(vector)
@@ -84,6 +93,11 @@ class Backend(ABC):
     @abstractmethod
     def bits(self) -> int | None:
         """Bits in the significand; None if nothing is rounded."""
+
+    @property
+    def finest_bits(self) -> int | None:
+        """Bits in the longest significand, where operations differ in precision."""
+        return self.bits
 
     @property
     @abstractmethod
