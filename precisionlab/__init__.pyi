@@ -1,10 +1,22 @@
+from .analysis.blame import Blame as Blame
+from .analysis.blame import blame as blame
+from .analysis.diagnosis.investigation import diagnose as diagnose
+from .analysis.diagnosis.result import Cause as Cause
+from .analysis.diagnosis.result import Diagnosis as Diagnosis
 from .analysis.history import History as History
+from .analysis.least_precision import least_precision as least_precision
+from .analysis.maps.chart import CatastropheMap as CatastropheMap
+from .analysis.maps.survey import catastrophe_map as catastrophe_map
+from .analysis.remedy import remedy as remedy
 from .analysis.run import Run as Run
 from .analysis.run import run as run
+from .analysis.solving.solution import Solution as Solution
+from .analysis.solving.solve import solve as solve
 from .analysis.sweep import sweep as sweep
 from .analysis.sweep_result import Sweep as Sweep
 from .backends.exact import Exact as Exact
 from .backends.float64 import Float64 as Float64
+from .backends.mixed import Mixed as Mixed
 from .backends.multiprecision import Mpmath as Mpmath
 from .errors import InputError as InputError
 from .problems import gallery as gallery
@@ -12,5 +24,9 @@ from .problems.files import load as load
 from .problems.problem import Problem as Problem
 from .solvers.state import State as State
 from .solvers.stopping import Status as Status
+from .theory.decay import decay as decay
+from .theory.outcome import Outcome as Outcome
+from .theory.verification import Verification as Verification
+from .theory.verification import verify as verify
 
 __version__: str

@@ -156,3 +156,9 @@ def test_sparse_and_dense_forms_agree(backend):
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         pl.run(diagonal(1, 2), **options)
+
+
+@pytest.mark.parametrize(("solver", "matvecs"), [("cg_pinv", 6), ("cr", 6), ("lsmr", 11)])
+def test_only_the_solvers_own_products_are_counted(solver, matvecs):
+    result = pl.run(pl.Problem(*definite()), solver, steps=5, rtol=0, history=True)
+    assert result.matvecs == matvecs

@@ -161,3 +161,17 @@ def test_cg_pinv_loses_the_digits_by_which_exact_cg_grows(zeros, rotated):
         assert lost["cr_pinv"] == pytest.approx(law / 2, abs=2.5)
     else:
         assert lost["cr_pinv"] < law / 2
+
+
+@pytest.mark.parametrize(
+    ("solver", "plain"), [("cr_pinv", "cr"), ("minres_pinv", "minres"), ("cg_pinv", "cg")]
+)
+def test_a_good_x_is_not_ruined_because_a_small_eigenvalue_looks_null(solver, plain):
+    problem = pl.Problem(np.diag(np.geomspace(1e-7, 1, 8)), np.ones(8))
+    ours, theirs = (
+        pl.run(problem, name, steps=25, history="residual").history["residual"]
+        for name in (solver, plain)
+    )
+    progress = (theirs > 1e-7) & (theirs < 0.9)  # below that, recurred and true residuals part
+    assert progress.any()
+    assert (ours[progress] <= 3 * theirs[progress]).all()

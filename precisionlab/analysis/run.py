@@ -23,13 +23,17 @@ _EXACT_RUN_REFERENCE_BITS = 512
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """The result of `run`: the answer `x` after `steps` steps, and why it ended there."""
+    """The result of `run`: the answer `x` after `steps` steps, and why it ended there.
+
+    `matvecs` counts the recurrence's own products with A, not those made to stop or measure it.
+    """
 
     solver: str
     backend: Backend
     x: NDArray[Any]
     steps: int
     status: Status
+    matvecs: int
     history: History
 
     def __repr__(self) -> str:
@@ -44,6 +48,7 @@ class Stop:
 
     steps: int | None = None
     rtol: float | None = None
+    from_grade: bool = False  # steps that the grade set, and not the user
 
     def __post_init__(self) -> None:
         if self.steps is not None:
@@ -102,6 +107,7 @@ def run(
         problem._public(arithmetic.export(ending.x)),
         ending.steps,
         ending.status,
+        ending.matvecs,
         recorder.history(title) if recorder else History(title, {}),
     )
 
@@ -115,6 +121,8 @@ def advance(
 ) -> Ending:
     """`run` without its trimmings: the answer stays a vector of the back end."""
     backend, A, b = problem._system(backend)
+    if stop.from_grade and method.preconditioned:
+        stop = Stop()  # that is the grade of another system
     limit = stop.steps
     if limit is None:
         limit = problem.size * (1 if backend.bits is None else _STEPS_PER_UNKNOWN)

@@ -14,6 +14,12 @@ from precisionlab.errors import InputError, WorkerError
 COMMANDS = {
     "demo": "Watch CG fail where CR does not. Needs no data.",
     "sweep": "Error and drift of solvers over a range of precisions.",
+    "verify": "Check the paper's statements in exact arithmetic.",
+    "map": "Correct digits over precision and a family of problems.",
+    "diagnose": "Is it the method, or rounding? And what would work?",
+    "solve": "A⁺b with every safeguard, or the reason why not.",
+    "blame": "Which kind of operation loses the digits.",
+    "solvers": "List the solvers and what each can do.",
 }
 
 

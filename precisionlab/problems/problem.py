@@ -1,13 +1,14 @@
 """A symmetric linear system, held exactly."""
 
 import hashlib
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from precisionlab.backends.base import Backend, Operator, Vector
+from precisionlab.backends.base import Backend, Operator, Origin, Vector
 from precisionlab.backends.entries import Entries, as_float64, as_sympy, objects
 from precisionlab.backends.float64 import float_matrix
 from precisionlab.backends.matrices import Matrix, MatrixFree, Sparse
@@ -114,7 +115,16 @@ class Problem:
     def _system(self, backend: Backend) -> tuple[Backend, Operator, Vector]:
         """The arithmetic as adapted to the entries, with A and b rounded once to it."""
         backend = backend.adapted_to(self._rhs, *self._matrix.stored())
-        return backend, backend.operator(self._matrix), backend.vector(self._rhs)
+        origin = Origin(self._matrix, backend, self._complex)
+        A = replace(backend.operator(self._matrix), origin=origin)
+        return backend, A, backend.vector(self._rhs)
+
+    def _with_rank_tol(self, rank_tol: float) -> "Problem":
+        """The same system under another definition of A⁺."""
+        other = Problem(self._matrix, self._rhs, rank_tol=rank_tol, name=self.name)
+        other._complex, other.size, other.notes = self._complex, self.size, self.notes
+        other._facts = Facts(self._matrix, self._rhs, other.rank_tol, 2 if self._complex else 1)
+        return other
 
     def _reference(self, bits: int) -> Reference | None:
         """A⁺b, exact or with a relative error below 2⁻ᵇⁱᵗˢ; None where neither is affordable."""

@@ -1,7 +1,7 @@
 """Steps a recurrence until it is told, or forced, to stop."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,15 +23,17 @@ class Step:
     @cached_property
     def answer(self) -> Vector | None:
         """None if the final projection leaves the format's range."""
-        if self.state.finish is None or not self.rule.looks_inconsistent(self.state):
-            x: Vector = self.state.x
-            return x
-        try:
-            with np.errstate(all="ignore"):
-                x = self.state.finish()
-        except (ZeroDivisionError, OverflowError):
-            return None
-        return x if x.is_finite() else None
+        x: Vector = self.state.x
+        with np.errstate(all="ignore"):
+            if self.state.finish is None or not self.rule.looks_inconsistent(self.state):
+                return x
+            try:
+                finished = self.state.finish()
+            except (ZeroDivisionError, OverflowError):
+                return None
+            if not finished.is_finite():
+                return None
+            return x if self.rule.spoils(self.state, finished) else finished
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Ending:
     x: Vector
     steps: int
     status: Status
+    matvecs: int
 
 
 def drive(
@@ -50,7 +53,14 @@ def drive(
     observe: Callable[[Step], None] | None = None,
 ) -> Ending:
     """Take at most `limit` steps. Without `stop_early`, the rule only names the final status."""
-    states = recurrence(rule.A, rule.b)
+    matvecs = 0
+
+    def counted(vector: Vector) -> Vector:
+        nonlocal matvecs
+        matvecs += 1
+        return rule.A.apply(vector)
+
+    states = recurrence(replace(rule.A, apply=counted), rule.b)
     if not isinstance(states, Iterator):
         raise InputError("a solver must be a generator function: solver(A, b) yields x₀, x₁, …")
     last: Step | None = None
@@ -75,8 +85,8 @@ def drive(
                 status = rule.status(state)
         assert last is not None
         if last.answer is None:
-            return Ending(last.state.x, last.number, Status.NON_FINITE)
-        return Ending(last.answer, last.number, status)
+            return Ending(last.state.x, last.number, Status.NON_FINITE, matvecs)
+        return Ending(last.answer, last.number, status, matvecs)
 
 
 def _halted(halt: Exception, rule: Rule, state: State) -> Status:

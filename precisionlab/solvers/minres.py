@@ -1,31 +1,26 @@
 """MINRES: Paige and Saunders's for rounded arithmetic, and a root-free form for exact."""
 
 from collections import deque
+from collections.abc import Callable
 from functools import partial
 
 from precisionlab.backends.base import Operator, Vector
-from precisionlab.backends.scalars import Scalar, sqrt
-from precisionlab.solvers.lanczos import lanczos, root_free_lanczos
+from precisionlab.backends.scalars import Scalar
+from precisionlab.solvers.lanczos import root_free_lanczos
+from precisionlab.solvers.mending import TEXTBOOK, Mend
 from precisionlab.solvers.projection import project_out
-from precisionlab.solvers.state import Recurrence, State, States
+from precisionlab.solvers.state import State, States
+from precisionlab.solvers.tridiagonal import columns
 
 
-def minres(A: Operator, b: Vector) -> States:
-    """Lanczos, with T reduced by reflections (c, s) to a triangle with the bands γ, δ and ε."""
+def minres(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+    """With Lanczos's T = QR, the directions are the columns d of VR⁻¹."""
     x = d = d_before = 0 * b
-    r, phi = b, sqrt(b @ b)
-    c, s, delta_bar, epsilon = -1, 0, 0, 0
-    for v, alpha, beta, v_next in lanczos(A, b):
-        delta, gamma_bar = c * delta_bar + s * alpha, s * delta_bar - c * alpha
-        p = v - epsilon * d_before - delta * d
-        epsilon, delta_bar = s * beta, -c * beta
-        Ar_norm2 = phi * phi * (gamma_bar * gamma_bar + delta_bar * delta_bar)
-        yield State(x, r, p, r_norm2=phi * phi, Ar_norm2=Ar_norm2)
-        gamma = sqrt(gamma_bar * gamma_bar + beta * beta)
-        c, s = gamma_bar / gamma, beta / gamma
-        d_before, d = d, p / gamma
-        x, phi = x + (c * phi) * d, s * phi
-        r = (s * s) * r - (c * phi) * v_next
+    for k in columns(A, b, mend):
+        p = k.v - k.epsilon * d_before - k.delta * d
+        yield State(x, k.r, p, r_norm2=k.phi * k.phi, Ar_norm2=k.Ar_norm2)
+        d_before, d = d, p / k.gamma
+        x = x + (k.c * k.phi) * d
 
 
 def root_free_minres(A: Operator, b: Vector) -> States:
@@ -47,7 +42,7 @@ def root_free_minres(A: Operator, b: Vector) -> States:
         last_two.append((p, Ap, Ap_norm2))
 
 
-def projected(recurrence: Recurrence, A: Operator, b: Vector) -> States:
+def projected(recurrence: Callable[..., States], A: Operator, b: Vector, **options: Mend) -> States:
     """A minimal-residual method, with its last residual b⊥ projected out of its last iterate."""
-    for state in recurrence(A, b):
+    for state in recurrence(A, b, **options):
         yield state._replace(finish=partial(project_out, state.x, state.r))

@@ -11,6 +11,8 @@ from precisionlab.solvers.state import State
 # In units of the roundoff: the levels at which a recurred residual, and a curvature, are noise.
 _RESIDUAL_NOISE = math.log10(256)
 _CURVATURE_NOISE = math.log10(4)
+# In units of ‖r‖. A true correction changes the residual by r − b⊥, which is shorter than r.
+_HARMLESS_CHANGE = math.log10(2)
 
 
 class Status(StrEnum):
@@ -92,6 +94,17 @@ class Rule:
             return False
         Aw_size = self._product_size(state, r)
         return Aw_size == -math.inf or Aw_size - w_size - self._A_size < r_size - self._b_size
+
+    def spoils(self, state: State, finished: Vector) -> bool:
+        """Whether the final correction would undo real progress.
+
+        A small eigenvalue's eigenvector can pass for null, but removing it shows in the residual.
+        """
+        r_size = _size(self._residual(state), state.r_norm2)
+        if r_size >= self._b_size:
+            return False
+        change: Vector = self.A @ (finished - state.x)
+        return change.log10_norm() > r_size + _HARMLESS_CHANGE
 
     def stuck(self, state: State) -> Status:
         """Why the step after this state divided by zero."""

@@ -1,0 +1,131 @@
+"""Which kind of operation loses the digits."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+from precisionlab.analysis.storage import to_json
+from precisionlab.analysis.sweep import sweep
+from precisionlab.backends.mixed import Mixed
+from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.errors import InputError, TooLargeError
+from precisionlab.problems.problem import Problem
+from precisionlab.report.tables import Table, html_page_part
+from precisionlab.report.words import power_of_ten
+from precisionlab.solvers.table import Solver, resolve_solver
+
+# Errors of runs that differ only in how they round scatter by about this many digits.
+_NOISE_DIGITS = 1.0
+
+
+class Trial(NamedTuple):
+    """One run: what was raised, its error and drift as log10, and the digits that it recovered."""
+
+    raised: str
+    backend: str
+    log10_error: float | None
+    log10_drift: float | None
+    recovered: float
+
+
+@dataclass(frozen=True, repr=False)
+class Blame:
+    """The result of `blame`. The first trial raises nothing and the last raises everything.
+
+    `measure` is what the digits are recovered in: "drift", or "error" where drift is unknown.
+    """
+
+    problem: str
+    solver: str
+    digits: int
+    raised_digits: int
+    measure: str
+    trials: tuple[Trial, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def culprit(self) -> str | None:
+        """The one thing that recovers the most; None if none recovers a whole digit alone."""
+        best = max(self.trials[1:-1], key=lambda trial: trial.recovered)
+        return best.raised if best.recovered >= _NOISE_DIGITS else None
+
+    def summary(self) -> str:
+        recovered = {trial.raised: trial.recovered for trial in self.trials}
+        together = f"raising everything recovers {recovered['everything']:.1f}"
+        if self.culprit is None:
+            return f"No single change recovers a whole digit; {together}."
+        most = f"{recovered[self.culprit]:.1f} digits"
+        return f"Raising the {self.culprit} recovers the most, {most}; {together}."
+
+    def to_json(self) -> str:
+        trials = [trial._asdict() for trial in self.trials]
+        return to_json("blame", 1, {**asdict(self), "trials": trials, "culprit": self.culprit})
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary(), "", *self._heading(), "", str(self._table())])
+
+    def _repr_html_(self) -> str:
+        return html_page_part(self.summary(), *self._heading(), self._table())
+
+    def _heading(self) -> list[str]:
+        change = f"from {self.digits} digits to {self.raised_digits}"
+        return [f"{self.solver} on {self.problem}, raised {change}.", *self.notes]
+
+    def _table(self) -> Table:
+        rows = [
+            (raised, power_of_ten(error), power_of_ten(drift), f"{recovered:.1f}")
+            for raised, _, error, drift, recovered in self.trials
+        ]
+        return Table(("raised", "error", "drift", f"digits of {self.measure} recovered"), rows)
+
+
+def blame(
+    problem: Problem,
+    solver: Solver = "cg_pinv",
+    digits: int = 15,
+    *,
+    raised: int | None = None,
+    steps: int | None = None,
+    rtol: float | None = None,
+) -> Blame:
+    """Raise the precision of each kind of operation in turn, and see which recovers the most.
+
+    The kinds are the matrix product, the inner products and the vector updates, each raised from
+    `digits` to `raised` (by default twice as many); the summation, made exact; and the input, left
+    unrounded. `steps` and `rtol` are as in `sweep`.
+
+    >>> import precisionlab as pl
+    >>> pl.blame(pl.gallery.hilbert(6), "gmres", digits=15).trials[-1].recovered > 10
+    True
+    """
+    method = resolve_solver(solver)
+    low = Mpmath(digits)
+    high = Mpmath(2 * digits if raised is None else raised)
+    if high.bits <= low.bits:
+        raise InputError(f"raised must be more than digits; got {raised} and {digits}")
+    variants = {
+        "nothing": Mixed(low),
+        "matrix product": Mixed(low, product=high),
+        "inner products": Mixed(low, inner=high),
+        "vector updates": Mixed(low, update=high),
+        "summation": Mixed(low, summation="exact"),
+        "input": Mixed(low, round_input=False),
+        "everything": Mixed(high),
+    }
+    swept = sweep(problem, method, backends=variants.values(), steps=steps, rtol=rtol)
+    for measure in ("drift", "error"):
+        sizes = [getattr(row, f"log10_{measure}") for row in swept.rows]
+        if None not in sizes:
+            break
+    else:
+        raise TooLargeError(f"neither drift nor error is affordable for {problem.name}")
+    trials = (
+        Trial(name, row.backend, row.log10_error, row.log10_drift, _gain(sizes[0], size))
+        for name, row, size in zip(variants, swept.rows, sizes, strict=True)
+    )
+    notes = (swept.stopping, *swept.notes)
+    return Blame(problem.name, method.name, low.digits, high.digits, measure, tuple(trials), notes)
+
+
+def _gain(before: float, after: float) -> float:
+    return 0.0 if before == after == -math.inf else before - after

@@ -1,0 +1,36 @@
+"""precisionlab blame"""
+
+from typing import Any
+
+import click
+
+import precisionlab as pl
+from precisionlab.cli import options
+from precisionlab.output import write_text
+
+
+@click.command("blame")
+@options.problem_options
+@click.option("--solver", default="cg_pinv", show_default=True)
+@click.option("--digits", type=int, default=15, show_default=True, help="The working precision.")
+@click.option("--raised", type=int, help="The precision raised to.  [default: twice the digits]")
+@options.stop_options
+@options.output_options("Write the result (.json).")
+def command(
+    solver: str,
+    digits: int,
+    raised: int | None,
+    steps: int | None,
+    rtol: float | None,
+    out: tuple[str, ...],
+    as_json: bool,
+    **source: Any,
+) -> None:
+    """Raise each kind of operation's precision in turn, and report which recovers the most."""
+    options.check_outputs(out, [".json"], source["matrix"], source["rhs"])
+    problem = options.read_problem(**source)
+    result = pl.blame(problem, solver, digits, raised=raised, steps=steps, rtol=rtol)
+    click.echo(result.to_json().rstrip() if as_json else result)
+    for path in out:
+        write_text(path, result.to_json())
+        options.say_written(path, as_json)

@@ -1,0 +1,52 @@
+"""A solver, with what is known of it."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from precisionlab.backends.base import Backend
+from precisionlab.errors import InputError
+from precisionlab.solvers.mending import Keeps
+from precisionlab.solvers.state import Recurrence
+
+
+class Gives(StrEnum):
+    """Where exact arithmetic takes a method on an inconsistent system."""
+
+    NOTHING = "no solution"
+    LEAST_SQUARES = "a least-squares solution"
+    PSEUDO_INVERSE = "A⁺b"
+
+
+@dataclass(frozen=True)
+class Method:
+    """A named solver.
+
+    Attributes:
+        rounded: Its recurrence.
+        exact: Its recurrence in exact arithmetic; None if it needs square roots.
+        terminates: Whether exact arithmetic ends it within the steps that the grade sets.
+        preconditioned: Whether it works on another system, of another grade.
+        gives: None for a solver that is not built in.
+        may_break_down: Whether an indefinite system can stop it with a zero curvature.
+        keeps: What reorthogonalisation acts on; None if the recurrence takes no `mend`.
+    """
+
+    name: str
+    rounded: Recurrence
+    exact: Recurrence | None
+    terminates: bool = True
+    preconditioned: bool = False
+    gives: Gives | None = None
+    may_break_down: bool = False
+    keeps: Keeps | None = None
+    description: str = ""
+
+    def __repr__(self) -> str:
+        return f"<solver {self.name}>"
+
+    def recurrence(self, backend: Backend) -> Recurrence:
+        if backend.bits is not None:
+            return self.rounded
+        if self.exact is None:
+            raise InputError(f"{self.name} takes square roots, which Exact cannot; use Mpmath")
+        return self.exact

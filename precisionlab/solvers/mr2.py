@@ -1,0 +1,24 @@
+"""MR-II (Hanke)."""
+
+from precisionlab.backends.base import Operator, Vector
+from precisionlab.backends.scalars import sqrt
+from precisionlab.solvers.lanczos import lanczos
+from precisionlab.solvers.mending import TEXTBOOK, Mend
+from precisionlab.solvers.state import State, States
+
+
+def mr2(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+    """Minimises ‖r‖ over span(Ab, A²b, …), which lies in the range of A.
+
+    The products Ap are the Lanczos vectors of A²b, and the p follow the same three terms.
+    """
+    x, r = 0 * b, b
+    yield State(x, r)
+    Ab = A @ b
+    AAb = A @ Ab
+    p_before, p, beta_before = 0 * b, Ab / sqrt(AAb @ AAb), 0
+    for Ap, alpha, beta, _ in lanczos(A, AAb, mend):
+        tau = r @ Ap
+        x, r = x + tau * p, r - tau * Ap
+        yield State(x, r)
+        p_before, p, beta_before = p, (Ap - alpha * p - beta_before * p_before) / beta, beta

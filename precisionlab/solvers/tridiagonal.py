@@ -1,0 +1,59 @@
+"""The QR factorisation of Lanczos's T, a column at a time: the core of MINRES and its kin."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from precisionlab.backends.base import Operator, Vector
+from precisionlab.backends.scalars import Scalar, sqrt
+from precisionlab.solvers.lanczos import lanczos
+from precisionlab.solvers.mending import Mend
+
+
+class Reflection(NamedTuple):
+    """The matrix [[c, s], [s, −c]]."""
+
+    c: Scalar
+    s: Scalar
+
+    def __call__(self, upper: Scalar, lower: Scalar) -> tuple[Scalar, Scalar]:
+        """Reflect a pair of scalars or of vectors."""
+        return self.c * upper + self.s * lower, self.s * upper - self.c * lower
+
+
+def reflection(upper: Scalar, lower: Scalar) -> tuple[Reflection, Scalar]:
+    """The reflection that maps (upper, lower) to (length, 0), and that length."""
+    length = sqrt(upper * upper + lower * lower)
+    return Reflection(upper / length, lower / length) if length else Reflection(1, 0), length
+
+
+class Column(NamedTuple):
+    """Column k of R, which is (ε, δ, γ) from top to bottom, and the reflection (c, s) that made γ.
+
+    r, its norm φ, and ‖Ar‖² are those of the least-squares solution over the k − 1 earlier columns.
+    """
+
+    v: Vector
+    v_next: Vector
+    epsilon: Scalar
+    delta: Scalar
+    gamma: Scalar
+    epsilon_next: Scalar
+    c: Scalar
+    s: Scalar
+    r: Vector
+    phi: Scalar
+    Ar_norm2: Scalar
+
+
+def columns(A: Operator, b: Vector, mend: Mend) -> Iterator[Column]:
+    r, phi = b, sqrt(b @ b)
+    reflect, epsilon, delta_bar = Reflection(-1, 0), 0, 0
+    for v, alpha, beta, v_next in lanczos(A, b, mend):
+        delta, gamma_bar = reflect(delta_bar, alpha)
+        epsilon_next, delta_bar = reflect(0, beta)
+        Ar_norm2 = phi * phi * (gamma_bar * gamma_bar + delta_bar * delta_bar)
+        reflect, gamma = reflection(gamma_bar, beta)
+        c, s = reflect
+        yield Column(v, v_next, epsilon, delta, gamma, epsilon_next, c, s, r, phi, Ar_norm2)
+        epsilon, phi = epsilon_next, s * phi
+        r = (s * s) * r - (c * phi) * v_next
