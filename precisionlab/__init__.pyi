@@ -22,6 +22,7 @@ from .errors import InputError as InputError
 from .problems import gallery as gallery
 from .problems.files import load as load
 from .problems.problem import Problem as Problem
+from .problems.products import kronecker as kronecker
 from .solvers.state import State as State
 from .solvers.stopping import Status as Status
 from .theory.decay import decay as decay

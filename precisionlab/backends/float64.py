@@ -1,6 +1,7 @@
 """Double precision as users run it: NumPy, BLAS and SciPy's sparse products."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -9,9 +10,12 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.base import Backend, Operator, Vector
 from precisionlab.backends.entries import Entries, as_float64
-from precisionlab.backends.matrices import Dense, Diagonal, Matrix, Sparse
+from precisionlab.backends.matrices import Dense, Diagonal, Kronecker, Matrix, Sparse
 from precisionlab.backends.scalars import Scalar, log10
 from precisionlab.errors import InputError
+
+_STRIP_ROWS = 64
+_LEAST_FILL_FOR_BLAS = 0.1
 
 
 class FloatVector(Vector):
@@ -97,10 +101,46 @@ class Float64(Backend):
         if isinstance(matrix, Dense | Sparse):
             array = float_matrix(matrix)
             return Operator(lambda x: FloatVector(array @ x.values))
+        if isinstance(matrix, Kronecker):
+            return _kronecker_operator(matrix)
         return super().operator(matrix)
 
     def export(self, vector: Vector) -> NDArray[Any]:
         return vector.scalars().copy()
+
+
+def _kronecker_operator(matrix: Kronecker) -> Operator:
+    steps = [(part.size, _block_product(part)) for part in reversed(matrix.parts)]
+
+    def apply(x: FloatVector) -> Vector:
+        values = x.values
+        # Each part acts along the last axis and moves it to the front, so the order comes round.
+        for size, product in steps:
+            values = product(values.reshape(-1, size).T)
+        return FloatVector(values.ravel())
+
+    return Operator(apply)
+
+
+def _block_product(matrix: Sparse) -> Callable[[NDArray[np.float64]], NDArray[np.float64]]:
+    """X ↦ MX. Dense strips of rows give BLAS a band without the zeros on either side of it."""
+    array, spans = float_matrix(matrix), []
+    for top in range(0, matrix.size, _STRIP_ROWS):
+        rows = slice(top, top + _STRIP_ROWS)
+        if (used := array[rows].indices).size:
+            spans.append((rows, slice(int(used.min()), int(used.max()) + 1)))
+    area = min(_STRIP_ROWS, matrix.size) * sum(columns.stop - columns.start for _, columns in spans)
+    if matrix.work < _LEAST_FILL_FOR_BLAS * area:
+        return lambda X: np.asarray(array @ X)
+    strips = [(rows, columns, array[rows, columns].toarray()) for rows, columns in spans]
+
+    def product(X: NDArray[np.float64]) -> NDArray[np.float64]:
+        result = np.zeros(X.shape)
+        for rows, columns, strip in strips:
+            np.matmul(strip, X[columns], out=result[rows])
+        return result
+
+    return product
 
 
 def float_matrix(matrix: Matrix) -> Any:

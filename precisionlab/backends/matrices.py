@@ -1,15 +1,21 @@
 """The forms that an exact, real, square matrix is stored in. A back end makes operators of them."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, Self
 
 import numpy as np
+from gmpy2 import mpq
 from numpy.typing import NDArray
 
-from precisionlab.backends.entries import Entries, Indices
-from precisionlab.errors import InputError
+from precisionlab.backends.entries import Entries, Indices, as_exact, as_sympy, is_rational
+from precisionlab.errors import InputError, TooLargeError
+
+# Written out, a Kronecker product takes some tens of bytes for each of these.
+_MOST_LISTED_ENTRIES = 50_000_000
 
 
 class Matrix(ABC):
@@ -51,6 +57,10 @@ class Sparse(Matrix):
         order = kept[np.argsort(rows[kept].astype(np.int64) * size + columns[kept], kind="stable")]
         indptr = np.concatenate([[0], np.cumsum(np.bincount(rows[kept], minlength=size))])
         return cls(indptr, columns[order], values[order])
+
+    @classmethod
+    def identity(cls, size: int) -> Self:
+        return cls(np.arange(size + 1), np.arange(size), np.ones(size))
 
     @property
     def size(self) -> int:
@@ -113,6 +123,73 @@ class Dense(Matrix):
         return Sparse(indptr, columns, self.values[rows, columns])
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Kronecker(Matrix):
+    """parts[0] ⊗ parts[1] ⊗ …, applied one part at a time, the last first."""
+
+    parts: tuple[Sparse, ...]
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<{' ⊗ '.join(f'({part.size} × {part.size})' for part in self.parts)}>"
+
+    @property
+    def size(self) -> int:
+        return math.prod(part.size for part in self.parts)
+
+    @property
+    def work(self) -> int:
+        return sum(part.work * (self.size // part.size) for part in self.parts)
+
+    def stored(self) -> tuple[Entries, ...]:
+        return tuple(part.values for part in self.parts)
+
+    def to_sparse(self) -> Sparse:
+        if (entries := math.prod(part.work for part in self.parts)) > _MOST_LISTED_ENTRIES:
+            raise TooLargeError(
+                f"this needs all {entries:,} entries of the Kronecker product; try a smaller one"
+            )
+        return reduce(_kronecker, self.parts)
+
+    def factors(self) -> tuple[Sparse, ...]:
+        if self.work > _MOST_LISTED_ENTRIES:
+            raise TooLargeError(
+                f"a Kronecker product of {self.work:,} multiplications is for float64 alone; "
+                'try a smaller one, or run in float64 with measure_in="float64"'
+            )
+        factors, after = [], 1
+        for part in reversed(self.parts):
+            before = self.size // (part.size * after)
+            widened = (Sparse.identity(before), part, Sparse.identity(after))
+            factors.append(reduce(_kronecker, widened))
+            after *= part.size
+        return tuple(factors)
+
+
+def _kronecker(left: Sparse, right: Sparse) -> Sparse:
+    """left ⊗ right, with no product rounded."""
+
+    def paired(outer: Indices, inner: Indices) -> Indices:
+        return np.add.outer(outer.astype(np.int64) * right.size, inner).ravel()
+
+    rows, columns = paired(left.rows, right.rows), paired(left.indices, right.indices)
+    values = _outer(left.values, right.values).ravel()
+    return Sparse.from_triplets(left.size * right.size, rows, columns, values)
+
+
+def _outer(left: Entries, right: Entries) -> Entries:
+    if (left == 1).all():
+        return np.tile(right, (len(left), 1))
+    if (right == 1).all():
+        return np.repeat(left, len(right))
+    if not (is_rational(left) and is_rational(right)):
+        products = [(as_sympy(u) * as_sympy(v)).expand() for u in left for v in right]
+        return np.array([mpq(p.p, p.q) if p.is_Rational else p for p in products], dtype=object)
+    # A Toeplitz part has few distinct entries, so few fractions are made.
+    (us, at_u), (vs, at_v) = (np.unique(side, return_inverse=True) for side in (left, right))
+    return np.multiply.outer(as_exact(us), as_exact(vs))[np.ix_(at_u, at_v)]
+
+
 @dataclass(frozen=True, eq=False)
 class MatrixFree(Matrix):
     """A function from an array of the running arithmetic's scalars to its product with A."""
@@ -135,7 +212,19 @@ class MatrixFree(Matrix):
         raise InputError("this needs the entries of A, which a matrix-free operator does not give")
 
     def product(self, values: NDArray[Any]) -> NDArray[Any]:
-        result = np.asarray(self.apply(values))
+        try:
+            # A copy, since a function may work in place and the solver still needs its vector.
+            result = np.asarray(self.apply(values.copy()))
+        except InputError:
+            raise
+        except (TypeError, ValueError) as error:
+            if values.dtype != object:
+                raise
+            cause = str(error).partition("\n")[0][:80]
+            raise InputError(
+                f"the operator failed on numbers that are not float64 ({cause}); write it with "
+                'slices and + − × ÷, give A as a matrix, or use float64 with measure_in="float64"'
+            ) from error
         if result.size != self.dimension:
             raise InputError(
                 f"the operator returned {result.size} entries for a vector of {self.dimension}"

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.base import Backend, Operator, Origin, Vector
 from precisionlab.backends.entries import Entries, as_float64, as_sympy, objects
-from precisionlab.backends.float64 import float_matrix
-from precisionlab.backends.matrices import Matrix, MatrixFree, Sparse
+from precisionlab.backends.float64 import Float64, float_matrix
+from precisionlab.backends.matrices import Kronecker, Matrix, MatrixFree, Sparse
 from precisionlab.backends.mpf import bits_for, precision, public_mpc, public_mpf
 from precisionlab.errors import InputError, TooLargeError, finite_number, whole_number
 from precisionlab.problems.raw import RawArray, interleaved, raw_array
@@ -24,9 +24,10 @@ _SOLUTION_BITS = bits_for(50)
 class Problem:
     """The system Ax = b for a symmetric or Hermitian A, which may be singular and inconsistent.
 
-    Decimal text is read as that decimal and a float as its binary value. Without `b`, a random one
-    is drawn from `seed` and `notes` says so. With `rank_tol`, A⁺ drops the eigenvalues below
-    `rank_tol`·‖A‖.
+    A is a matrix, a `kronecker` product, an operator with `shape` and `matvec`, or a function
+    x ↦ Ax. Decimal text is read as that decimal and a float as its binary value. Without `b`, a
+    random one is drawn from `seed` and `notes` says so. With `rank_tol`, A⁺ drops the eigenvalues
+    below `rank_tol`·‖A‖.
 
     >>> problem = Problem([[1, -1], [-1, 1]], [1, 0])
     >>> list(problem.solution), problem.grade, problem.consistent
@@ -46,8 +47,7 @@ class Problem:
             raise InputError(f"rank_tol must be below 1, such as 1e-12; got {rank_tol!r}")
         self._rank_tol = None if rank_tol is None else float(rank_tol)
         rhs = None if b is None else raw_array(b, "b")
-        complex_rhs = rhs is not None and rhs.imaginary is not None
-        self._matrix, self._complex, self.notes = _matrix_of(A, complex_rhs)
+        self._matrix, self._complex, self.notes = _matrix_of(A, rhs)
         self.size = self._matrix.size // (2 if self._complex else 1)
         self.name = name or f"{self.size} × {self.size} system"
         if rhs is None:
@@ -94,10 +94,15 @@ class Problem:
         return consistent
 
     def to_float64(self) -> tuple[Any, NDArray[Any]]:
-        """A (a NumPy array or a SciPy sparse array) and b, rounded to float64."""
+        """A and b, rounded to float64.
+
+        A is a NumPy or SciPy sparse array, or a `LinearOperator` if its entries are not stored.
+        """
+        b = self._public(as_float64(self._rhs).copy())
+        if isinstance(self._matrix, Kronecker | MatrixFree):
+            return _linear_operator(self._matrix, b), b
         A = float_matrix(self._matrix)
-        A = A[::2, ::2] + 1j * A[1::2, ::2] if self._complex else A.copy()
-        return A, self._public(as_float64(self._rhs).copy())
+        return A[::2, ::2] + 1j * A[1::2, ::2] if self._complex else A.copy(), b
 
     def to_sympy(self) -> tuple[Any, Any]:
         """A and the column b as exact SymPy matrices."""
@@ -157,8 +162,9 @@ class Problem:
         """A digest of the numbers that define the problem."""
         digest = hashlib.sha256(repr((type(self._matrix).__name__, self.rank_tol)).encode())
         arrays = [self._rhs, *self._matrix.stored()]
-        if isinstance(self._matrix, Sparse):
-            arrays += [self._matrix.indptr.astype(float), self._matrix.indices.astype(float)]
+        for part in self._matrix.parts if isinstance(self._matrix, Kronecker) else [self._matrix]:
+            if isinstance(part, Sparse):
+                arrays += [part.indptr.astype(float), part.indices.astype(float)]
         if isinstance(self._matrix, MatrixFree):
             arrays.append(self._matrix.product(random_rhs(self._matrix.size, 0)))
         for array in arrays:
@@ -174,20 +180,49 @@ def random_rhs(size: int, seed: int) -> Entries:
     return np.where(samples == 0, 1, samples) / 1024
 
 
-def _matrix_of(A: Any, complex_rhs: bool) -> tuple[Matrix, bool, tuple[str, ...]]:
+def _matrix_of(A: Any, rhs: RawArray | None) -> tuple[Matrix, bool, tuple[str, ...]]:
+    complex_rhs = rhs is not None and rhs.imaginary is not None
+    # A real matrix acts on interleaved real and imaginary parts as A ⊗ I does.
+    pair = (Sparse.identity(2),) if complex_rhs else ()
+    if isinstance(A, Kronecker):
+        return Kronecker(A.parts + pair), complex_rhs, A.notes
     if isinstance(A, Matrix):
-        return A, False, ()
-    if hasattr(A, "matvec"):
-        rows, columns = A.shape
-        if rows != columns:
-            raise InputError(f"A is not square: it is {rows} × {columns}; give a square operator")
+        return Kronecker((A.to_sparse(), *pair)).to_sparse() if pair else A, complex_rhs, ()
+    if hasattr(A, "matvec") or callable(A):
+        size, function = _operator_size(A, rhs), getattr(A, "matvec", A)
         if complex_rhs or np.dtype(getattr(A, "dtype", float)).kind == "c":
-            return MatrixFree(2 * rows, _RealForm(A)), True, ()
-        return MatrixFree(rows, A.matvec), False, ()
+            return MatrixFree(2 * size, _RealForm(function)), True, ()
+        return MatrixFree(size, function), False, ()
     raw = raw_array(A, "A")
     embed = complex_rhs or raw.imaginary is not None
     matrix, notes = symmetric_matrix(raw, embed=embed)
     return matrix, embed, notes
+
+
+def _operator_size(A: Any, rhs: RawArray | None) -> int:
+    if not hasattr(A, "shape"):
+        if rhs is None:
+            raise InputError("a function does not say how many rows A has; give b too")
+        return whole_number("the length of b", max(rhs.shape, default=1), 1)
+    rows, columns = A.shape
+    if rows != columns:
+        raise InputError(f"A is not square: it is {rows} × {columns}; give a square operator")
+    return whole_number("the operator's size", rows, 1)
+
+
+def _linear_operator(matrix: Matrix, b: NDArray[Any]) -> Any:
+    """The float64 product with a matrix, on vectors that are real or complex as b is."""
+    from scipy.sparse.linalg import LinearOperator
+
+    A = Float64().operator(matrix)
+
+    def matvec(x: NDArray[Any]) -> NDArray[Any]:
+        if np.iscomplexobj(x) and not np.iscomplexobj(b):
+            return matvec(x.real) + 1j * matvec(x.imag)
+        values = np.ascontiguousarray(x, b.dtype).ravel().view(float)
+        return (A @ Float64().vector(values)).scalars().view(b.dtype)
+
+    return LinearOperator((len(b), len(b)), matvec, rmatvec=matvec, dtype=b.dtype)
 
 
 def _rhs_of(raw: RawArray, size: int, embed: bool) -> Entries:
@@ -213,11 +248,11 @@ def _complex_number(real: Any, imaginary: Any) -> Any:
 class _RealForm:
     """A complex operator, acting on interleaved real and imaginary parts."""
 
-    def __init__(self, operator: Any) -> None:
-        self.operator = operator
+    def __init__(self, function: Any) -> None:
+        self.function = function
 
     def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
         if values.dtype == object:
             raise InputError("a complex matrix-free operator runs in float64 only; give a matrix")
-        product = self.operator.matvec(np.ascontiguousarray(values).view(complex))
+        product = self.function(np.ascontiguousarray(values).view(complex))
         return np.ascontiguousarray(product, dtype=complex).view(float)

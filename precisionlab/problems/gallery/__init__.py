@@ -3,6 +3,15 @@
 from precisionlab.problems.gallery.diagonals import diagonal
 from precisionlab.problems.gallery.graphs import graph_laplacian
 from precisionlab.problems.gallery.hilberts import hilbert
+from precisionlab.problems.gallery.images import deblurring
+from precisionlab.problems.gallery.kernels import kernel_regression
 from precisionlab.problems.gallery.poisson import neumann_poisson
 
-__all__ = ["diagonal", "graph_laplacian", "hilbert", "neumann_poisson"]
+__all__ = [
+    "deblurring",
+    "diagonal",
+    "graph_laplacian",
+    "hilbert",
+    "kernel_regression",
+    "neumann_poisson",
+]

@@ -1,4 +1,4 @@
-"""Poisson's equation on a square with Neumann conditions, as in the paper."""
+"""Poisson's equation on a rectangle with Neumann conditions, as in the paper."""
 
 from collections.abc import Callable
 from typing import Any
@@ -14,21 +14,24 @@ Grid = NDArray[np.float64]
 
 _LOW, _HIGH = -10 + 0.001, 10 + 0.001  # off centre, since the paper's u has a cusp at the origin
 _MAX_CELLS = 4096
+_MOST_STRETCH = 1000
 _REFINEMENT_SECONDS = 120.0
 
 
 def neumann_poisson(
     cells: int,
+    cells_y: int | None = None,
     *,
+    domain: tuple[float, float, float, float] = (_LOW, _HIGH, _LOW, _HIGH),
     f: Callable[[Grid, Grid], Any] | None = None,
     flux: Callable[[Grid, Grid, float, float], Any] | None = None,
     seed: int | None = None,
 ) -> Problem:
-    """−Δu = f with ∂u/∂n given, by five-point differences on `cells` × `cells` cells.
+    """−Δu = f with ∂u/∂n given, by five-point differences on `cells` × `cells_y` cells.
 
-    The nodes along each axis are `linspace(-9.999, 10.001, cells + 1)`, and the unknown at
-    (xᵢ, yⱼ) is number i·(cells + 1) + j. Constants span the null space, and the discretisation
-    error makes the system slightly inconsistent.
+    `domain` is (least x, greatest x, least y, greatest y), and `cells_y` is `cells` unless given.
+    The unknown at the node (xᵢ, yⱼ) is number i·(cells_y + 1) + j. Constants span the null space,
+    and the discretisation error makes the system slightly inconsistent.
 
     The data are the paper's, from u = sin √(x² + y²). Give `f(x, y)` or `flux(x, y, nx, ny)`, with
     (nx, ny) the outward normal, for your own; the one left out is then zero. With `seed`, b is
@@ -41,41 +44,81 @@ def neumann_poisson(
     True
     """
     cells = whole_number("cells", cells, 1, _MAX_CELLS)
-    weights = np.concatenate([[0.5], np.ones(cells - 1), [0.5]])
-    name = f"Neumann Poisson ({cells} × {cells} cells"
+    cells_y = cells if cells_y is None else whole_number("cells_y", cells_y, 1, _MAX_CELLS)
+    left, right, bottom, top = _corners(domain)
+    axes = _Axis(left, right, cells), _Axis(bottom, top, cells_y)
+    if not 1 / _MOST_STRETCH <= axes[0].h / axes[1].h <= _MOST_STRETCH:
+        raise InputError(
+            f"cells may be {_MOST_STRETCH} times longer than wide; change their number"
+        )
+    name = f"Neumann Poisson ({cells} × {cells_y} cells"
+    if (left, right, bottom, top) != (_LOW, _HIGH, _LOW, _HIGH):
+        name += f" on [{left:g}, {right:g}] × [{bottom:g}, {top:g}]"
     if seed is not None:
         if f is not None or flux is not None:
             raise InputError("seed asks for a random b; give either it, or f and flux")
-        b = random_rhs(len(weights) ** 2, whole_number("seed", seed, 0))
+        b = random_rhs((cells + 1) * (cells_y + 1), whole_number("seed", seed, 0))
         name += f", random b, seed {seed}"
     elif f is None and flux is None:
-        b = _load(weights, _paper_source, _paper_flux)
+        b = _load(*axes, _paper_source, _paper_flux)
     else:
-        b = _load(weights, f, flux)
+        b = _load(*axes, f, flux)
         name += ", own data"
-    problem = Problem(_stencil(weights), b, name=name + ")")
+    problem = Problem(_stencil(*axes), b, name=name + ")")
     problem._facts.refinement_seconds = _REFINEMENT_SECONDS
     return problem
 
 
-def _stencil(weights: Grid) -> Sparse:
-    """K ⊗ W + W ⊗ K, with K the Laplacian of a path and W = diag(weights)."""
-    from scipy.sparse import diags_array, kron
+class _Axis:
+    def __init__(self, low: float, high: float, cells: int) -> None:
+        self.nodes, self.h = np.linspace(low, high, cells + 1), (high - low) / cells
+        self.weights = np.concatenate([[0.5], np.ones(cells - 1), [0.5]])
 
-    links = -np.ones(len(weights) - 1)
-    K, W = diags_array([links, 2 * weights, links], offsets=[-1, 0, 1]), diags_array(weights)
-    A = kron(K, W, format="csr") + kron(W, K, format="csr")
+    def matrices(self) -> tuple[Any, Any]:
+        """K, the Laplacian of a path, and W = diag(weights)."""
+        from scipy.sparse import diags_array
+
+        links = -np.ones(len(self.nodes) - 1)
+        K = diags_array([links, 2 * self.weights, links], offsets=[-1, 0, 1])
+        return K, diags_array(self.weights)
+
+
+def _corners(domain: Any) -> list[float]:
+    try:
+        left, right, bottom, top = map(float, domain)
+    except (TypeError, ValueError):
+        left = right = bottom = top = 0
+    if not (0 < right - left < np.inf and 0 < top - bottom < np.inf):
+        raise InputError(
+            f"domain must be (least x, greatest x, least y, greatest y); got {domain!r:.60}"
+        )
+    return [left, right, bottom, top]
+
+
+def _stencil(along_x: _Axis, along_y: _Axis) -> Sparse:
+    """K ⊗ W + ρ W ⊗ K, with ρ the squared ratio of a cell's sides."""
+    from scipy.sparse import kron
+
+    (Kx, Wx), (Ky, Wy) = along_x.matrices(), along_y.matrices()
+    # The diagonal holds 1 + ρ. Only if that sum is exact do the rows sum to zero.
+    rho = (1 + (along_x.h / along_y.h) ** 2) - 1
+    A = kron(Kx, Wy, format="csr") + rho * kron(Wx, Ky, format="csr")
     A.sort_indices()
     return Sparse(A.indptr, A.indices, A.data)
 
 
-def _load(weights: Grid, f: Any, flux: Any) -> Grid:
-    nodes, h = np.linspace(_LOW, _HIGH, len(weights)), 20 / (len(weights) - 1)
-    x, y = np.meshgrid(nodes, nodes, indexing="ij")
-    b = h**2 * np.outer(weights, weights) * _sampled("f", f, x, y)
-    sides = {(-1.0, 0.0): np.s_[0], (1.0, 0.0): np.s_[-1]}
-    for normal, side in (sides | {(0.0, -1.0): np.s_[:, 0], (0.0, 1.0): np.s_[:, -1]}).items():
-        b[side] += h * weights * _sampled("flux", flux, x[side], y[side], *normal)
+def _load(along_x: _Axis, along_y: _Axis, f: Any, flux: Any) -> Grid:
+    x, y = np.meshgrid(along_x.nodes, along_y.nodes, indexing="ij")
+    h = along_x.h
+    b = h**2 * np.outer(along_x.weights, along_y.weights) * _sampled("f", f, x, y)
+    upright, level = h * along_y.weights, h * (h / along_y.h) * along_x.weights
+    for normal, side, lengths in (
+        ((-1.0, 0.0), np.s_[0, :], upright),
+        ((1.0, 0.0), np.s_[-1, :], upright),
+        ((0.0, -1.0), np.s_[:, 0], level),
+        ((0.0, 1.0), np.s_[:, -1], level),
+    ):
+        b[side] += lengths * _sampled("flux", flux, x[side], y[side], *normal)
     return b.ravel()
 
 
@@ -84,11 +127,12 @@ def _sampled(name: str, function: Any, x: Grid, y: Grid, *normal: float) -> Grid
         return np.zeros_like(x)
     if not callable(function):
         raise InputError(f"{name} must be a function of arrays of points; got {function!r:.40}")
-    values = np.asarray(function(x.copy(), y.copy(), *normal))
+    with np.errstate(all="ignore"):
+        values = np.asarray(function(x.copy(), y.copy(), *normal))
     if values.shape not in ((), x.shape) or values.dtype.kind not in "biuf":
         raise InputError(f"{name} must return one real number for each point, or one for all")
     if not np.isfinite(values).all():
-        raise InputError(f"{name} is not finite at every node; define it on the whole square")
+        raise InputError(f"{name} is not finite at every node; define it on the whole domain")
     return np.broadcast_to(values.astype(float), x.shape)
 
 
