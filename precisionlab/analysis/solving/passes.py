@@ -1,0 +1,144 @@
+"""One pass of a recurrence, and the two ways in which `solve` sets one up."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+from precisionlab.analysis.solving.scaling import exponent_of
+from precisionlab.analysis.solving.system import System
+from precisionlab.backends.base import Operator, Vector
+from precisionlab.backends.entries import Entries
+from precisionlab.backends.scalars import LOG10_2, Scalar, log10
+from precisionlab.solvers.preconditioning import precondition
+from precisionlab.solvers.state import Recurrence, State, States, as_state
+
+_WINDOW = 0.5  # the fall in the residual's size between two readings of the gain
+
+
+class Pair(Vector):
+    """A vector u together with a w such that u = Aw. Inner products see u alone.
+
+    A recurrence on A d = A z, started from the pair (Az, z), then finds both the part d of z that
+    lies in the range of A and a solution w of A w = d, at one product a step.
+    """
+
+    __slots__ = ("u", "w")
+
+    def __init__(self, u: Vector, w: Vector) -> None:
+        self.u, self.w = u, w
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(self.u + other.u, self.w + other.w)
+
+    def __sub__(self, other: Self) -> Self:
+        return type(self)(self.u - other.u, self.w - other.w)
+
+    def __rmul__(self, scalar: Scalar) -> Self:
+        return type(self)(self.u * scalar, self.w * scalar)
+
+    def __truediv__(self, scalar: Scalar) -> Self:
+        return type(self)(self.u / scalar, self.w / scalar)
+
+    def __matmul__(self, other: Self) -> Scalar:
+        return self.u @ other.u
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def scalars(self) -> NDArray[Any]:
+        return self.u.scalars()
+
+    def entries(self) -> Entries:
+        return self.u.entries()
+
+    def is_finite(self) -> bool:
+        return self.u.is_finite() and self.w.is_finite()
+
+    def log10_norm(self) -> float:
+        return self.u.log10_norm()
+
+
+class Pass:
+    """Iterating over it steps a recurrence on A x = rhs, until that has nothing more to give.
+
+    Attributes:
+        r_size: The size of the recurred residual.
+        slope: ‖Aw‖/‖A‖‖w‖ for the vector w that tends to b⊥ if the system is inconsistent.
+        gain: The largest ‖Δx‖/‖Δr‖ so far, which estimates ‖A⁺‖ from below.
+        broken: Whether the recurrence divided by zero, left the format's range or diverged.
+    """
+
+    def __init__(
+        self, system: System, recurrence: Recurrence, rhs: Vector, M: Operator | None = None
+    ) -> None:
+        self.system, self.recurrence, self.M = system, recurrence, M
+        self.r_size = rhs.log10_norm()
+        self.exponent = exponent_of(self.r_size)
+        self.rhs = system.shifted(rhs, -self.exponent)
+        self.state = State(0 * self.rhs, self.rhs)
+        self.slope, self.gain, self.broken = 0.0, -math.inf, False
+        self._inner_size = 0.0
+
+    @property
+    def x(self) -> Any:
+        return self.system.shifted(self.state.x, self.exponent)
+
+    @property
+    def r(self) -> Any:
+        return self.system.shifted(self.state.r, self.exponent)
+
+    def __iter__(self) -> Iterator[int]:
+        A = self.system.operator
+        if isinstance(self.rhs, Pair):
+            A = Operator(lambda pair: Pair(self.system.A @ pair.u, pair.u))
+        run = self._watched if self.M is None else partial(precondition, self._watched, self.M)
+        mark, mark_size = self.state, self.rhs.log10_norm()
+        try:
+            for step, self.state in enumerate(run(A, self.rhs)):
+                size = self._inner_size if self.M is None else self.state.r.log10_norm()
+                self.r_size = size + self.exponent * LOG10_2
+                if size < mark_size - _WINDOW:
+                    moved = (self.state.x - mark.x).log10_norm()
+                    self.gain = max(self.gain, moved - (self.state.r - mark.r).log10_norm())
+                    mark, mark_size = State(self.state.x, self.state.r), size
+                yield step
+        except (ZeroDivisionError, OverflowError):
+            self.broken = True
+
+    def _watched(self, A: Operator, b: Vector) -> States:
+        """The recurrence, measured in its own inner product, which under M is not the usual one."""
+        A_size, b_size = self.system.A.size, b.log10_norm()
+        if self.M is not None:
+            Ab = A @ b
+            A_size = 0 if Ab.is_zero() else (A @ Ab).log10_norm() - Ab.log10_norm()
+        for state in map(as_state, self.recurrence(A, b)):
+            if state.r is None:
+                state = state._replace(r=b - A @ state.x)
+            size = _size(state.r_norm2, state.r)
+            if not size < b_size - self.system.roundoff / 2:
+                raise OverflowError
+            self._inner_size = size
+            self.slope = 0 if size == -math.inf else _slope(A, state, size) - A_size
+            yield state
+            if size <= b_size + self.system.roundoff:
+                return
+
+
+def _slope(A: Operator, state: State, r_size: float) -> float:
+    if state.s == 0 and state.p is not None:
+        Ap: Vector = A @ state.p if state.Ap is None else state.Ap
+        p: Vector = state.p
+        return Ap.log10_norm() - p.log10_norm()
+    if state.Ar_norm2 is not None and math.isfinite(size := log10(state.Ar_norm2)):
+        return size / 2 - r_size
+    Ar: Vector = A @ state.r if state.Ar is None else state.Ar
+    return Ar.log10_norm() - r_size
+
+
+def _size(norm2: Scalar, vector: Vector) -> float:
+    if norm2 is not None and math.isfinite(size := log10(norm2)):
+        return size / 2
+    return vector.log10_norm()

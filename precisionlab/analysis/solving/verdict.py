@@ -1,0 +1,55 @@
+"""From the best candidate to a status, and a sentence that says what to do about it."""
+
+import math
+
+from precisionlab.analysis.solving.criterion import Candidate
+from precisionlab.analysis.solving.solution import SolveStatus
+from precisionlab.analysis.solving.splitting import Splitting
+from precisionlab.report.words import power_of_ten
+
+_GAP = 1.0  # digits by which the eigenvalues in use must clear those that rank_tol drops
+_NEARLY_SINGULAR = 0.8  # the share of its digits that a condition number must take
+CONSISTENT = "x is the shortest solution of Ax = b."
+INCONSISTENT = "Ax = b has no solution, so x is the shortest least-squares solution."
+OUT_OF_STEPS = "the steps ran out. Raise maxiter, or give a preconditioner M."
+
+
+def verdict(split: Splitting, best: Candidate, *, shortest: bool) -> tuple[SolveStatus, str]:
+    system, tolerance, gain = split.system, split.tolerance, split.context.gain
+    label, condition = system.backend.label, gain + system.A.size
+    passed = best.shortfall(tolerance, gain, tolerance.residual) <= 0
+    no_gap = system.rank_tol and gain + system.null > -_GAP
+    singular = not (passed or system.rank_tol) and condition > -_NEARLY_SINGULAR * system.roundoff
+
+    if not system.survives_export(best.x):
+        return SolveStatus.OUT_OF_RANGE, (
+            "x lies outside the range of float64. Rescale A or b, or use Mpmath."
+        )
+    if split.out_of_steps and not passed:
+        return SolveStatus.STEP_LIMIT, OUT_OF_STEPS
+    if split.singular_to_rounding or singular:
+        return SolveStatus.SINGULAR_TO_ROUNDING, (
+            f"A is singular to rounding: it has an eigenvalue that is not zero, but too small for "
+            f"{label}. If it should be zero, pass rank_tol=1e{math.ceil(0.77 * system.roundoff)}; "
+            "if not, use more digits."
+        )
+    if no_gap:
+        return SolveStatus.ILL_CONDITIONED, (
+            f"an eigenvalue of about {power_of_ten(-condition)}·‖A‖ is too near rank_tol to be kept "
+            "or dropped cleanly. Move rank_tol into a gap of the spectrum."
+        )
+    if passed:
+        solved = not best.inconsistent(tolerance)
+        message = CONSISTENT if solved else INCONSISTENT
+        if not shortest:
+            message = message.replace("the shortest", "a")[:-1] + ", perhaps not the shortest."
+        return (SolveStatus.SOLVED if solved else SolveStatus.LEAST_SQUARES), message
+    if best.residual(tolerance) > tolerance.residual:
+        return SolveStatus.STAGNATED, (
+            f"the true residual stopped falling in {label}. Loosen rtol, or use more digits."
+        )
+    remedy = "move rank_tol into a gap of the spectrum" if system.rank_tol else "pass rank_tol"
+    return SolveStatus.ILL_CONDITIONED, (
+        f"the residual is small, but A⁺b is too sensitive to A and b for x to be trusted in "
+        f"{label}. Use more digits, or {remedy}."
+    )
