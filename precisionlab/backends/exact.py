@@ -1,4 +1,4 @@
-"""Exact rational arithmetic."""
+"""Exact arithmetic: in the rationals, unless an entry calls for a larger field."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.arrays import sparse_product
 from precisionlab.backends.base import Backend, Operator, Vector
-from precisionlab.backends.entries import Entries, as_exact, as_sympy, objects
+from precisionlab.backends.entries import Entries, as_exact, as_sympy, is_rational, objects
 from precisionlab.backends.matrices import Sparse
 from precisionlab.backends.scalars import Scalar, exact_constant
 
@@ -72,7 +72,14 @@ class RationalVector(Vector):
 
 @dataclass(frozen=True)
 class Exact(Backend):
-    """Arithmetic with no rounding. Results are SymPy numbers."""
+    """Arithmetic with no rounding. Results are SymPy numbers.
+
+    Entries may be rational, algebraic, or rational functions of one number such as π.
+
+    >>> import precisionlab as pl, sympy
+    >>> list(pl.run(pl.Problem([[1, 0], [0, sympy.sqrt(2)]], [1, 1]), "cg", pl.Exact()).x)
+    [1, sqrt(2)/2]
+    """
 
     @property
     def bits(self) -> None:
@@ -98,6 +105,14 @@ class Exact(Backend):
 
     def export(self, vector: Vector) -> NDArray[Any]:
         return objects(map(as_sympy, vector.entries()))
+
+    def adapted_to(self, *entries: Entries) -> Backend:
+        if all(map(is_rational, entries)):
+            return self
+        from precisionlab.backends.algebraic import field_holding
+
+        values = {value for array in entries if array.dtype == object for value in array.flat}
+        return field_holding(value for value in values if type(value) is not mpq)
 
 
 def _rational(scalar: Scalar) -> Any:

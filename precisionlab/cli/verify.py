@@ -1,0 +1,144 @@
+"""precisionlab verify"""
+
+import dataclasses
+import json
+import runpy
+from pathlib import Path
+from typing import Any
+
+import click
+
+import precisionlab as pl
+from precisionlab.cli import options
+from precisionlab.errors import InputError
+
+
+@click.command("verify")
+@options.problem_options
+@click.option("--random", type=int, metavar="N", help="Search N random systems drawn from --seed.")
+@click.option("--symbolic", is_flag=True, help="Use symbols for the eigenvalues and for b.")
+@click.option("--grade", type=int, help="The highest grade for --symbolic.  [default: 3]")
+@click.option(
+    "--solver",
+    "solvers",
+    metavar="ROLE=FILE.py:NAME",
+    multiple=True,
+    help="Check your own generator, such as cg=mine.py:my_cg. The file is run. May be repeated.",
+)
+@click.option("--errata", is_flag=True, help="Show the paper's errata, each with its example.")
+@click.option("--decay", is_flag=True, help="Measure the equalities' defects under rounding.")
+@click.option("--statements", metavar="IDS", multiple=True, help="For --decay: ids, or all.")
+@click.option("--digits", metavar="FIRST:LAST:STEP", help="For --decay.  [default: 8:64:8]")
+@click.option(
+    "--backends", "--backend", metavar="NAMES", multiple=True, help="For --decay, such as float64."
+)
+@click.option(
+    "--max-seconds",
+    type=float,
+    default=300,
+    show_default=True,
+    help="Refuse work that is estimated to take longer; inf lifts the limit.",
+)
+@options.output_options("Write the report (.json, .csv, .txt), or --decay's plot (.png, .svg).")
+def command(
+    random: int | None,
+    symbolic: bool,
+    grade: int | None,
+    solvers: tuple[str, ...],
+    errata: bool,
+    decay: bool,
+    statements: tuple[str, ...],
+    digits: str | None,
+    backends: tuple[str, ...],
+    max_seconds: float,
+    out: tuple[str, ...],
+    as_json: bool,
+    **source: Any,
+) -> int:
+    """Check the paper's statements in exact arithmetic.
+
+    Without a problem, a built-in suite is checked. Without RHS, b is random and seeded. The exit
+    status is 1 if anything is violated.
+    """
+    given = any(source[name] is not None for name in ("matrix", "gallery", "rank_tol"))
+    if sum((given or decay, random is not None, symbolic, errata)) > 1:
+        raise InputError("give only one of a problem, --random, --symbolic and --errata")
+    if not decay and (statements or digits is not None or backends):
+        raise InputError("--statements, --digits and --backends belong to --decay; add it")
+    if grade is not None and not symbolic:
+        raise InputError("--grade belongs to --symbolic; add it")
+    if solvers and (decay or errata):
+        raise InputError("--decay and --errata use the built-in solvers; leave --solver out")
+    if errata:
+        return _show_errata(out, as_json)
+
+    from precisionlab.theory.decay import DECAY_SUFFIXES
+    from precisionlab.theory.verification import VERIFICATION_SUFFIXES
+
+    suffixes = DECAY_SUFFIXES if decay else VERIFICATION_SUFFIXES
+    options.check_outputs(out, suffixes, source["matrix"], source["rhs"])
+    result: Any
+    if decay:
+        result = pl.decay(
+            options.read_problem(**source),
+            options.split_names(statements) or None,
+            options.parse_digits(digits),
+            backends=options.split_names(backends),
+            max_seconds=max_seconds,
+        )
+    else:
+        result = pl.verify(
+            options.read_problem(**source) if given else None,
+            solvers=dict(map(_own_solver, solvers)),
+            random=random,
+            seed=source["seed"],
+            symbolic=(True if grade is None else grade) if symbolic else None,
+            max_seconds=max_seconds,
+        )
+    click.echo(result.to_json().rstrip() if as_json else str(result))
+    for path in out:
+        result.save(path)
+        options.say_written(path, as_json)
+    return 0 if decay or result.ok else 1
+
+
+def _show_errata(out: tuple[str, ...], as_json: bool) -> int:
+    from precisionlab.output import write_text
+    from precisionlab.theory.errata import errata
+
+    options.check_outputs(out, (".json", ".txt"))
+    found = errata()
+    text = "\n\n".join(map(str, found))
+    rows = [
+        dataclasses.asdict(one)
+        | {"as_printed": one.as_printed.text, "as_corrected": one.as_corrected.text}
+        | {"confirmed": one.confirmed}
+        for one in found
+    ]
+    document = {"format": "precisionlab.errata", "version": 1, "errata": rows}
+    encoded = json.dumps(document, indent=1, ensure_ascii=False)
+    click.echo(encoded if as_json else text)
+    for path in out:
+        write_text(path, (encoded if path.lower().endswith(".json") else text) + "\n")
+        options.say_written(path, as_json)
+    return 0 if all(one.confirmed for one in found) else 1
+
+
+def _own_solver(text: str) -> tuple[str, Any]:
+    role, _, place = text.partition("=")
+    path, _, name = place.rpartition(":")
+    if not (role and name):
+        raise InputError(f"cannot read --solver {text!r}; write it as cg=mine.py:my_cg")
+    if not path and not name.endswith(".py"):
+        return role, name
+    if not Path(path).is_file():
+        raise InputError(f"--solver {text} names no file and function; write cg=mine.py:my_cg")
+    try:
+        solver = runpy.run_path(path).get(name)
+    except Exception as error:
+        raise InputError(
+            f"{path} failed to run ({type(error).__name__}: {error}); mend it"
+        ) from None
+    if not callable(solver):
+        raise InputError(f"{path} defines no function {name!r}; name your generator")
+    return role, solver

@@ -1,0 +1,184 @@
+"""How far the paper's equalities are from holding when the solvers round."""
+
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from precisionlab.backends.base import Backend
+from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.scalars import LOG10_2
+from precisionlab.backends.table import resolve_backend
+from precisionlab.errors import InputError, unknown
+from precisionlab.output import StrPath, check_destination, write_text
+from precisionlab.problems.problem import Problem
+from precisionlab.report.figure import FIGURE_SUFFIXES, save_figure
+from precisionlab.report.tables import Table, html_page_part, write_csv
+from precisionlab.report.words import power_of_ten
+from precisionlab.theory import cost
+from precisionlab.theory.case import Case
+from precisionlab.theory.rounded import RoundedCase
+from precisionlab.theory.statements import STATEMENTS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DECAY_SUFFIXES = (*FIGURE_SUFFIXES, ".csv", ".json")
+# The statements with an equality between quantities that the solvers compute.
+MEASURABLE = (
+    *("fact-1", "fact-2", "property-1", "theorem-2", "theorem-3", "theorem-4", "theorem-5"),
+    *(f"lemma-{number}" for number in (1, 2, 3, 4, 5, 6, 10, 11, 12, 16)),
+    *("remark-p-equals-r", "cr-residual-falls", "minres-never-fails"),
+    *("residual-identity", "smoothing-identity"),
+)
+_USUAL = ("property-1", "theorem-2", "theorem-4", "theorem-5", "lemma-1", "fact-1", "lemma-12")
+_USUAL_DIGITS = range(8, 65, 8)
+_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Defects:
+    """One statement in one arithmetic: log10 of its worst relative defect at each of `steps`."""
+
+    statement: str
+    backend: str
+    digits: float
+    steps: tuple[int, ...]
+    log10_defects: tuple[float, ...]
+
+    @property
+    def log10_worst(self) -> float:
+        return max(self.log10_defects)
+
+
+@dataclass(frozen=True, repr=False)
+class Decay:
+    """The result of `decay`. A defect of inf means that a rounded run halted before that step."""
+
+    title: str
+    rows: tuple[Defects, ...]
+    notes: tuple[str, ...] = ()
+
+    def plot(self) -> "Figure":
+        """Against digits on the left. Against steps on the right: at the precision nearest to
+        float64's, or at every precision if there is only one statement."""
+        from precisionlab.report.decay_plot import plot_decay
+
+        return plot_decay(self.title, self.rows)
+
+    def to_json(self) -> str:
+        def plain(value: float) -> Any:
+            return value if math.isfinite(value) else {"$float": str(value)}
+
+        rows = [
+            {**vars(row), "log10_defects": list(map(plain, row.log10_defects))} for row in self.rows
+        ]
+        document = {"format": "precisionlab.decay", "version": _FORMAT_VERSION}
+        document |= {"title": self.title, "notes": self.notes, "rows": rows}
+        return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+
+    def save(self, path: StrPath) -> None:
+        """Write the plot (.png, .svg, .pdf) or the defects (.csv, .json)."""
+        suffix = check_destination(path, DECAY_SUFFIXES).suffix.lower()
+        if suffix == ".json":
+            write_text(path, self.to_json())
+        elif suffix == ".csv":
+            rows = (
+                (row.statement, row.backend, row.digits, *point)
+                for row in self.rows
+                for point in zip(row.steps, row.log10_defects, strict=True)
+            )
+            write_csv(path, ("statement", "backend", "digits", "step", "log10_defect"), rows)
+        else:
+            save_figure(self.plot(), path)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(str, self._parts()))
+
+    def _repr_html_(self) -> str:
+        return html_page_part(*self._parts())
+
+    def _parts(self) -> list[str | Table]:
+        cells: dict[str, list[str]] = {}
+        for row in self.rows:
+            cells.setdefault(row.statement, []).append(power_of_ten(row.log10_worst))
+        header = ("statement", *dict.fromkeys(row.backend for row in self.rows))
+        table = Table(header, [(id, *worst) for id, worst in cells.items()])
+        return [f"{self.title}: the worst relative defect over the run", table, *self.notes]
+
+
+def decay(
+    problem: Problem,
+    statements: str | Iterable[str] | None = None,
+    digits: int | Iterable[int] | None = None,
+    *,
+    backends: Backend | str | Iterable[Backend | str] = (),
+    max_seconds: float = cost.DEFAULT_SECONDS,
+) -> Decay:
+    """Measure the defect of the paper's equalities at each step of rounded runs.
+
+    The runs take the steps that exact arithmetic needs, and the ground truth stays exact.
+
+    Args:
+        statements: Ids, or "all". By default, a few that tell the story.
+        digits: Precisions of `Mpmath`; 8, 16, …, 64 if neither they nor `backends` are given.
+        backends: Other rounded arithmetics, such as "float64".
+
+    >>> import precisionlab as pl
+    >>> result = pl.decay(pl.gallery.diagonal(12, zeros=4), "theorem-5", [10, 30])
+    >>> [row.log10_worst < 5 - row.digits for row in result.rows]
+    [True, True]
+    """
+    allowed, asked = cost.time_allowed(max_seconds), _ids(statements)
+    precisions = _precisions(digits, backends)
+    work = f"measuring the decay on {cost.require_entries(problem).name}"
+    cost.refuse_beyond(allowed, work, *cost.decay_seconds(problem, precisions.values(), allowed))
+    truth, notes = Case(problem.name, problem._matrix, problem._rhs), list(problem.notes)
+    if cost.verification_seconds(problem, allowed)[0] > allowed:
+        truth.breakdown = None
+        notes.append("An exact search for a breakdown would take too long, so none is assumed.")
+    reasons = {id: STATEMENTS[id].unmet(truth) for id in asked}
+    ids = [id for id in asked if not reasons[id]]
+    measured: dict[str, list[Defects]] = {id: [] for id in ids}
+    for backend, bits in precisions.items():
+        rounded = RoundedCase(truth, backend, bits)
+        shown = backend.digits if isinstance(backend, Mpmath) else round(bits * LOG10_2 - 1)
+        for id in ids:
+            if worst := sorted(rounded.defects(STATEMENTS[id]).items()):
+                measured[id].append(Defects(id, backend.label, shown, *zip(*worst, strict=True)))
+            else:
+                reasons[id] = "needs more steps than this system has"
+    unmet = [f"{id} {reason}" for id, reason in reasons.items() if reason]
+    if not (rows := tuple(row for id in ids if not reasons[id] for row in measured[id])):
+        raise InputError(f"{unmet[0]}, so it has no defect here; choose another statement")
+    notes += [f"Left out: {line}." for line in unmet if statements is not None]
+    return Decay(problem.name, rows, tuple(notes))
+
+
+def _ids(statements: str | Iterable[str] | None) -> list[str]:
+    if statements is None:
+        return list(_USUAL)
+    many = isinstance(statements, Iterable) and not isinstance(statements, str)
+    given = list(map(str, statements if many else [statements]))
+    if given == ["all"]:
+        return list(MEASURABLE)
+    for id in given or [""]:
+        if id not in MEASURABLE:
+            raise unknown("equality", id, MEASURABLE)
+    return list(dict.fromkeys(given))
+
+
+def _precisions(digits: Any, backends: Any) -> dict[Backend, int]:
+    def listed(value: Any) -> list[Any]:
+        return (
+            list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        )
+
+    named = list(map(resolve_backend, listed(backends)))
+    counts = listed(digits) if digits is not None else () if named else _USUAL_DIGITS
+    chosen = [*(Mpmath(digits=count) for count in counts), *named]
+    bits = {backend: backend.bits for backend in chosen if backend.bits is not None}
+    if not chosen or len(bits) < len(set(chosen)):
+        raise InputError("decay needs rounded arithmetic: give digits, or use verify for exact")
+    return dict(sorted(bits.items(), key=lambda item: item[1]))

@@ -1,0 +1,134 @@
+"""A verification as paragraphs and tables."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from precisionlab.report.tables import Table
+from precisionlab.theory.outcome import Checked, Outcome, Result, Violation
+from precisionlab.theory.statements import STATEMENTS, table
+from precisionlab.theory.suite import CLASSES
+
+_WIDTH = 100
+_TICKS = {True: "✓", False: "✗"}
+_SYMBOLIC_MEANING = (
+    "A real symmetric system of grade g is, on its Krylov space and after a rotation, diag(λ1, …, "
+    "λg) with b = (b1, …, bg), where one λ is 0 if it is inconsistent. So each equality that holds "
+    "here is an identity: it is proved for every system of these grades, of any size, on which no "
+    "denominator vanishes. “proved” marks the statements that consist of equalities alone. "
+    "“generic” marks those that also say that something is not zero, or that vectors are "
+    "independent: that part is shown only outside the zeros of some polynomial. Nothing is shown "
+    "of higher grades, of breakdowns or of rounding."
+)
+
+
+def parts(
+    title: str,
+    systems: Sequence[Checked],
+    results: Mapping[str, Result],
+    departures: Mapping[str, Violation],
+    notes: Sequence[str],
+    symbolic: bool,
+) -> list[str | Table]:
+    single = len(systems) == 1 and not symbolic
+    opening = [_headline(title, results), *([_facts(systems[0])] if single else []), *notes]
+    opening += [
+        f"{name} first departs at step {violation.step} ({violation.statement})."
+        for name, violation in departures.items()
+    ]
+    found: list[str | Table] = ["\n".join(opening)]
+    if symbolic:
+        found += [_proved(results), textwrap.fill(_SYMBOLIC_MEANING, _WIDTH)]
+    else:
+        found += [_outcomes(results)] if single else _by_class(systems)
+    found += _table_1(results)
+    for result in results.values():
+        if result.violations:
+            first = result.violations[0]
+            place = "" if single else f" on {first.system}"
+            found.append(f"{result.id} is violated{place}\n  {first}")
+    return found
+
+
+def _headline(title: str, results: Mapping[str, Result]) -> str:
+    counts = Counter(result.outcome for result in results.values())
+    violated = counts[Outcome.VIOLATED]
+    verdict = f"{violated} VIOLATED" if violated else "nothing violated"
+    return (
+        f"{title}: {verdict}. Of {len(results)} statements, {counts[Outcome.HOLDS]} hold and "
+        f"{counts[Outcome.NOT_APPLICABLE]} are not applicable."
+    )
+
+
+def _facts(system: Checked) -> str:
+    kind = "consistent" if system.consistent else "inconsistent"
+    facts = f"The system is {kind}, of grade {system.grade}"
+    if (k := system.breakdown) is None:
+        return f"{facts}, with no unlucky breakdown."
+    return f"{facts}. CG and CR have an unlucky breakdown at step {k}, where T_{k} is singular."
+
+
+def _outside_table(results: Mapping[str, Result]) -> list[Result]:
+    return [result for result in results.values() if not result.id.startswith("table-1")]
+
+
+def _outcomes(results: Mapping[str, Result]) -> Table:
+    def row(result: Result) -> tuple[str, ...]:
+        if result.reason:
+            return result.id, "not applicable", "", result.reason
+        word = f"VIOLATED at step {result.step}" if result.violations else "holds"
+        return result.id, word, f"{result.claims:,}", result.statement
+
+    rows = list(map(row, _outside_table(results)))
+    return Table(("statement", "outcome", "claims", ""), rows, left=(0, 1, 3))
+
+
+def _proved(results: Mapping[str, Result]) -> Table:
+    def word(result: Result) -> str:
+        if result.outcome != Outcome.HOLDS:
+            return "VIOLATED" if result.violations else "not applicable"
+        return "proved" if STATEMENTS[result.id].equalities else "generic"
+
+    rows = [(r.id, word(r), r.reason or r.statement) for r in _outside_table(results)]
+    return Table(("statement", "outcome", ""), rows, left=(0, 1, 2))
+
+
+def _by_class(systems: Sequence[Checked]) -> list[str | Table]:
+    members = {name: [s for s in systems if name in s.classes] for name in CLASSES}
+    members = {name: group for name, group in members.items() if group}
+
+    def cell(group: Sequence[Checked], places: Sequence[int]) -> str:
+        outcomes = [{system.results[place].outcome for place in places} for system in group]
+        if violated := sum(Outcome.VIOLATED in found for found in outcomes):
+            return f"✗{violated}"
+        return str(sum(Outcome.HOLDS in found for found in outcomes) or "·")
+
+    places: dict[str, list[int]] = {}
+    for place, id in enumerate(STATEMENTS):
+        places.setdefault("table-1" if id.startswith("table-1") else id, []).append(place)
+    groups = [systems, *members.values()]
+    rows = [("(systems)", *(str(len(group)) for group in groups))]
+    rows += [(id, *(cell(group, own) for group in groups)) for id, own in places.items()]
+    legend = (
+        "Each cell counts the systems on which the statement holds; · is none applicable, and ✗ "
+        "counts violations. " + "; ".join(f"{name}: {CLASSES[name]}" for name in members) + "."
+    )
+    return [Table(("statement", "all", *members), rows), textwrap.fill(legend, _WIDTH)]
+
+
+def _table_1(results: Mapping[str, Result]) -> list[str | Table]:
+    def mark(*cell: str) -> str:
+        outcome, printed = results[table.cell_id(*cell)].outcome, table.printed(*cell)
+        if outcome == Outcome.VIOLATED:
+            return "VIOLATED"
+        return _TICKS[printed] if outcome == Outcome.HOLDS else "·"
+
+    header = ("Table 1, as computed", *(f"{kind} {name.upper()}" for kind, name in table.COLUMNS))
+    rows = [
+        (row.label, *(mark(*column, key) for column in table.COLUMNS))
+        for key, row in table.ROWS.items()
+    ]
+    if all(cell == "·" for row in rows for cell in row[1:]):
+        return ["No cell of Table 1 is applicable."]
+    legend = "At the end it is so (✓) or not so (✗), as the paper says; · is not applicable."
+    return [Table(header, rows), legend]

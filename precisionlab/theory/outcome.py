@@ -1,0 +1,104 @@
+"""What the check of one statement on one system comes to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+_SHOWN_CHARACTERS = 160
+
+
+class Outcome(StrEnum):
+    """The verdict on a statement.
+
+    >>> Outcome.NOT_APPLICABLE == "not_applicable"
+    True
+    """
+
+    HOLDS = "holds"
+    NOT_APPLICABLE = "not_applicable"
+    VIOLATED = "violated"
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A claim that is false, with the exact values that show it, in full.
+
+    `solver` is None for a claim about the system alone, or about two solvers at once.
+    """
+
+    statement: str
+    system: str
+    solver: str | None
+    step: int
+    claim: str
+    values: dict[str, str]
+
+    def __str__(self) -> str:
+        who = f"{self.solver}, " if self.solver else ""
+        shown = (f"{name} = {_abridged(value)}" for name, value in self.values.items())
+        return f"{who}step {self.step}: expected {self.claim}" + "".join(
+            f"\n    {line}" for line in shown
+        )
+
+
+@dataclass(frozen=True)
+class Result:
+    """The verdict on one statement.
+
+    Attributes:
+        claims: How many single equalities and conditions were tested. It never holds on none.
+        reason: The unmet hypothesis, if it is not applicable.
+        violations: The first for each solver and system, the earliest step first.
+    """
+
+    id: str
+    statement: str
+    outcome: Outcome
+    claims: int = 0
+    reason: str | None = None
+    violations: tuple[Violation, ...] = ()
+
+    @property
+    def step(self) -> int | None:
+        """The first step at which it is violated."""
+        return self.violations[0].step if self.violations else None
+
+    def __repr__(self) -> str:
+        if self.violations:
+            return f"{self.id} is violated: {self.violations[0]}"
+        if self.reason:
+            return f"{self.id} is not applicable: {self.reason}"
+        return f"{self.id} holds: {self.statement}"
+
+
+@dataclass(frozen=True)
+class Checked:
+    """One system: its facts, and the result of each statement on it.
+
+    `breakdown` is the step that an unlucky breakdown keeps CG and CR from completing.
+    """
+
+    name: str
+    grade: int
+    consistent: bool
+    breakdown: int | None
+    classes: tuple[str, ...]
+    results: tuple[Result, ...] = field(repr=False)
+
+
+def combined(results: Sequence[Result]) -> Result:
+    """One statement's verdict over several systems."""
+    first, claims = results[0], sum(result.claims for result in results)
+    if violations := [violation for result in results for violation in result.violations]:
+        violations.sort(key=lambda violation: violation.step)
+        return Result(first.id, first.statement, Outcome.VIOLATED, claims, None, tuple(violations))
+    if any(result.outcome == Outcome.HOLDS for result in results):
+        return Result(first.id, first.statement, Outcome.HOLDS, claims)
+    return first
+
+
+def _abridged(value: str) -> str:
+    if len(value) <= _SHOWN_CHARACTERS:
+        return value
+    half = _SHOWN_CHARACTERS // 4
+    return f"{value[:half]}…{value[-half:]} ({len(value):,} characters)"

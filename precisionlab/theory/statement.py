@@ -1,0 +1,101 @@
+"""A statement with its hypotheses, and how it is checked."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from precisionlab.theory.case import Case
+from precisionlab.theory.claims import Claims, Condition, written
+from precisionlab.theory.outcome import Outcome, Result, Violation
+from precisionlab.theory.trace import MissingStep
+
+# Gives None if it is met, and otherwise says what it needs.
+Hypothesis = Callable[[Case], str | None]
+
+
+def consistent(case: Case) -> str | None:
+    return None if case.consistent else "needs b in the range of A"
+
+
+def inconsistent(case: Case) -> str | None:
+    return "needs b outside the range of A" if case.consistent else None
+
+
+def b_not_null(case: Case) -> str | None:
+    return "needs b outside the null space of A" if (case.A @ case.b).is_zero() else None
+
+
+def no_breakdown(case: Case) -> str | None:
+    """The paper's Assumption 1."""
+    if case.breakdown is None:
+        return None
+    return f"needs no unlucky breakdown; there is one at step {case.breakdown}"
+
+
+@dataclass(frozen=True)
+class Statement:
+    """
+    Attributes:
+        claims: Called with the case and, if there are `solvers`, with the run of each in turn.
+        equalities: Whether it claims nothing but equalities, which symbols can prove.
+    """
+
+    id: str
+    text: str
+    claims: Callable[..., Claims]
+    given: Sequence[Hypothesis] = ()
+    solvers: Sequence[str] = ()
+    equalities: bool = False
+
+    def unmet(self, case: Case) -> str | None:
+        if case.b.is_zero():
+            return "needs b ≠ 0"
+        return next(filter(None, (hypothesis(case) for hypothesis in self.given)), None)
+
+    def parts(self, case: Case) -> dict[str | None, Callable[[], Claims]]:
+        """The claims on each solver, or on none."""
+        if not self.solvers:
+            return {None: partial(self.claims, case)}
+        return {role: partial(self.claims, case, case.run(role)) for role in self.solvers}
+
+    def check(self, case: Case) -> Result:
+        if reason := self.unmet(case):
+            return Result(self.id, self.text, Outcome.NOT_APPLICABLE, reason=reason)
+        count, violations = 0, []
+        for solver, claims in self.parts(case).items():
+            step, failed = 0, None
+            try:
+                for claim in claims():
+                    count, step = count + 1, claim.step
+                    if not claim.true:
+                        failed = Condition(step, claim.text, False, claim.values)
+                        break
+            except ZeroDivisionError:
+                failed = Condition(step, "no denominator to vanish from here on", False)
+            except MissingStep as missing:
+                solver, step = missing.run.role, len(missing.run.states)
+                if missing.run.halt is None:
+                    reason = f"{solver} left its path, and grew too long to follow to step {step}"
+                    continue
+                failed = Condition(step, f"an iterate x_{step}, but it {missing.run.halt}", False)
+            if failed:
+                values = {name: written(value) for name, value in failed.values.items()}
+                violations.append(Violation(self.id, case.name, solver, step, failed.text, values))
+        if violations:
+            violations.sort(key=lambda violation: violation.step)
+            return Result(self.id, self.text, Outcome.VIOLATED, count, None, tuple(violations))
+        if reason or not count:
+            reason = reason or "needs more steps than this system has"
+            return Result(self.id, self.text, Outcome.NOT_APPLICABLE, count, reason)
+        return Result(self.id, self.text, Outcome.HOLDS, count)
+
+
+def statement(
+    id: str,
+    text: str,
+    *given: Hypothesis,
+    solvers: Sequence[str] = (),
+    equalities: bool = False,
+) -> Callable[[Callable[..., Claims]], Statement]:
+    """Makes a statement of a generator of claims, which must come in the order of their steps."""
+    return lambda claims: Statement(id, text, claims, given, solvers, equalities)

@@ -1,0 +1,25 @@
+"""Every statement by its id: the numbered ones, the others, and then the cells of Table 1."""
+
+from precisionlab.theory.statement import Statement
+from precisionlab.theory.statements import (
+    definitions,
+    directions,
+    endings,
+    minimal_residuals,
+    spaces,
+    table,
+)
+
+_MODULES = (definitions, directions, endings, minimal_residuals, spaces)
+_KINDS = ("fact", "property", "theorem", "lemma")
+
+
+def _place(statement: Statement) -> tuple[int, int]:
+    kind, _, number = statement.id.partition("-")
+    return (_KINDS.index(kind), int(number)) if kind in _KINDS else (len(_KINDS), 0)
+
+
+_FOUND = [
+    value for module in _MODULES for value in vars(module).values() if isinstance(value, Statement)
+]
+STATEMENTS = {statement.id: statement for statement in (*sorted(_FOUND, key=_place), *table.CELLS)}

@@ -1,0 +1,81 @@
+"""The paper's Table 1, of how CG and CR end: one statement for each cell."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import NamedTuple
+
+from precisionlab.backends.base import Vector
+from precisionlab.theory.case import Case
+from precisionlab.theory.claims import Claims, non_zero, zero
+from precisionlab.theory.statement import (
+    Hypothesis,
+    Statement,
+    b_not_null,
+    consistent,
+    inconsistent,
+    no_breakdown,
+)
+from precisionlab.theory.trace import Trace
+
+
+class Row(NamedTuple):
+    """A property of the ending. It holds where `measure`, which is called `name`, is zero."""
+
+    label: str
+    name: str
+    measure: Callable[[Case, Trace], Vector]
+    on_inconsistent: tuple[str, ...]  # the methods that the paper says have it there
+
+
+ROWS = {
+    "normal": Row("x = x⋆", "A(b − Ax)", lambda c, run: c.A @ run.true_r(run.last), ("cr",)),
+    "x": Row("x = x⁺", "x − A⁺b", lambda c, run: run.x(run.last) - c.solution, ()),
+    "pinv": Row(
+        "x = x⁺ by Algorithm 3 or 4",
+        "the answer − A⁺b",
+        lambda c, run: c.answer(run) - c.solution,
+        ("cg", "cr"),
+    ),
+    "r": Row("r = 0", "r", lambda _, run: run.r(run.last), ()),
+    "ar": Row("Ar = 0", "Ar", lambda _, run: run.Ar(run.last), ("cr",)),
+    "p": Row("p = 0", "p", lambda _, run: run.p(run.last), ()),
+    "ap": Row("Ap = 0", "Ap", lambda _, run: run.Ap(run.last), ("cg", "cr")),
+}
+COLUMNS = tuple(product(("consistent", "inconsistent"), ("cg", "cr")))
+
+
+def cell_id(kind: str, method: str, row: str) -> str:
+    return f"table-1-{kind}-{method}-{row}"
+
+
+def printed(kind: str, method: str, row: str) -> bool:
+    """Whether the paper ticks the cell."""
+    return kind == "consistent" or method in ROWS[row].on_inconsistent
+
+
+def _generic(case: Case) -> str | None:
+    if case.solution_level > case.steps:
+        return None
+    return "needs A⁺b outside K_{g−1}; the reciprocals of the eigenvalues in b sum to zero"
+
+
+def _claims(row: Row, ticked: bool, case: Case, run: Trace) -> Claims:
+    yield (zero if ticked else non_zero)(run.last, row.name, row.measure(case, run))
+
+
+def _cell(kind: str, method: str, key: str) -> Statement:
+    row, ticked = ROWS[key], printed(kind, method, key)
+    given: list[Hypothesis] = [consistent if kind == "consistent" else inconsistent, no_breakdown]
+    # The crosses that have exceptions, which the errata show.
+    if not ticked and key in ("normal", "x", "ar"):
+        given += [b_not_null, _generic] if method == "cr" else [b_not_null]
+    text = f"On {kind} systems {method.upper()} {'ends' if ticked else 'does not end'} with"
+    role = f"{method}_pinv" if key == "pinv" else method
+    claims = partial(_claims, row, ticked)
+    return Statement(
+        cell_id(kind, method, key), f"{text} {row.label}", claims, given, (role,), ticked
+    )
+
+
+CELLS = tuple(_cell(kind, method, row) for kind, method in COLUMNS for row in ROWS)

@@ -1,0 +1,138 @@
+"""The systems that are checked when none is given: a fixed suite, random ones and symbolic ones."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from precisionlab.backends.entries import objects
+from precisionlab.backends.matrices import Diagonal
+from precisionlab.problems import gallery
+from precisionlab.problems.problem import Problem
+from precisionlab.solvers.table import Method
+from precisionlab.theory.case import Case
+
+# The classes of system, by their column headings.
+CLASSES = {
+    "def": "definite",
+    "semi": "semidefinite",
+    "indef": "indefinite",
+    "cons": "consistent",
+    "incons": "inconsistent",
+    "dense": "dense",
+    "diag": "diagonal",
+    "repeat": "repeated eigenvalues",
+    "null": "b in the null space",
+    "brk1": "breakdown at step 1",
+    "brk2+": "at a later step",
+    "√": "irrational entries",
+    "cplx": "complex Hermitian",
+}
+_LARGEST_RANDOM_SIZE = 6
+
+
+class Member(NamedTuple):
+    """A system, and those of its classes that are known from the way it was built."""
+
+    problem: Problem
+    built_as: str
+
+
+def diagonal_system(eigenvalues: list[Any], b: list[Any] | None = None) -> Problem:
+    b = b or [1] * len(eigenvalues)
+    A = np.diag(objects(eigenvalues))
+    return Problem(A, b, name=f"diag({_listed(eigenvalues)}), b = ({_listed(b)})")
+
+
+def classes_of(case: Case, built_as: str) -> tuple[str, ...]:
+    found = {
+        *built_as.split(),
+        "cons" if case.consistent else "incons",
+        "diag" if isinstance(case.matrix, Diagonal) else "dense",
+    }
+    if not case.steps:
+        found.add("null")
+    if case.breakdown:
+        found.add("brk1" if case.breakdown == 1 else "brk2+")
+    return tuple(name for name in CLASSES if name in found)
+
+
+def fixed_suite() -> list[Member]:
+    from sympy import sqrt
+
+    path = [[1, -1, 0], [-1, 2, -1], [0, -1, 1]]
+    hermitian = [[1, 1000j, 0], [-1000j, 1_000_001, 7j], [0, -7j, 49]]
+    return [
+        Member(diagonal_system([1, 2, 3]), "def"),
+        Member(diagonal_system([-1, -2, -2, -5], [1, 2, 3, 4]), "def repeat"),
+        Member(gallery.hilbert(6), "def"),
+        Member(diagonal_system([1, 2, 3, 0]), "semi"),
+        Member(diagonal_system([1, 3, 3, 0, 0], [1, 2, -1, 0, 0]), "semi repeat"),
+        Member(_dense_system(path, [1, 0, 0]), "semi"),
+        Member(_dense_system(path, [1, 2, -3]), "semi"),
+        Member(_dense_system(path, [1, 1, 1]), "semi"),
+        Member(gallery.diagonal(16, zeros=4, rotated=True), "semi repeat"),
+        Member(gallery.diagonal(10, spectrum="indefinite", rotated=True), "indef"),
+        Member(gallery.diagonal(16, zeros=4, spectrum="indefinite"), "indef repeat"),
+        Member(gallery.diagonal(12, 3, "slightly_indefinite", rotated=True), "indef repeat"),
+        Member(diagonal_system([2, -1, 3, 0], [1, 1, 1, 0]), "indef"),
+        Member(diagonal_system([1, 2, "-2/3", 0]), "indef"),
+        Member(diagonal_system([1, -1, 0], [0, 0, 1]), "indef"),
+        Member(diagonal_system([1, -1]), "indef"),
+        Member(diagonal_system([1, -1, 2, -2, 0]), "indef"),
+        Member(_dense_system([[1, -1, 1], [-1, 1, 1], [1, 1, 0]], [0, 0, 1]), "indef repeat"),
+        Member(diagonal_system([-2, 1, 4], [1, 4, 1]), "indef"),
+        Member(diagonal_system([-2, 1, 4, 0], [1, 4, 1, 1]), "indef"),
+        Member(diagonal_system([1, -1, 2], [1, -1 / sqrt(11), 1]), "indef √"),
+        Member(diagonal_system([sqrt(2), 1, 0], [1, sqrt(3), 1]), "semi √"),
+        Member(_dense_system([[2, 1j], [-1j, 2]], [1, 0]), "def cplx"),
+        Member(_dense_system(hermitian, [1, 500j, 2 - 3j]), "semi cplx"),
+    ]
+
+
+def random_suite(count: int, seed: int) -> Iterator[Member]:
+    """Small integers, since they often coincide to give breakdowns and other rare cases."""
+    for place in range(count):
+        stream = np.random.RandomState([seed, place])
+        size = stream.randint(1, _LARGEST_RANDOM_SIZE + 1)
+        pivots = stream.randint(stream.choice([-3, 0]), 4, size)
+        A, built_as = np.diag(pivots), _inertia(pivots)
+        if stream.randint(2):
+            # A congruence keeps the signs of the eigenvalues, and makes them irrational.
+            G = np.tril(stream.randint(-2, 3, (size, size)), -1) + np.eye(size, dtype=int)
+            A = G @ A @ G.T
+        elif len(set(pivots)) < size:
+            built_as += " repeat"
+        b = stream.randint(-2, 3, size)
+        if not stream.randint(3):
+            b = A @ b
+        b[0] += not b.any()
+        yield Member(_dense_system(A.tolist(), b.tolist()), built_as)
+
+
+def symbolic_case(grade: int, consistent: bool, solvers: Mapping[str, Method]) -> Case:
+    """diag(λ1, …, λg) and (b1, …, bg), with λg = 0 if the system is to be inconsistent."""
+    import sympy
+
+    from precisionlab.backends.symbols import FunctionField
+
+    eigenvalues = sympy.symbols(f"λ1:{grade + consistent}")
+    b = sympy.symbols(f"b1:{grade + 1}")
+    diagonal = [*eigenvalues, 0][:grade]
+    name = f"diag({_listed(diagonal)}), b = ({_listed(b)})"
+    field = FunctionField((*eigenvalues, *b))
+    return Case(name, Diagonal(objects(diagonal)), objects(b), solvers, field)
+
+
+def _dense_system(A: list[Any], b: list[Any]) -> Problem:
+    return Problem(A, b, name=f"{A}, b = ({_listed(b)})")
+
+
+def _inertia(eigenvalues: Any) -> str:
+    if eigenvalues.min() < 0 < eigenvalues.max():
+        return "indef"
+    return "def" if eigenvalues.all() else "semi"
+
+
+def _listed(values: Any) -> str:
+    return ", ".join(map(str, values))

@@ -1,0 +1,190 @@
+"""Checking the paper's statements in exact arithmetic."""
+
+import dataclasses
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from precisionlab.errors import InputError, unknown, whole_number
+from precisionlab.output import StrPath, check_destination, write_text
+from precisionlab.problems.problem import Problem
+from precisionlab.report.tables import Table, html_page_part, write_csv
+from precisionlab.solvers.table import Method, Solver
+from precisionlab.theory import cost, layout, suite
+from precisionlab.theory.case import Case, substitutes
+from precisionlab.theory.outcome import Checked, Outcome, Result, Violation, combined
+from precisionlab.theory.statements import STATEMENTS
+
+VERIFICATION_SUFFIXES = (".json", ".csv", ".txt")
+DEFAULT_GRADE = 3
+_FORMAT_VERSION = 1
+_SECONDS_PER_RANDOM_SYSTEM = 0.03
+
+
+class UnknownStatement(InputError, KeyError):
+    __str__ = InputError.__str__
+
+
+@dataclass(frozen=True, repr=False)
+class Verification(Mapping[str, Result]):
+    """The result of `verify`: a `Result` for each statement's id, over all of `systems`.
+
+    A statement is violated if it is on any system, and holds if it otherwise does on at least one.
+    """
+
+    title: str
+    systems: tuple[Checked, ...]
+    notes: tuple[str, ...] = ()
+    symbolic: bool = False
+
+    def __getitem__(self, id: str) -> Result:
+        if id not in self._results:
+            cause = str(unknown("statement", id, self._results)).partition("; choose")[0]
+            raise UnknownStatement(f"{cause}; list(report) gives the ids")
+        return self._results[id]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing is violated."""
+        return all(result.outcome != Outcome.VIOLATED for result in self.values())
+
+    @property
+    def departures(self) -> dict[str, Violation]:
+        """For each solver that violates anything, the violation at the earliest step."""
+        found = (violation for result in self.values() for violation in result.violations)
+        first: dict[str, Violation] = {}
+        for violation in sorted(found, key=lambda one: (one.step, not one.values)):
+            if violation.solver:
+                first.setdefault(violation.solver, violation)
+        return first
+
+    def to_json(self) -> str:
+        document = {
+            "format": "precisionlab.verification",
+            "version": _FORMAT_VERSION,
+            "title": self.title,
+            "ok": self.ok,
+            "notes": self.notes,
+            "symbolic": self.symbolic,
+            "statements": {id: dataclasses.asdict(result) for id, result in self.items()},
+            "departures": {name: dataclasses.asdict(v) for name, v in self.departures.items()},
+            "systems": [
+                {**vars(system), "results": {r.id: r.outcome for r in system.results}}
+                for system in self.systems
+            ],
+        }
+        return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+
+    def save(self, path: StrPath) -> None:
+        """Write everything (.json), a row for each system and statement (.csv), or the text."""
+        suffix = check_destination(path, VERIFICATION_SUFFIXES).suffix.lower()
+        if suffix != ".csv":
+            write_text(path, self.to_json() if suffix == ".json" else f"{self}\n")
+            return
+        rows = (
+            (system.name, r.id, r.outcome, r.claims, r.step, r.reason)
+            for system in self.systems
+            for r in system.results
+        )
+        write_csv(path, ("system", "statement", "outcome", "claims", "step", "reason"), rows)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(str, self._parts()))
+
+    def _repr_html_(self) -> str:
+        lines = (p.splitlines() if isinstance(p, str) else [p] for p in self._parts())
+        return html_page_part(*(line for part in lines for line in part))
+
+    def _parts(self) -> list[str | Table]:
+        return layout.parts(
+            self.title, self.systems, self._results, self.departures, self.notes, self.symbolic
+        )
+
+    @cached_property
+    def _results(self) -> dict[str, Result]:
+        across = zip(*(system.results for system in self.systems), strict=True)
+        return {results[0].id: combined(results) for results in across}
+
+
+def verify(
+    problem: Problem | None = None,
+    *,
+    solvers: Mapping[str, Solver] | None = None,
+    random: int | None = None,
+    seed: int = 0,
+    symbolic: int | None = None,
+    max_seconds: float = cost.DEFAULT_SECONDS,
+) -> Verification:
+    """Check every statement of the paper in exact arithmetic; without a problem, on a fixed suite.
+
+    Args:
+        solvers: Your own generators in place of built-in ones, such as {"cg": my_cg}. The roles
+            are cg, cr, minres, cg_pinv, cr_pinv, cg_smoothed, cd0 and cd1.
+        random: Search this many small random systems, drawn from `seed`, for a counterexample.
+        symbolic: Use symbols for the eigenvalues and for b, at each grade up to this one (True is 3).
+        max_seconds: Work that is estimated to take longer is refused before it starts.
+
+    >>> import precisionlab as pl
+    >>> report = pl.verify(pl.Problem([[1, 0], [0, 0]], [1, 1]))
+    >>> report.ok, str(report["theorem-1"].outcome)
+    (True, 'holds')
+    >>> report["fact-1"]
+    fact-1 is not applicable: needs b in the range of A
+    """
+    methods, allowed = substitutes(solvers), cost.time_allowed(max_seconds)
+    if sum(choice is not None for choice in (problem, random, symbolic)) > 1:
+        raise InputError("a problem, random and symbolic each choose the systems; give only one")
+    notes: list[str] = []
+    cases: Iterable[tuple[Case, str]]
+    if problem is not None:
+        title = cost.require_entries(problem).name
+        estimate = cost.verification_seconds(problem, allowed)
+        cost.refuse_beyond(allowed, f"verifying {title} exactly", *estimate)
+        cases, notes = _cases([suite.Member(problem, "")], methods), list(problem.notes)
+    elif symbolic is not None:
+        grade = whole_number("symbolic", DEFAULT_GRADE if symbolic is True else symbolic, 1)
+        title = f"symbolic systems up to grade {grade}"
+        cost.refuse_beyond(allowed, f"verifying {title}", *cost.symbolic_seconds(grade))
+        shapes = ((g, consistent) for g in range(1, grade + 1) for consistent in (True, False))
+        cases = ((suite.symbolic_case(*shape, methods), "") for shape in shapes)
+    elif random is not None:
+        count, seed = whole_number("random", random, 1), whole_number("seed", seed, 0, 2**32 - 1)
+        title = f"{count:,} random system{'s' * (count > 1)} (seed {seed})"
+        cost.refuse_beyond(allowed, f"verifying {title}", count * _SECONDS_PER_RANDOM_SYSTEM)
+        cases = _cases(suite.random_suite(count, seed), methods)
+    else:
+        members = suite.fixed_suite()
+        title, cases = f"the built-in suite of {len(members)} systems", _cases(members, methods)
+    systems = []
+    for case, built_as in cases:
+        systems.append(check(case, built_as))
+        notes += _notes(case)
+    return Verification(title, tuple(systems), tuple(dict.fromkeys(notes)), symbolic is not None)
+
+
+def check(case: Case, built_as: str = "") -> Checked:
+    results = tuple(statement.check(case) for statement in STATEMENTS.values())
+    classes = suite.classes_of(case, built_as)
+    return Checked(case.name, case.grade, case.consistent, case.breakdown, classes, results)
+
+
+def _cases(
+    members: Iterable[suite.Member], methods: Mapping[str, Method]
+) -> Iterator[tuple[Case, str]]:
+    for problem, built_as in members:
+        yield Case(problem.name, problem._matrix, problem._rhs, methods), built_as
+
+
+def _notes(case: Case) -> Iterator[str]:
+    for role, method in case.solvers.items():
+        yield f"{method.name} stands in for {role}."
+        states = [] if case.b.is_zero() else case.run(role).states
+        if role in ("cg", "cr", "cd0", "cd1") and any(state.p is None for state in states):
+            yield f"{method.name} yields no p, so its directions were rebuilt from its residuals."
