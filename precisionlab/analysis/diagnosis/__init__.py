@@ -1,0 +1,1 @@
+"""Diagnosis: is it the method or rounding, and what would work?"""

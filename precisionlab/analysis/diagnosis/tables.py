@@ -1,0 +1,74 @@
+"""A diagnosis as two tables: the runs, and the system."""
+
+import math
+from typing import TYPE_CHECKING
+
+from precisionlab.analysis.diagnosis.structure import Structure
+from precisionlab.analysis.trial import Trial
+from precisionlab.report.tables import Table
+from precisionlab.report.words import power_of_ten
+
+if TYPE_CHECKING:
+    from precisionlab.analysis.diagnosis.result import Diagnosis
+
+_ANSWERS = {True: "yes", False: "no", None: "unknown"}
+
+
+def runs(found: "Diagnosis") -> Table:
+    def row(role: str, solver: str, arithmetic: str, trial: Trial) -> list[str]:
+        error = power_of_ten(trial.log10_error)
+        return [role, solver, arithmetic, f"{trial.steps:,}", error, str(trial.status)]
+
+    rows = [row("diagnosed", found.solver, found.backend.label, found.run)]
+    if found.exact and found.backend.bits is not None:
+        arithmetic = "exact" if found.exact_bits is None else f"{found.exact_bits} bits, as exact"
+        rows.append(row("no rounding", found.solver, arithmetic, found.exact))
+        if -math.inf < (found.exact.log10_error or 0) < found.log10_resolution:
+            rows[-1][4] = f"<1e{math.ceil(found.log10_resolution)}"
+    if digits := found.digits_needed:
+        trial = dict(found.trials)[digits]
+        rows.append(row("fewest digits", found.solver, f"{digits} digits", trial))
+    if advice := found.advice:
+        rows.append(row("advised", advice.solver, advice.backend.label, advice.trial))
+    header = ("run", "solver", "arithmetic", "steps", "error", "status")
+    return Table(header, rows, left=(0, 1, 2, -1))
+
+
+def system(found: "Diagnosis") -> Table:
+    facts = found.system
+    inconsistent = None if facts.consistent is None else not facts.consistent
+    share = facts.log10_inconsistency
+    rows = [
+        ("unknowns", f"{facts.size:,}", "" if facts.grade is None else f"grade {facts.grade:,}"),
+        ("singular", _ANSWERS[facts.singular], _eigenvalues(facts.nullity, "zero")),
+        ("nearly singular", _ANSWERS[facts.nearly_singular], _smallest(facts)),
+        ("indefinite", _ANSWERS[facts.indefinite], _negatives(facts)),
+        (
+            "inconsistent",
+            _ANSWERS[inconsistent],
+            "" if share is None else f"‖b⊥‖/‖b‖ = {power_of_ten(share)}",
+        ),
+        ("A⁺b", "known" if found.reference else "unknown", found.reference or ""),
+        ("‖r‖/‖b‖", power_of_ten(found.log10_residual), "true, at the end of the diagnosed run"),
+        ("‖Ar‖/‖Ab‖", power_of_ten(found.log10_normal_residual), "likewise"),
+    ]
+    return Table(("system", "", found.problem), rows, left=(0, 1, 2))
+
+
+def _eigenvalues(count: int | None, state: str) -> str:
+    if not count:
+        return ""
+    return f"{count:,} eigenvalue{' is' if count == 1 else 's are'} {state}"
+
+
+def _smallest(facts: Structure) -> str:
+    if facts.smallest is None:
+        return _eigenvalues(facts.unresolved, "not zero, but too small for float64 to resolve")
+    return f"the smallest non-zero eigenvalue is {facts.smallest:.1e}·‖A‖ in size"
+
+
+def _negatives(facts: Structure) -> str:
+    if facts.most_negative is None:
+        unresolved = facts.indefinite is None and facts.negatives == 0
+        return "no eigenvalue is negative beyond rounding" if unresolved else ""
+    return _eigenvalues(facts.negatives, f"negative, down to {facts.most_negative:.1e}·‖A‖")

@@ -1,0 +1,1 @@
+"""Catastrophe maps: correct digits over precision and a family of problems."""

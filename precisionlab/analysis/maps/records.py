@@ -1,0 +1,82 @@
+"""What a map is made of."""
+
+import math
+from numbers import Integral, Real
+from typing import Any, NamedTuple, Self
+
+from precisionlab.analysis.prediction import Forecast
+from precisionlab.analysis.trial import Trial
+from precisionlab.backends.base import Backend
+from precisionlab.backends.mpf import bits_for, digits_for
+from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.scalars import LOG10_2
+from precisionlab.report.words import plain_number
+from precisionlab.solvers.stopping import Status
+
+Value = int | float | str
+
+
+class Precision(NamedTuple):
+    """A row of a map. A graded one lies on the axis of digits; any other is a named format."""
+
+    label: str
+    bits: int | None
+    graded: bool
+
+    @classmethod
+    def of(cls, backend: Backend) -> Self:
+        return cls(backend.label, backend.bits, isinstance(backend, Mpmath))
+
+    @classmethod
+    def from_list(cls, stored: list[Any]) -> Self:
+        label, bits, graded = stored
+        return cls(str(label), None if bits is None and not graded else int(bits), bool(graded))
+
+    @property
+    def digits(self) -> float:
+        """As mpmath counts them, with a fraction between whole ones; infinite if exact."""
+        if self.bits is None:
+            return math.inf
+        whole = digits_for(self.bits)
+        return whole if bits_for(whole) == self.bits else self.bits * LOG10_2 - 1
+
+
+class Sample(NamedTuple):
+    """One solver on the problem of one value and seed, with a trial for each precision."""
+
+    solver: str
+    value: Value
+    seed: int
+    trials: tuple[Trial, ...]
+    forecast: Forecast | None
+
+    @classmethod
+    def from_list(cls, stored: list[Any]) -> Self:
+        solver, value, seed, trials, forecast = stored
+        return cls(solver, value, seed, tuple(map(stored_trial, trials)), stored_forecast(forecast))
+
+
+def stored_trial(stored: Any) -> Trial:
+    steps, status, error, matvecs = stored
+    return Trial(int(steps), Status(status), None if error is None else float(error), int(matvecs))
+
+
+def stored_forecast(stored: Any) -> Forecast | None:
+    return None if stored is None else Forecast(*map(float, stored))
+
+
+def plain_value(value: object) -> Value:
+    """A value of the family as a file can hold it."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    if isinstance(value, Real) and not isinstance(value, bool) and 0 < abs(float(value)) < math.inf:
+        return float(value)
+    return 0.0 if isinstance(value, float) and value == 0 else str(value)
+
+
+def value_labels(values: tuple[Value, ...]) -> list[str]:
+    """Short where that keeps them apart."""
+    short = [plain_number(float(f"{v:.3g}")) if isinstance(v, float) else str(v) for v in values]
+    if all(isinstance(v, float) and v > 0 and math.log10(v).is_integer() for v in values):
+        short = [f"1e{math.log10(float(v)):.0f}" for v in values]
+    return short if len(set(short)) == len(short) else [str(value) for value in values]

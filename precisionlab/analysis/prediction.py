@@ -1,0 +1,95 @@
+"""Predicting the digits that a target needs from one run at high precision.
+
+Once the precision is high enough, every further digit of it is a further correct digit. So the
+digits lost in one such run are lost at every precision, and a target needs that many more.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from precisionlab.analysis.digit_search import digits_of
+from precisionlab.analysis.drift import exact_steps
+from precisionlab.analysis.run import Stop
+from precisionlab.analysis.trial import Trial, attempt, error_gauge
+from precisionlab.backends.mpf import bits_for
+from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.problems.cost import rounded_seconds
+from precisionlab.problems.problem import Problem
+from precisionlab.solvers.driver import Step
+from precisionlab.solvers.table import Method
+
+# The gallery's problems lose up to about a digit and a half a step.
+_AMPLE_DIGITS_PER_STEP = 3
+_AMPLE_DIGITS = 100
+# With fewer correct, a run may be stalled at half its digits instead of losing a fixed number.
+_LEAST_SHARE_CORRECT = 0.55
+_BOUNDED_GROWTH = 3.0
+_STALL_MARGIN = 2
+
+
+class Forecast(NamedTuple):
+    """What one high-precision run shows, in decimal digits.
+
+    Attributes:
+        lost: Its precision less the correct digits of its answer.
+        growth: log10 of the greatest ‖x_k − A⁺b‖/‖A⁺b‖ among its iterates.
+        early: The correct digits of the answer one step before the end.
+    """
+
+    lost: float
+    growth: float
+    early: float
+
+    def digits_for(self, target: float) -> float:
+        wanted = -math.log10(target)
+        digits = wanted + self.lost
+        if self.growth < _BOUNDED_GROWTH and self.early >= wanted:
+            # It meets the target before its last step, and then stalls near √eps without harm.
+            digits = min(digits, 2 * wanted + _STALL_MARGIN)
+        return max(digits, 1.0)
+
+
+def ample_digits(problem: Problem, steps: int, target: float, seconds: float) -> int:
+    """A precision that should be past the loss of `steps` steps, or else the most affordable."""
+    least = 2 * digits_of(target) + 16
+    digits = least + _AMPLE_DIGITS + _AMPLE_DIGITS_PER_STEP * steps
+    while digits > least and rounded_seconds(problem, steps, bits_for(digits)) > seconds:
+        digits = max(least, digits * 3 // 4)
+    return digits
+
+
+def is_cut_short(problem: Problem, stop: Stop) -> bool:
+    """Whether the stop leaves an error of its own, which one run cannot tell from rounding's."""
+    if stop.rtol is not None:
+        return True
+    return stop.steps is not None and stop.steps < (exact_steps(problem) or 0)
+
+
+def forecast(
+    problem: Problem, method: Method, stop: Stop, digits: int
+) -> tuple[Trial, Forecast | None]:
+    """The run at `digits`, and its forecast; None if it is cut short or has too few correct."""
+    backend = Mpmath(digits=digits)
+    gauge = error_gauge(problem, backend)
+    last_two: deque[Step] = deque(maxlen=2)
+    largest: tuple[float, Step] | None = None
+
+    def watch(step: Step) -> None:
+        nonlocal largest
+        last_two.append(step)
+        if (size := step.state.x.log10_norm()) > (largest[0] if largest else -math.inf):
+            largest = size, step
+
+    trial = attempt(problem, method, backend, stop, watch)
+    error = trial.log10_error
+    if gauge is None or error is None or error > -_LEAST_SHARE_CORRECT * digits:
+        return trial, None
+    if is_cut_short(problem, stop):
+        return trial, None
+    before = last_two[0].answer if last_two else None
+    return trial, Forecast(
+        lost=max(digits + error, -1.0),
+        growth=max(gauge(largest[1].state.x), 0.0) if largest else 0.0,
+        early=0.0 if before is None else min(-gauge(before), digits),
+    )

@@ -1,0 +1,29 @@
+"""The command line that gives the same result again."""
+
+import shlex
+
+import click
+
+# These change where or how fast a result is made, and would mislead on another machine.
+_NOT_OF_THE_RESULT = {"workers", "executor", "checkpoint", "as_json"}
+
+
+def command_line() -> str:
+    """The running command, with the arguments and options that were given to it."""
+    context = click.get_current_context()
+    options: list[str] = []
+    arguments: list[str] = []
+    for parameter in context.command.params:
+        name = str(parameter.name)
+        source = context.get_parameter_source(name)
+        if source is not click.core.ParameterSource.COMMANDLINE or name in _NOT_OF_THE_RESULT:
+            continue
+        value = context.params[name]
+        if isinstance(parameter, click.Argument):
+            arguments.append(f"./{value}" if value.startswith("-") else value)
+        elif isinstance(value, bool):
+            options.append(parameter.opts[0])
+        else:
+            for item in value if isinstance(value, list | tuple) else [value]:
+                options += [parameter.opts[0], str(item)]
+    return shlex.join(["precisionlab", str(context.command.name), *arguments, *options])
