@@ -74,7 +74,7 @@ def measure(problem, solver):
 
 
 def ranking(rows):
-    """One line for each solver: the most systems brought to the target first, then the cheapest."""
+    """One line for each solver: by systems brought to the target, then by digits lost."""
     fewest = {}
     for row in rows:
         if row["products"]:
@@ -89,7 +89,7 @@ def ranking(rows):
             for name in dict.fromkeys(row["class"] for row in own)
         }
         lines.append((solver, len(ratios), len(own), cost, by_class))
-    return sorted(lines, key=lambda line: (-line[1], line[3]))
+    return sorted(lines, key=lambda line: (-line[1], mean(line[-1].values())))
 
 
 def markdown(lines):

@@ -51,10 +51,10 @@ class Blame:
 
     def summary(self) -> str:
         recovered = {trial.raised: trial.recovered for trial in self.trials}
-        together = f"raising everything recovers {recovered['everything']:.1f}"
+        together = f"raising everything recovers {recovered['everything']:z.1f}"
         if self.culprit is None:
             return f"No single change recovers a whole digit; {together}."
-        most = f"{recovered[self.culprit]:.1f} digits"
+        most = f"{recovered[self.culprit]:z.1f} digits"
         return f"Raising the {self.culprit} recovers the most, {most}; {together}."
 
     def to_json(self) -> str:
@@ -73,7 +73,7 @@ class Blame:
 
     def _table(self) -> Table:
         rows = [
-            (raised, power_of_ten(error), power_of_ten(drift), f"{recovered:.1f}")
+            (raised, power_of_ten(error), power_of_ten(drift), f"{recovered:z.1f}")
             for raised, _, error, drift, recovered in self.trials
         ]
         return Table(("raised", "error", "drift", f"digits of {self.measure} recovered"), rows)
