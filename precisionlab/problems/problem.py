@@ -218,7 +218,7 @@ def _linear_operator(matrix: Matrix, b: NDArray[Any]) -> Any:
 
     def matvec(x: NDArray[Any]) -> NDArray[Any]:
         if np.iscomplexobj(x) and not np.iscomplexobj(b):
-            return matvec(x.real) + 1j * matvec(x.imag)
+            return np.asarray(matvec(x.real) + 1j * matvec(x.imag))
         values = np.ascontiguousarray(x, b.dtype).ravel().view(float)
         return (A @ Float64().vector(values)).scalars().view(b.dtype)
 

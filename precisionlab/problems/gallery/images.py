@@ -16,7 +16,6 @@ from precisionlab.problems.problem import Problem
 Pixels = NDArray[np.float64]
 
 CHANNELS = ("red", "green", "blue", "grey")
-_LUMA = (0.299, 0.587, 0.114)
 _SAMPLE = "grace_hopper.jpg"
 _MAX_SIDE = 8192
 
@@ -116,7 +115,7 @@ def _read(path: Path) -> NDArray[Any]:
             picture = ImageOps.exif_transpose(stored)
             # Pillow's conversion to RGB would clip these at 255.
             if picture.mode.startswith("I;16"):
-                return np.asarray(picture) / 257
+                return np.asarray(np.asarray(picture) / 257)
             if picture.mode in ("I", "F"):
                 return np.asarray(picture)
             return np.asarray(picture.convert("RGBA"))
@@ -133,8 +132,8 @@ def _plane(pixels: NDArray[Any], channel: str) -> Pixels:
     if channel != "grey":
         return pixels[:, :, CHANNELS.index(channel)].astype(float)
     red, green, blue = (pixels[:, :, k].astype(float) for k in range(3))
-    # Written so that a grey pixel keeps its value exactly.
-    return green + _LUMA[0] * (red - green) + _LUMA[2] * (blue - green)
+    # BT.601's luma, written so that a grey pixel keeps its value exactly.
+    return np.asarray(green + 0.299 * (red - green) + 0.114 * (blue - green))
 
 
 def _resampled(plane: Pixels, size: int) -> Pixels:

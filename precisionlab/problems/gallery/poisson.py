@@ -110,7 +110,7 @@ def _stencil(along_x: _Axis, along_y: _Axis) -> Sparse:
 def _load(along_x: _Axis, along_y: _Axis, f: Any, flux: Any) -> Grid:
     x, y = np.meshgrid(along_x.nodes, along_y.nodes, indexing="ij")
     h = along_x.h
-    b = h**2 * np.outer(along_x.weights, along_y.weights) * _sampled("f", f, x, y)
+    b: Grid = h**2 * np.outer(along_x.weights, along_y.weights) * _sampled("f", f, x, y)
     upright, level = h * along_y.weights, h * (h / along_y.h) * along_x.weights
     for normal, side, lengths in (
         ((-1.0, 0.0), np.s_[0, :], upright),
