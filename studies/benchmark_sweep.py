@@ -8,7 +8,6 @@ some minutes.
 
 import argparse
 import contextlib
-import subprocess
 import sys
 import tempfile
 import time

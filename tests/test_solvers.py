@@ -169,9 +169,15 @@ def test_cg_pinv_loses_the_digits_by_which_exact_cg_grows(zeros, rotated):
 def test_a_good_x_is_not_ruined_because_a_small_eigenvalue_looks_null(solver, plain):
     problem = pl.Problem(np.diag(np.geomspace(1e-7, 1, 8)), np.ones(8))
     ours, theirs = (
-        pl.run(problem, name, steps=25, history="residual").history["residual"]
+        pl.run(problem, name, steps=25, history="error").history["error"]
         for name in (solver, plain)
     )
-    progress = (theirs > 1e-7) & (theirs < 0.9)  # below that, recurred and true residuals part
-    assert progress.any()
-    assert (ours[progress] <= 3 * theirs[progress]).all()
+    good = theirs < 0.1
+    assert good.any()
+    assert list(ours[good]) == list(theirs[good])
+
+
+def test_a_null_vector_is_projected_out_however_long_x_is():
+    problem = diagonal(R(1, 10**40), R(2, 10**40), 1, 2, 3, 0)
+    x = pl.run(problem, "cr_pinv", pl.Mpmath(150), steps=5).x
+    assert x.astype(float) / 1e40 == pytest.approx([1, 0.5, 0, 0, 0, 0], abs=1e-9)

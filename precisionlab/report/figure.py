@@ -49,7 +49,7 @@ def label_powers_of_ten(axis: "Axis") -> None:
 
 
 def tidy(ax: "Axes", title: str, xlabel: str, ylabel: str) -> None:
-    ax.set_title(literal(title), loc="left", fontsize=11)
+    ax.set_title(literal(title), loc="left", fontsize=11, wrap=True)
     ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
     ax.grid(axis="y", color="#E6E6E6", linewidth=0.6)
     ax.spines[["top", "right"]].set_visible(False)

@@ -11,8 +11,6 @@ from precisionlab.solvers.state import State
 # In units of the roundoff: the levels at which a recurred residual, and a curvature, are noise.
 _RESIDUAL_NOISE = math.log10(256)
 _CURVATURE_NOISE = math.log10(4)
-# In units of ‖r‖. A true correction changes the residual by r − b⊥, which is shorter than r.
-_HARMLESS_CHANGE = math.log10(2)
 
 
 class Status(StrEnum):
@@ -98,13 +96,15 @@ class Rule:
     def spoils(self, state: State, finished: Vector) -> bool:
         """Whether the final correction would undo real progress.
 
-        A small eigenvalue's eigenvector can pass for null, but removing it shows in the residual.
+        A small eigenvalue's eigenvector can pass for null, but removing it from x puts the part
+        of b that it had solved for back into the residual, along w.
         """
-        r_size = _size(self._residual(state), state.r_norm2)
+        r = self._residual(state)
+        r_size = _size(r, state.r_norm2)
         if r_size >= self._b_size:
             return False
-        change: Vector = self.A @ (finished - state.x)
-        return change.log10_norm() > r_size + _HARMLESS_CHANGE
+        w, Aw = self._witness(state, r)
+        return log10(Aw @ (finished - state.x)) - w.log10_norm() > r_size
 
     def stuck(self, state: State) -> Status:
         """Why the step after this state divided by zero."""
