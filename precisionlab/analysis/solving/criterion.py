@@ -50,6 +50,7 @@ class Candidate:
         doubt: ‖s‖/‖As‖, the gain that s would have if it were an eigenvector.
         Az_size: Of the true product with z.
         leak: The same for z before it was rounded, which changed it by at most `z_rounding`.
+        proven: Whether z was shown to hide no small eigenvalue, as far as the products allow.
         stray: An estimate of x's part in the null space.
     """
 
@@ -63,6 +64,7 @@ class Candidate:
     Az_size: float
     leak: float
     z_rounding: float
+    proven: bool
     stray: float
 
     def inconsistent(self, tolerance: Tolerance) -> bool:
@@ -83,7 +85,7 @@ class Candidate:
     def shortfall(self, tolerance: Tolerance, gain: float, residual: float) -> float:
         """The digits by which it misses, if the residual may be 10^residual. 0 or less passes."""
         error = ZERO if tolerance.error is None else self.error(gain) - tolerance.error
-        return max(excess(self.residual(tolerance), residual), error)
+        return max(excess(self.residual(tolerance), residual), error, ZERO if self.proven else 1)
 
 
 def excess(size: float, limit: float) -> float:

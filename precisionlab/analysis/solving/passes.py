@@ -16,6 +16,7 @@ from precisionlab.solvers.preconditioning import precondition
 from precisionlab.solvers.state import Recurrence, State, States, as_state
 
 _WINDOW = 0.5  # the fall in the residual's size between two readings of the gain
+_FLOOR = 0.7  # digits by which rounding errors in A x may exceed roundoff·‖A‖‖x‖
 
 
 class Pair(Vector):
@@ -68,6 +69,8 @@ class Pass:
         r_size: The size of the recurred residual.
         slope: ‖Aw‖/‖A‖‖w‖ for the vector w that tends to b⊥ if the system is inconsistent.
         gain: The largest ‖Δx‖/‖Δr‖ so far, which estimates ‖A⁺‖ from below.
+        at_floor: Whether the residual is down to the rounding errors in A x. Those have a null
+            part, so that past this point even a consistent system diverges.
         broken: Whether the recurrence divided by zero, left the format's range or diverged.
     """
 
@@ -80,7 +83,7 @@ class Pass:
         self.rhs = system.shifted(rhs, -self.exponent)
         self.state = State(0 * self.rhs, self.rhs)
         self.slope, self.gain, self.broken = 0.0, -math.inf, False
-        self._inner_size = 0.0
+        self.at_floor, self._inner_size = False, 0.0
 
     @property
     def x(self) -> Any:
@@ -96,6 +99,7 @@ class Pass:
             A = Operator(lambda pair: Pair(self.system.A @ pair.u, pair.u))
         run = self._watched if self.M is None else partial(precondition, self._watched, self.M)
         mark, mark_size = self.state, self.rhs.log10_norm()
+        rounding, floor = self.system.roundoff + self.system.A.size + _FLOOR, -math.inf
         try:
             for step, self.state in enumerate(run(A, self.rhs)):
                 size = self._inner_size if self.M is None else self.state.r.log10_norm()
@@ -104,6 +108,8 @@ class Pass:
                     moved = (self.state.x - mark.x).log10_norm()
                     self.gain = max(self.gain, moved - (self.state.r - mark.r).log10_norm())
                     mark, mark_size = State(self.state.x, self.state.r), size
+                    floor = rounding + mark.x.log10_norm()
+                self.at_floor = size <= floor
                 yield step
         except (ZeroDivisionError, OverflowError):
             self.broken = True

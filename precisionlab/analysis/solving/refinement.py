@@ -34,7 +34,7 @@ def refine(split: Splitting) -> Candidate:
             may_shorten = after.stray < now.stray - MARGIN or after.stray <= allowed
             now, stalls = after, stalls + (not may_shorten)
             continue
-        if errors.b_perp > allowed and (not unsolved or stalls == 1):
+        if (errors.b_perp > allowed or not now.proven) and (not unsolved or stalls == 1):
             split.purify()
         else:
             split.correct()
@@ -51,6 +51,7 @@ def _shorten(split: Splitting) -> None:
     aim = size + 2 * split.tolerance.error
     inner = Splitting(split.context, split.x.entries(), Tolerance(aim, aim, error=None))
     parts = refine(inner)
-    split.x, split.walked = split.x - parts.z, ZERO
+    split.x, split.walked, split.leftover, split.foreign_noise = split.x - parts.z, ZERO, ZERO, ZERO
+    split._expected = None
     split.foreign = total(parts.s_size, size + split.system.roundoff)
     split.out_of_steps |= inner.out_of_steps

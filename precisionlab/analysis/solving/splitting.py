@@ -18,6 +18,7 @@ _ERROR_MARGIN = 1.0  # and by which it clears a limit that rests on an estimate 
 # A residual is flat once ‖Ar‖/‖A‖‖r‖ is this power of the null level. Near the square root, a
 # recurrence takes the null space for a tiny eigenvalue, and x explodes.
 _FLAT = 0.44
+_DEEP_PASSES = 2
 
 
 @dataclass
@@ -69,10 +70,12 @@ class Splitting:
         self.tolerance, self.observe, self.shortest = tolerance, observe, shortest
         self.rounded_b = self.system.backend.vector(b)
         self.x = self.z = 0 * self.rounded_b
-        self.Az_size = self.leak = self.foreign = self.walked = ZERO
+        self.Az_size = self.leak = self.z_rounding = ZERO
+        self.foreign = self.foreign_noise = self.walked = self.leftover = ZERO
+        self._expected: Vector | None = None
         self.steps, self.out_of_steps, self.singular_to_rounding = 0, False, False
         self._flat = _FLAT * (self.system.null - self.system.A.size)
-        self._followed_witness = False
+        self.proven, self._followed_witness = True, False
 
     def start_from(self, x0: Vector) -> None:
         """Clearing x0 of its null part costs a solve, which is not worth it if zero is as good."""
@@ -93,7 +96,13 @@ class Splitting:
             if size > z_size + system.roundoff + 1:
                 doubt = min(self._unit_s.log10_norm() - self._As.log10_norm(), -system.null)
         noise = ZERO if system.accurate else system.noise + x_size
-        drift = self.walked + system.roundoff + system.A.size + self.context.gain
+        if self._expected is not None:
+            # Rounding errors in x that show in the residual have their like in the null space.
+            gap = (self.s - self._expected).log10_norm()
+            self.foreign_noise = total(self.foreign_noise, gap - system.A.size + _ERROR_MARGIN)
+        self._expected = 0 * self.s
+        unprojected = total(self.walked + system.roundoff + system.A.size, self.leftover)
+        drift = total(self.foreign_noise, unprojected + self.context.gain)
         return Candidate(
             self.x,
             self.z,
@@ -104,12 +113,14 @@ class Splitting:
             doubt=doubt,
             Az_size=self.Az_size,
             leak=self.leak,
-            z_rounding=z_size + system.roundoff,
+            z_rounding=total(self.z_rounding, z_size + system.roundoff),
+            proven=self.proven,
             stray=total(self.foreign if self.shortest else ZERO, drift),
         )
 
     def correct(self) -> None:
         """Solve A d = s for the s last measured. If the residual goes flat first, it may be b⊥."""
+        self._expected = self.s
         if self.s.is_zero() or self._eigenvector_step():
             return
         context, system = self.context, self.system
@@ -130,42 +141,48 @@ class Splitting:
             self._follow_witness(run)
         elif flat and run.state.s == 0:
             # CG's iterates diverge here, but it can solve the consistent A d = A s.
-            self.z = self.z + self.s
+            self.z, self._expected = self.z + self.s, 0 * self.s
             self.purify()
         elif not ((run.broken or not finite) and context.fall_back()) and finite:
             self._add(run.x, foreign=context.M is not None)
+            self._expected = run.r
+            context.saw(run.gain)
             if flat or (self.out_of_steps and context.M is None and run.slope <= self._flat / 2):
-                self.z = self.z + run.r
+                if not self.z.is_zero():
+                    self.leftover = total(self.leftover, run.r_size)
+                self.z, self._expected = self.z + run.r, 0 * self.s
                 self.purify()
-            else:
-                context.saw(run.gain)
 
     def purify(self, *, refined: bool = False) -> None:
         """Move the part of z that is in the range of A over to Ax. z ends null, or else zero."""
-        system, before = self.system, math.inf
+        system, before, deep_passes = self.system, math.inf, 0
         while True:
             Az, z_size = system.product(self.z), self.z.log10_norm()
             size = Az.log10_norm()
             null = size <= system.null + z_size
-            if null and (refined or size == ZERO):
+            deep = null and (refined or size == ZERO)
+            if deep:
+                self.leak = min(self.leak, size)
+                self._examine(Az)
+                if self._proves_null(Az) or deep_passes == _DEEP_PASSES or self._spent():
+                    break
+                before, deep_passes = math.inf, deep_passes + 1
+            elif not size < before - MARGIN or self._spent():
                 break
-            if (
-                not size < before - MARGIN
-                or self._spent()
-                or (refined and z_size <= self._target())
-            ):
+            elif refined and self._negligible(z_size, size, self._target(), self.x.log10_norm()):
                 break
-            before, refined = size, True
-            self._pair_pass(Az)
-        if z_size == ZERO or not null:
+            else:
+                before = size
+            self._pair_pass(Az, deep=deep)
+            refined = True
+        if z_size == ZERO or not deep:
             self._release_z(size - z_size)
             return
-        self._examine(Az)
         direction = system.unit(self.z)
         # Twice, since x's part along z can dwarf the rest.
         self.x = project_out(project_out(self.x, direction), direction)
 
-    def _pair_pass(self, Az: Vector) -> None:
+    def _pair_pass(self, Az: Vector, *, deep: bool) -> None:
         """Solve A d = A z, and A w = d with it."""
         context, system, z = self.context, self.system, self.z
         run = Pass(system, context.recurrences[0], Pair(Az, z))
@@ -178,22 +195,74 @@ class Splitting:
             if run.r_size <= system.null + z_size:
                 goal = self._leak_goal(z_size, min(target, allowed - gain), gain)
                 flat = min(self._flat, -gain - system.A.size - _ERROR_MARGIN)
+                if deep:
+                    goal, flat = min(goal, self._proof_goal(z_size) - MARGIN), null_slope
                 if run.r_size <= goal or run.slope <= max(flat, null_slope):
                     break
-            if (step and z_size <= target) or self._spent():
+            if run.at_floor or self._spent() or (step and self._negligible(z_size, run.r_size, target, x_size)):
                 break
         if run.broken:
             context.fall_back()
-        if not run.state.x.is_finite():
-            self.leak = math.inf
-            return
-        context.saw(run.gain)
-        self.z = z - run.x.u
-        self._add(run.x.w, foreign=False)
-        left = Az - system.A @ run.x.u
-        self.leak = total(left.log10_norm(), system.noise + z.log10_norm())
-        left = system.unit(run.r.u)
-        context.saw(proven_gain(system, left, system.A @ left, system.null))
+        self.leak, self.z_rounding = math.inf, ZERO
+        if run.state.x.is_finite():
+            self.z = z - run.x.u
+            self._add(run.x.w, foreign=False)
+            self._record_leak(run, Az, run.x.u, run.r.u)
+
+    def _negligible(self, z_size: float, Az_size: float, target: float, x_size: float) -> bool:
+        """Whether z may be left in the residual, even if it is an eigenvector."""
+        if z_size > target:
+            return False
+        gain = max(self.context.gain, min(z_size - Az_size, -self.system.null))
+        return not z_size + gain > self.tolerance.allowed_error(x_size) - _ERROR_MARGIN
+
+    def _proves_null(self, Az: Vector) -> bool:
+        """Whether z hides no more than the tolerance of any eigenvalue above the null level.
+
+        That takes an ‖Az‖ smaller than any stored z has. So find the d that makes A(z − d) that
+        small, and see that d is negligible.
+        """
+        z_size = self.z.log10_norm()
+        goal = self._proof_goal(z_size)
+        self.proven = self.leak <= goal or self.singular_to_rounding
+        if not self.proven:
+            run, leak = self._range_part(Az, lambda _: goal - MARGIN), self.leak
+            d_size = run.x.log10_norm()
+            self.proven = self.leak <= goal and d_size <= max(self._target(), z_size + self.system.roundoff + _ERROR_MARGIN)
+            self.leak, self.z_rounding = (self.leak, d_size) if self.proven else (leak, ZERO)
+            if run.r_size > goal and run.slope <= self.system.null - self.system.A.size:
+                self.proven = self.singular_to_rounding = True
+        return self.proven
+
+    def _proof_goal(self, z_size: float) -> float:
+        system, target = self.system, self._target()
+        if self.tolerance.error is None or system.rank_tol or not system.accurate:
+            return math.inf
+        if z_size <= target:
+            return math.inf
+        return max(system.null + target, system.noise + z_size + _ERROR_MARGIN)
+
+    def _range_part(self, Av: Vector, goal: Callable[[float], float]) -> Pass:
+        """Solve A d = A v, to a residual that may depend on the gain. It leaves x alone."""
+        context = self.context
+        run = Pass(self.system, context.recurrences[0], Av, context.M)
+        for step in run:
+            if run.r_size <= goal(max(context.gain, run.gain)) or run.slope <= self._flat:
+                break
+            if run.at_floor:
+                break
+            if step >= context.maxiter:
+                self.out_of_steps = True
+                break
+        self._record_leak(run, Av, run.x, run.r)
+        return run
+
+    def _record_leak(self, run: Pass, Av: Vector, d: Vector, r: Vector) -> None:
+        system = self.system
+        left = (Av - system.A @ d).log10_norm()
+        self.leak = total(left, system.noise + self.z.log10_norm())
+        r = system.unit(r)
+        self.context.saw(max(run.gain, proven_gain(system, r, system.A @ r, system.null)))
 
     def _leak_goal(self, z_size: float, z_error: float, gain: float) -> float:
         """The ‖Az‖ at which z is null, and within 10^z_error of the null space."""
@@ -220,7 +289,8 @@ class Splitting:
     def _release_z(self, slope: float) -> None:
         """z is not null, so it returns to s. If it was nearly so, x may still do without it."""
         system, z = self.system, self.z
-        self.z, self.Az_size, self.leak = 0 * z, ZERO, ZERO
+        self.z, self.Az_size, self.leak, self.proven = 0 * z, ZERO, ZERO, True
+        self._expected = self._expected + z
         if self.out_of_steps and slope - system.A.size <= self._flat / 2:
             shorter = project_out(self.x, system.unit(z))
             size = (self.rounded_b - system.A @ shorter).log10_norm()
@@ -233,24 +303,18 @@ class Splitting:
         if self._followed_witness or run.state.witness is None:
             context.fall_back()
             return
-        self._followed_witness = True
+        self._followed_witness, leak = True, self.leak
         w = system.unit(run.state.witness[0])
         w = w * ((w @ self._unit_s) / (w @ w))
         w = system.shifted(w, run.exponent)
-        size, Aw = w.log10_norm(), system.product(w)
-        run = Pass(system, context.recurrences[0], Aw, context.M)
-        target = self._target()
-        for step in run:
-            self._count(step, lambda: self.x)
-            goal = self._leak_goal(size, target, max(context.gain, run.gain))
-            if run.r_size <= goal or run.slope <= self._flat or self._spent():
-                break
-        w = w - run.x
+        size, target = w.log10_norm(), self._target()
+        w = w - self._range_part(system.product(w), lambda gain: self._leak_goal(size, target, gain)).x
         if not size - MARGIN < w.log10_norm() < size + MARGIN:
+            self.leak = leak
             context.fall_back()
             return
-        self.leak = total((Aw - system.A @ run.x).log10_norm(), system.noise + size)
-        self.z = self.z + (self.s - project_out(self.s, system.unit(w)))
+        self._expected = project_out(self.s, system.unit(w))
+        self.z = self.z + (self.s - self._expected)
         self.purify(refined=True)
 
     def _eigenvector_step(self) -> bool:
@@ -262,6 +326,7 @@ class Splitting:
         if not (s - As * factor).log10_norm() <= system.roundoff + MARGIN or self._spent():
             return False
         self._add(self.s * factor, foreign=False)
+        self._expected = 0 * s
         self._count(1, lambda: self.x)
         return True
 
@@ -284,5 +349,5 @@ class Splitting:
                 self.observe(x())
 
     def _spent(self) -> bool:
-        self.out_of_steps = self.steps >= self.context.maxiter
+        self.out_of_steps |= self.steps >= self.context.maxiter
         return self.out_of_steps
