@@ -54,7 +54,7 @@ def _defer_to_vectors(scalar_type: Any) -> None:
     multiply = scalar_type.__mul__
 
     def times(scalar: Scalar, other: Any) -> Any:
-        if type(other) is not scalar_type and isinstance(other, Vector):
+        if Vector in type(other).__mro__:  # isinstance is slow on an abstract class
             return other.__rmul__(scalar)
         return multiply(scalar, other)
 

@@ -155,9 +155,12 @@ class CompiledEngine:
         sign, mantissa, exponent, _ = self.precision.coerce(scalar)._mpf_
         return records.encode(sign, mantissa, exponent, self.limbs)
 
-    def admit(self, vector: Vector, size: int) -> None:
+    def admit(self, vector: PackedVector, size: int) -> None:
         """Refuse an operand that a kernel would misread."""
-        if not (isinstance(vector, PackedVector) and vector.engine.bits == self.bits):
+        engine = getattr(vector, "engine", None)
+        if engine is not self and not (
+            isinstance(engine, CompiledEngine) and engine.bits == self.bits
+        ):
             raise InputError(
                 f"a {self.bits}-bit run met a {type(vector).__name__} of another arithmetic; "
                 "build vectors from b, or convert them with the back end"

@@ -1,5 +1,7 @@
 """Short significands in registers, with no library and almost no branches.
 
+Comparisons are signed, so `word < 0` asks whether the top bit is set.
+
 Bits that fall off the low end of an intermediate result are jammed into its last bit, which then
 records only that the result is inexact. That is enough to round correctly while the jammed bit
 stays below the rounding bit, which `SPARE_BITS` ensures.
@@ -69,10 +71,11 @@ class Registers(Arithmetic):
         tied = ~wide.nonzero([word & mask for word, mask in zip(raised, dropped, strict=True)])
         steps = [word & ~mask for word, mask in zip(raised, dropped, strict=True)]
         sums = wide.add([*map(spread, total.significand)], wide.running_sums(steps))
-        # A sum with only its top bit set may have been rounded up from a lower exponent.
-        left = (sums[-1] - 1 > -1) | (sums[-1] > -1)
+        # Leaving the exponent either way clears the top bit. A sum with only that bit set may
+        # have been rounded up from the exponent below.
+        escaped = (sums[-1] - 1 > -1) | (sums[-1] > -1)
         guess = Number(total.sign, total.exponent, [word.last_lane() for word in sums])
-        return guess, ~((gap < 1) | tied | left).in_any_lane()
+        return guess, ~((gap < 1) | tied | escaped).in_any_lane()
 
     def _call(
         self, operation: Callable[[Int, Number, Number], Number], a: Number, b: Number
@@ -109,7 +112,7 @@ def _number(parts: Sequence[Int]) -> Number:
 
 
 def _add(bits: Int, a: Number, b: Number) -> Number:
-    swap = wide.below(*([*x.significand, x.exponent - ZERO_EXPONENT] for x in (a, b)))
+    swap = wide.below(_magnitude(a), _magnitude(b))
     larger = _number(wide.choose(swap, _parts(b), _parts(a)))
     smaller = _number(wide.choose(swap, _parts(a), _parts(b)))
     # Both move one place down, to make room for a carry.
@@ -125,6 +128,11 @@ def _multiply(bits: Int, a: Number, b: Number) -> Number:
     zeros = ~product[-1] >> LIMB - 1  # one at most, unless the product is zero
     exponent = a.exponent + b.exponent - zeros
     return _round(bits, Number(a.sign ^ b.sign, exponent, wide.shift_left(product, zeros)))
+
+
+def _magnitude(number: Number) -> Wide:
+    """An unsigned integer that orders numbers by their absolute value."""
+    return [*number.significand, number.exponent - ZERO_EXPONENT]
 
 
 def _round(bits: Int, number: Number) -> Number:
