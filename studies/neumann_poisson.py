@@ -7,7 +7,7 @@ Constants span the null space, and the discretisation error makes the system inc
 from typing import Any
 
 import numpy as np
-from page import METHODS, RESIDUALS, Page
+from page import METHODS, RESIDUALS, Page, lifted
 from rerun import beside_float64, error_against_digits, verdict
 
 import precisionlab as pl
@@ -16,17 +16,14 @@ import precisionlab as pl
 def study(page: Page) -> None:
     cells, steps = (41, 160) if page.quick else (512, 2000)
     problem, stop = pl.gallery.neumann_poisson(cells), {"steps": steps, "rtol": 1e-10}
-    A, b = problem.to_float64()
     x, y = np.meshgrid(*[np.linspace(-9.999, 10.001, cells + 1)] * 2, indexing="ij")
     u = np.sin(np.hypot(x, y))
 
-    def lifted(iterate: Any) -> Any:
-        """Without its part along its own residual: the paper's errors are those of this vector."""
-        r = b - A @ iterate
-        return iterate - (r @ iterate) / (r @ r) * r
-
     def error(iterate: Any) -> float:
         return float(np.linalg.norm(iterate - u.ravel()) / np.linalg.norm(u))
+
+    def paper_error(run: pl.Run) -> float:
+        return error(lifted(problem, run.x))
 
     def surfaces(name: str, caption: str, heights: dict[str, Any]) -> None:
         with page.figure(name, caption, 1, len(heights), 3.6, projection="3d") as axes:
@@ -49,7 +46,7 @@ def study(page: Page) -> None:
     surfaces("true", "The function u.", {"u": u})
     page.histories("histories", f"{problem.name}, in float64.", last)
     for name, when, runs in (("last", "the end", last), ("best", "CG's best step", early)):
-        heights = {f"{s}, step {run.steps}": lifted(run.x) for s, run in runs.items()}
+        heights = {f"{s}, step {run.steps}": lifted(problem, run.x) for s, run in runs.items()}
         surfaces(name, f"Recovered at {when}, with the residual projected out.", heights)
 
     cg, cr, minres = (last[solver].history for solver in METHODS)
@@ -58,24 +55,24 @@ def study(page: Page) -> None:
             ("CR's last step", 1640, last["cr"].steps),
             ("CR's last ‖r‖/‖b‖", 1.12e-3, cr["residual"][-1]),
             ("CR's last ‖Ar‖/‖Ab‖", 9.91e-11, cr["normal_residual"][-1]),
-            ("CR's last error", 0.0841, error(lifted(last["cr"].x))),
+            ("CR's last error", 0.0841, paper_error(last["cr"])),
             ("MINRES's last step", 1640, last["minres"].steps),
             ("MINRES's last ‖r‖/‖b‖", 1.12e-3, minres["residual"][-1]),
             ("MINRES's last ‖Ar‖/‖Ab‖", 9.91e-11, minres["normal_residual"][-1]),
-            ("MINRES's last error", 0.0841, error(lifted(last["minres"].x))),
+            ("MINRES's last error", 0.0841, paper_error(last["minres"])),
             ("CG's last step", 2000, last["cg"].steps),
             ("CG's last ‖r‖/‖b‖", 5.06e5, cg["residual"][-1]),
             ("CG's last ‖Ar‖/‖Ab‖", 6.43e5, cg["normal_residual"][-1]),
             ("CG's last ‖Ap‖/‖Ab‖", 4.9e5, cg["direction"][-1]),
-            ("CG's last error", 8.7e13, error(lifted(last["cg"].x))),
+            ("CG's last error", 8.7e13, paper_error(last["cg"])),
             ("CG's best step", 359, best),
             ("CG's ‖r‖/‖b‖ there", 1.22e-2, cg["residual"][best]),
             ("CG's ‖Ar‖/‖Ab‖ there", 1.98e-2, cg["normal_residual"][best]),
             ("CG's ‖Ap‖/‖Ab‖ there", 1.15e-2, cg["direction"][best]),
-            ("CG's error there", 0.0992, error(lifted(early["cg"].x))),
+            ("CG's error there", 0.0992, paper_error(early["cg"])),
             ("CR's ‖r‖/‖b‖ there", 2.25e-3, cr["residual"][best]),
             ("CR's ‖Ar‖/‖Ab‖ there", 3.92e-4, cr["normal_residual"][best]),
-            ("CR's error there", 0.1212, error(lifted(early["cr"].x))),
+            ("CR's error there", 0.1212, paper_error(early["cr"])),
         ]
     )
     page.say(

@@ -109,6 +109,13 @@ class Page:
             self.keep(f"{name}-{solver}", run)
 
 
+def lifted(problem: pl.Problem, x: Any) -> Any:
+    """x without its part along its own residual: the vector whose errors the paper prints."""
+    A, b = problem.to_float64()
+    r = b - A @ x
+    return x - (r @ x) / (r @ r) * r
+
+
 def draw(
     ax: Axes,
     title: str,
@@ -127,6 +134,10 @@ def draw(
     ax.set_xlabel("step")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    if ax.dataLim.ymin == FLOOR:
+        bottom, top = ax.get_ylim()
+        clear = FLOOR + (top - bottom) / 12
+        ax.set_yticks([FLOOR, *(tick for tick in ax.get_yticks() if clear < tick <= top)])
     ax.yaxis.set_major_formatter(FuncFormatter(_tick))
     ax.grid(axis="y", color="#E6E6E6")
     ax.spines[["top", "right"]].set_visible(False)

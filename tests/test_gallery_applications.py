@@ -93,6 +93,13 @@ def test_equal_examples_with_unequal_targets_are_inconsistent():
     assert (problem.consistent, list(problem.solution)) == (False, [1, 1])
 
 
+def test_a_dropped_column_of_labels_is_reported(tmp_path):
+    (tmp_path / "t.csv").write_text(",x,y\n0,1.5,7\n1,2.5,8\n2,4.5,9\n")
+    problem = gallery.kernel_regression(tmp_path / "t.csv", 1, validation=0)
+    assert list(problem.to_float64()[1]) == [7, 8, 9]
+    assert "first column" in " ".join(problem.notes)
+
+
 def test_the_wines(shared_data):
     files = sorted((shared_data / "wine").glob("*.csv"))
     problem = gallery.kernel_regression(files, 10, features=10, validation=0.99)

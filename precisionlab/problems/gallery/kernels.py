@@ -60,7 +60,7 @@ def kernel_regression(
     """
     gamma = finite_number("gamma", gamma, zero_allowed=False)
     share, seed = finite_number("validation", validation), whole_number("seed", seed, 0, 2**32 - 1)
-    title, data = _source(table)
+    title, data, notes = _source(table)
     target, columns = _columns(data.shape[1], target, features)
     count = len(data) if rows is None else whole_number("rows", rows, 1, len(data))
     training = int(count * (1 - share) + 1e-9)
@@ -76,7 +76,7 @@ def kernel_regression(
     points = train[:, columns]
     name = f"kernel regression on {title} ({training:,} rows, γ = {gamma:g}, seed {seed})"
     problem = KernelRegression(Dense(_kernel(points, points, gamma)), train[:, target], name=name)
-    problem._training, problem._gamma = points, gamma
+    problem.notes, problem._training, problem._gamma = notes, points, gamma
     problem._validation = test[:, columns], test[:, target]
     return problem
 
@@ -90,16 +90,21 @@ def _kernel(points: Table, centres: Table, gamma: float) -> Table:
     return np.exp(kernel, out=kernel)
 
 
-def _source(table: Any) -> tuple[str, Table]:
+def _source(table: Any) -> tuple[str, Table, tuple[str, ...]]:
     paths = table if isinstance(table, list | tuple) else [table]
     if not (paths and all(isinstance(path, str | os.PathLike) for path in paths)):
-        return "a table", _numbers(raw_array(table, "table"), "the table")
-    from precisionlab.problems.files import read_array
+        return "a table", _numbers(raw_array(table, "table"), "the table"), ()
+    from precisionlab.problems.files.contents import Request
+    from precisionlab.problems.files.loading import _read, _sentences
 
-    parts = [_numbers(read_array(path), os.fspath(path)) for path in paths]
+    parts, notes = [], list[str]()
+    for path in paths:
+        contents = _read(path, Request(float64=True))
+        parts.append(_numbers(contents.array, os.fspath(path)))
+        notes += _sentences(path, contents)  # a dropped column of labels renumbers the others
     if len({part.shape[1] for part in parts}) > 1:
         raise InputError("the files differ in their number of columns; give tables that match")
-    return " + ".join(Path(path).name for path in paths), np.vstack(parts)
+    return " + ".join(Path(path).name for path in paths), np.vstack(parts), tuple(notes)
 
 
 def _numbers(raw: RawArray, name: str) -> Table:
