@@ -7,6 +7,8 @@ from typing import NamedTuple, Self
 from precisionlab.backends.base import Vector
 
 ZERO = -math.inf  # the size of a zero vector
+MARGIN = 0.3  # digits by which a pass overshoots, since its residual is only recurred
+ERROR_MARGIN = 1.0  # and by which it clears a limit that rests on an estimate
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,24 @@ class Tolerance:
         return math.inf if self.error is None else self.error + x_size
 
 
+class Nullness(NamedTuple):
+    """How near z is to the null space.
+
+    Attributes:
+        Az_size: Of the true product, which the rounding of z keeps from being very small.
+        leak: The same for a vector that is not stored, and lies within `distance` of z.
+        proven: Whether `leak` is so small that z hides no eigenvalue, as far as products can tell.
+    """
+
+    Az_size: float = ZERO
+    leak: float = ZERO
+    distance: float = ZERO
+    proven: bool = True
+
+    def error(self, gain: float) -> float:
+        return min(self.Az_size + gain, max(self.leak + gain, self.distance))
+
+
 class Errors(NamedTuple):
     """Estimates of ‖x − A⁺b‖, by source."""
 
@@ -48,9 +68,6 @@ class Candidate:
         s_size: Of the true s, with an allowance for the rounding in computing it.
         r_size: The same for s + z.
         doubt: ‖s‖/‖As‖, the gain that s would have if it were an eigenvector.
-        Az_size: Of the true product with z.
-        leak: The same for z before it was rounded, which changed it by at most `z_rounding`.
-        proven: Whether z was shown to hide no small eigenvalue, as far as the products allow.
         stray: An estimate of x's part in the null space.
     """
 
@@ -61,10 +78,7 @@ class Candidate:
     s_size: float
     r_size: float
     doubt: float
-    Az_size: float
-    leak: float
-    z_rounding: float
-    proven: bool
+    nullness: Nullness
     stray: float
 
     def inconsistent(self, tolerance: Tolerance) -> bool:
@@ -75,7 +89,7 @@ class Candidate:
 
     def errors(self, gain: float) -> Errors:
         """`gain` stands for ‖A⁺‖."""
-        z_error = min(self.Az_size + gain, max(self.leak + gain, self.z_rounding))
+        z_error = self.nullness.error(gain)
         return Errors(self.s_size + max(gain, self.doubt), z_error + gain, self.stray)
 
     def error(self, gain: float) -> float:
@@ -85,7 +99,9 @@ class Candidate:
     def shortfall(self, tolerance: Tolerance, gain: float, residual: float) -> float:
         """The digits by which it misses, if the residual may be 10^residual. 0 or less passes."""
         error = ZERO if tolerance.error is None else self.error(gain) - tolerance.error
-        return max(excess(self.residual(tolerance), residual), error, ZERO if self.proven else 1)
+        return max(
+            excess(self.residual(tolerance), residual), error, ZERO if self.nullness.proven else 1
+        )
 
 
 def excess(size: float, limit: float) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from precisionlab.analysis.solving.accurate import LISTED
 from precisionlab.backends.base import Backend
 from precisionlab.backends.entries import Entries, is_rational
 from precisionlab.backends.exact import Exact
@@ -64,7 +65,15 @@ def preconditioner(M: Any, problem: Problem) -> Matrix:
         raise type(error)(f"in the preconditioner M, read as A: {error}") from None
     if held._complex != problem._complex:
         raise InputError("M is complex but the system is real; give a real M, or a complex b")
+    if isinstance(held._matrix, LISTED) and not _has_positive_diagonal(held._matrix):
+        raise InputError("the preconditioner M is not positive definite; give one that is")
     return held._matrix
+
+
+def _has_positive_diagonal(matrix: Matrix) -> bool:
+    sparse = matrix.to_sparse()
+    diagonal = sparse.values[sparse.rows == sparse.indices]
+    return len(diagonal) == sparse.size and bool((diagonal > 0).all())
 
 
 def _all_floats(entries: Entries) -> bool:

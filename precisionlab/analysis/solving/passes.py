@@ -120,13 +120,15 @@ class Pass:
         if self.M is not None:
             Ab = A @ b
             A_size = 0 if Ab.is_zero() else (A @ Ab).log10_norm() - Ab.log10_norm()
+        least = b_size
         for state in map(as_state, self.recurrence(A, b)):
             if state.r is None:
                 state = state._replace(r=b - A @ state.x)
             size = _size(state.r_norm2, state.r)
-            if not size < b_size - self.system.roundoff / 2:
-                raise OverflowError
-            self._inner_size = size
+            if not size < least - self.system.roundoff / 3:
+                self.broken = True
+                return
+            self._inner_size, least = size, min(size, least)
             self.slope = 0 if size == -math.inf else _slope(A, state, size) - A_size
             yield state
             if size <= b_size + self.system.roundoff:

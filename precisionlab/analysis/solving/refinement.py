@@ -2,15 +2,32 @@
 
 import math
 
-from precisionlab.analysis.solving.criterion import ZERO, Candidate, Tolerance, total
-from precisionlab.analysis.solving.splitting import MARGIN, Splitting
+from precisionlab.analysis.solving.correction import correct
+from precisionlab.analysis.solving.criterion import MARGIN, ZERO, Candidate, Tolerance, total
+from precisionlab.analysis.solving.purification import purify
+from precisionlab.analysis.solving.splitting import Drift, Splitting
+from precisionlab.backends.base import Vector
 
 _PATIENCE = 3  # rounds in a row that may fail to halve the error
+_ILL_CONDITIONED = 0.45  # a condition number with this share of the digits calls for a second look
+_NEAR_ROUNDING = 0.75  # a backward error with this share of the digits: no method would do better
 
 
 def refine(split: Splitting) -> Candidate:
     """The first candidate that meets the aim, or else the best."""
-    context, tolerance = split.context, split.tolerance
+    system, best = split.system, _iterate(split)
+    gain, tolerance = split.context.gain, split.tolerance
+    passed = best.shortfall(tolerance, gain, tolerance.residual) <= 0
+    suspect = gain + system.A.size > -_ILL_CONDITIONED * system.roundoff
+    measurable = system.accurate and not system.rank_tol and tolerance.error is not None
+    if passed and suspect and measurable and best.s_size > ZERO:
+        _look_deeper(split, best)
+        return _iterate(split)
+    return best
+
+
+def _iterate(split: Splitting) -> Candidate:
+    context, system, tolerance = split.context, split.system, split.tolerance
 
     def merit(candidate: Candidate) -> float:
         return total(candidate.s_size + context.gain, candidate.errors(context.gain).b_perp)
@@ -18,40 +35,58 @@ def refine(split: Splitting) -> Candidate:
     best = now = split.measure()
     stalls, may_shorten = 0, True
     while now.shortfall(tolerance, context.gain, tolerance.aim) > 0:
+        if (split.out_of_steps and not split.draw_on_reserve()) or not now.s_size < math.inf:
+            return best
         if stalls >= _PATIENCE:
-            # Near the rounding level, another method would do no better.
-            hopeful = best.s_size > best.x_size + split.system.A.size + 0.75 * split.system.roundoff
+            hopeful = best.s_size > best.x_size + system.A.size + _NEAR_ROUNDING * system.roundoff
             if not (hopeful and context.fall_back()):
                 return best
             stalls = 0
-        if split.out_of_steps or not now.s_size < math.inf:
-            return best
         errors, allowed = now.errors(context.gain), tolerance.allowed_error(now.x_size)
         unsolved = now.residual(tolerance) > tolerance.aim or errors.residual > allowed
-        if errors.null_part > allowed and may_shorten and (stalls or not unsolved):
+        settled = not unsolved or (stalls and merit(now) <= merit(best) + MARGIN)
+        if errors.null_part > allowed and may_shorten and settled:
             _shorten(split)
-            best = after = split.measure()
-            may_shorten = after.stray < now.stray - MARGIN or after.stray <= allowed
-            now, stalls = after, stalls + (not may_shorten)
+            before, best = now, (now := split.measure())
+            may_shorten = now.stray < before.stray - MARGIN or now.stray <= allowed
+            stalls += not may_shorten
             continue
-        if (errors.b_perp > allowed or not now.proven) and (not unsolved or stalls == 1):
-            split.purify()
+        fallbacks = context.fallbacks
+        if (errors.b_perp > allowed or not now.nullness.proven) and (not unsolved or stalls == 1):
+            purify(split)
         else:
-            split.correct()
+            correct(split)
         now = split.measure()
-        stalls = 0 if merit(now) < merit(best) - MARGIN else stalls + 1
+        better = merit(now) < merit(best) - MARGIN or context.fallbacks > fallbacks
+        stalls = 0 if better else stalls + 1
         best = now if merit(now) <= merit(best) else best
     return now
+
+
+def _split_again(split: Splitting, v: Vector, aim: float) -> tuple[Splitting, Candidate]:
+    inner = Splitting(split.context, v.entries(), Tolerance(aim, aim, error=None))
+    return inner, _iterate(inner)
 
 
 def _shorten(split: Splitting) -> None:
     """Remove x's null part by splitting x itself as Ay + z + s. What may remain is at most ‖s‖."""
     assert split.tolerance.error is not None
-    size = split.x.log10_norm()
-    aim = size + 2 * split.tolerance.error
-    inner = Splitting(split.context, split.x.entries(), Tolerance(aim, aim, error=None))
-    parts = refine(inner)
-    split.x, split.walked, split.leftover, split.foreign_noise = split.x - parts.z, ZERO, ZERO, ZERO
-    split._expected = None
-    split.foreign = total(parts.s_size, size + split.system.roundoff)
+    system, size = split.system, split.x.log10_norm()
+    inner, parts = _split_again(split, split.x, size + 2 * split.tolerance.error)
+    split.x = split.x - parts.z
+    split.expected = split.expected + system.A @ parts.z
+    split.drift = Drift(noise=total(parts.s_size, size + system.roundoff))
     split.out_of_steps |= inner.out_of_steps
+
+
+def _look_deeper(split: Splitting, best: Candidate) -> None:
+    """Solve for the error of x. Where eigenvalues are small, smaller ones may lie behind them."""
+    system = split.system
+    split.x, split.z, split.nullness = best.x, best.z, best.nullness
+    s = system.residual(split.b, best.z, x=best.x)
+    aim = split.tolerance.allowed_error(best.x_size) + system.null
+    inner, parts = _split_again(split, s, max(aim, best.s_size + system.roundoff / 2))
+    split.x, split.expected = best.x + parts.x, s - system.A @ parts.x
+    if split.shortest:
+        split.drift.noise = total(split.drift.noise, parts.stray)
+    split.singular_to_rounding |= inner.singular_to_rounding

@@ -26,6 +26,9 @@ from precisionlab.problems.problem import Problem, random_rhs
 
 _POWER_STEPS = 5
 _NULL_ROUNDOFFS = 16  # a null vector, once rounded, has ‖Az‖/‖A‖‖z‖ below this many
+# A residual is flat once ‖Ar‖/‖A‖‖r‖ is this power of the null level. Near the square root, a
+# recurrence takes the null space for a tiny eigenvalue, and x explodes.
+_FLAT = 0.44
 
 
 class UnitOperator:
@@ -33,19 +36,19 @@ class UnitOperator:
 
     def __init__(self, matrix: Matrix, backend: Backend, name: str) -> None:
         self.backend, self.name, self.products = backend, name, 0
-        self.exponent = self._late_exponent = 0
+        self.exponent = self.late_exponent = 0
         if isinstance(matrix, LISTED):
             self.exponent = self._worthwhile(largest_exponent(matrix.values))
             matrix = replace(matrix, values=shifted_entries(matrix.values, -self.exponent))
         self.matrix, self._operator = matrix, backend.operator(matrix)
         self.size = self._estimated_size()
-        self._late_exponent = self._worthwhile(exponent_of(self.size))
-        self.exponent += self._late_exponent
-        self.size -= self._late_exponent * LOG10_2
+        self.late_exponent = self._worthwhile(exponent_of(self.size))
+        self.exponent += self.late_exponent
+        self.size -= self.late_exponent * LOG10_2
 
     def __matmul__(self, vector: Vector) -> Vector:
         self.products += 1
-        return shifted(self.backend, self._operator @ vector, -self._late_exponent)
+        return shifted(self.backend, self._operator @ vector, -self.late_exponent)
 
     def _worthwhile(self, exponent: int) -> int:
         """Scaling costs a copy of A or a sweep at each product, so long formats mostly skip it."""
@@ -86,6 +89,7 @@ class System:
     Attributes:
         roundoff: The unit roundoff.
         null: A vector z counts as null if ‖Az‖/‖z‖ is at most this.
+        flat: A residual may be b⊥ once ‖Ar‖/‖A‖‖r‖ is at most this.
         ignored: Eigenvalues up to this are zero without complaint: those that `rank_tol` drops, or
             that the products cannot show.
         noise: The error of `product` and `residual`, over the norm of the vector multiplied.
@@ -104,6 +108,7 @@ class System:
         self.roundoff = -backend.bits * LOG10_2
         rounding = min(self.roundoff + log10(_NULL_ROUNDOFFS), 2 * self.roundoff / 3)
         self.null = self.A.size + max(rounding, log10(rank_tol))
+        self.flat = _FLAT * (self.null - self.A.size)
         self.noise = self.A.size + (self.accurate.noise if self.accurate else self.roundoff)
         self.ignored = self.null if rank_tol or not self.accurate else self.noise
 
@@ -111,12 +116,16 @@ class System:
         """b − Σ parts − Ax for the exact A, as accurately as it can be had."""
         if self.accurate and not x.is_zero():
             self.A.products += 1
-            x = self.shifted(x, -self.A._late_exponent)
+            x = self.shifted(x, -self.A.late_exponent)
             return self.accurate.residual(b, *parts, x=x)
         r = 0 * x if b is None else self.backend.vector(b)
         for part in parts:
             r = r - part
         return r if x.is_zero() else r - self.A @ x
+
+    def allowance(self, size: float) -> float:
+        """What rounding may hide of the product with a vector of this size."""
+        return -math.inf if self.accurate else self.noise + size
 
     def product(self, v: Vector) -> Vector:
         return -self.residual(None, x=v)

@@ -2,7 +2,7 @@
 
 import math
 
-from precisionlab.analysis.solving.criterion import Candidate
+from precisionlab.analysis.solving.criterion import MARGIN, Candidate
 from precisionlab.analysis.solving.solution import SolveStatus
 from precisionlab.analysis.solving.splitting import Splitting
 from precisionlab.report.words import power_of_ten
@@ -44,6 +44,11 @@ def verdict(split: Splitting, best: Candidate, *, shortest: bool) -> tuple[Solve
         if not shortest:
             message = message.replace("the shortest", "a")[:-1] + ", perhaps not the shortest."
         return (SolveStatus.SOLVED if solved else SolveStatus.LEAST_SQUARES), message
+    if system.allowance(best.x_size) + MARGIN > tolerance.residual < best.residual(tolerance):
+        return SolveStatus.STAGNATED, (
+            f"rounding in the operator's products hides whether the residual meets the tolerance "
+            f"in {label}. Loosen rtol, or give A as a matrix."
+        )
     if best.residual(tolerance) > tolerance.residual:
         return SolveStatus.STAGNATED, (
             f"the true residual stopped falling in {label}. Loosen rtol, or use more digits."

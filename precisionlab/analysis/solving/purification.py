@@ -1,0 +1,159 @@
+"""Turning a flat residual z into a null vector, and showing that it is one."""
+
+import math
+
+from precisionlab.analysis.solving.criterion import ERROR_MARGIN, MARGIN, ZERO, Nullness, total
+from precisionlab.analysis.solving.passes import Pair, Pass
+from precisionlab.analysis.solving.probes import hides_tiny_block, proven_gain
+from precisionlab.analysis.solving.splitting import Splitting
+from precisionlab.backends.base import Vector
+from precisionlab.solvers.projection import project_out
+
+_DEEP_PASSES = 2
+
+
+def purify(split: Splitting) -> None:
+    """Take out of z what lies in the range of A. Then z is null and x ⊥ z, or else z is zero."""
+    system, leak, before, deep_passes = split.system, None, math.inf, 0
+    while True:
+        Az, z_size = system.product(split.z), split.z.log10_norm()
+        size = Az.log10_norm()
+        null = ZERO < z_size and size <= system.null + z_size
+        if deep := null and (leak is not None or size == ZERO):
+            split.nullness = _examine(split, Az, size if leak is None else min(size, leak))
+            if split.nullness.proven or deep_passes == _DEEP_PASSES or split.spent():
+                break
+            before, deep_passes = math.inf, deep_passes + 1
+        else:
+            x_size = split.x.log10_norm()
+            gone = leak is not None and _negligible(split, z_size, size, split.target(), x_size)
+            if gone or z_size == ZERO or not size < before - MARGIN or split.spent():
+                return _release(split, size - z_size)
+            before = size
+        leak = _pair_pass(split, Az, deep) if split.context.M is None else _trim(split, Az, deep)
+    direction = system.unit(split.z)
+    # Twice, since x's part along z can dwarf the rest.
+    split.x = project_out(project_out(split.x, direction), direction)
+    return None
+
+
+def _pair_pass(split: Splitting, Az: Vector, deep: bool) -> float:
+    """Solve A d = A z and with it A w = d; then move d from z to Ax. Returns the leak."""
+    context, system, z = split.context, split.system, split.z
+    run = context.start(Pair(Az, z))
+    x_size = project_out(split.x, system.unit(z)).log10_norm()
+    x_size = max(x_size, run.r_size - 2 * system.A.size)
+    target, allowed = split.target(), split.tolerance.allowed_error(x_size)
+    proof = _proof_goal(split) - MARGIN if deep else math.inf
+    for step in run:
+        if step:
+            split.count_step(lambda: split.x + run.x.w)
+        z_size, gain = (z - run.x.u).log10_norm(), max(context.gain, run.gain)
+        if run.r_size <= system.null + z_size:
+            # Az lies in the range of A, so a flat one points to eigenvalues still unseen.
+            flat = ZERO if deep else min(system.flat, -gain - system.A.size - ERROR_MARGIN)
+            goal = min(proof, _goal(split, z_size, min(target, allowed - gain), gain))
+            if run.r_size <= goal or run.slope <= max(flat, system.null - system.A.size):
+                break
+        if run.at_floor or split.spent():
+            break
+        if step and _negligible(split, z_size, run.r_size, target, x_size):
+            break
+    if run.broken:
+        context.fall_back()
+    if not run.state.x.is_finite():
+        return math.inf
+    split.z = z - run.x.u
+    split.add(run.x.w)
+    return _leak(split, run, Az, run.x.u, run.r.u)
+
+
+def _trim(split: Splitting, Az: Vector, deep: bool) -> float:
+    """Solve A d = A z under M, and move d from z to s. Returns the leak."""
+    goal = _goal(split, split.z.log10_norm(), split.target(), split.context.gain)
+    run = _range_part(split, Az, min(goal, _proof_goal(split) - MARGIN) if deep else goal)
+    if not run.state.x.is_finite():
+        return math.inf
+    split.move_to_z(-run.x)
+    return _leak(split, run, Az, run.x, run.r)
+
+
+def _examine(split: Splitting, Az: Vector, leak: float) -> Nullness:
+    """How null z is. This also looks for signs that it is null only to rounding."""
+    system, context, z_size = split.system, split.context, split.z.log10_norm()
+    rounding = z_size + system.roundoff
+    if system.rank_tol:
+        # An eigenvector that rank_tol drops is as good as a null vector.
+        Az = project_out(Az, system.unit(split.z))
+    else:
+        gain = proven_gain(system, split.z, Az, system.ignored)
+        if gain > max(-system.roundoff / 2 - system.A.size, context.gain + ERROR_MARGIN):
+            split.singular_to_rounding = True
+        else:
+            context.saw(gain)
+            split.singular_to_rounding |= hides_tiny_block(system, split.z)
+    Az_size = total(Az.log10_norm(), system.allowance(z_size))
+    found = Nullness(Az_size, total(leak, system.allowance(z_size)), rounding)
+    goal = _proof_goal(split)
+    if leak <= goal or split.singular_to_rounding:
+        return found
+    # No stored z has so small a product. So find the d that gives z − d one, and see that d is tiny.
+    run = _range_part(split, Az, goal - MARGIN)
+    if run.r_size > goal and context.M is None and run.slope <= system.null - system.A.size:
+        split.singular_to_rounding = True
+        return found
+    leak, d_size = _leak(split, run, Az, run.x, run.r), run.x.log10_norm()
+    if leak <= goal and d_size <= max(split.target(), rounding + ERROR_MARGIN):
+        return Nullness(Az_size, leak, total(rounding, d_size))
+    return found._replace(proven=False)
+
+
+def _goal(split: Splitting, z_size: float, z_error: float, gain: float) -> float:
+    """The ‖Az‖ at which z is null, and by the gain so far within 10^z_error of the null space."""
+    system = split.system
+    goal = min(system.null + z_size - 2 * MARGIN, z_error - gain - ERROR_MARGIN)
+    return max(goal, system.noise + z_size - MARGIN)
+
+
+def _proof_goal(split: Splitting) -> float:
+    """The ‖Az‖ at which z can hide no more than the tolerance of any eigenvalue that counts."""
+    system, target, z_size = split.system, split.target(), split.z.log10_norm()
+    if split.tolerance.error is None or system.rank_tol or not system.accurate or z_size <= target:
+        return math.inf
+    return max(system.null + target, system.noise + z_size + ERROR_MARGIN)
+
+
+def _range_part(split: Splitting, Az: Vector, goal: float) -> Pass:
+    """A pass on A d = A z that leaves x alone."""
+    run = split.context.start(Az)
+    for step in run:
+        if run.r_size <= goal or run.slope <= split.system.flat or run.at_floor:
+            break
+        if step >= split.context.maxiter:
+            split.out_of_steps = True
+            break
+    return run
+
+
+def _leak(split: Splitting, run: Pass, Az: Vector, d: Vector, r: Vector) -> float:
+    """The true ‖A(z − d)‖ after a pass whose recurred residual is r."""
+    system, r = split.system, split.system.unit(r)
+    split.context.saw(max(run.gain, proven_gain(system, r, system.A @ r, system.null)))
+    return total((Az - system.A @ d).log10_norm(), system.noise + split.z.log10_norm())
+
+
+def _negligible(split: Splitting, z_size: float, Az_size: float, target: float, x: float) -> bool:
+    """Whether z may be left in the residual, even if it is an eigenvector."""
+    return z_size <= target and split.harmless(z_size, min(z_size - Az_size, -split.system.null), x)
+
+
+def _release(split: Splitting, slope: float) -> None:
+    """z is not null, so it returns to s. If it was nearly so, x may still do without it."""
+    system, z = split.system, split.z
+    split.move_to_z(-z)
+    split.nullness = Nullness()
+    if split.out_of_steps and slope - system.A.size <= system.flat / 2:
+        shorter = project_out(split.x, system.unit(z))
+        size = (split.rounded_b - system.A @ shorter).log10_norm()
+        if size <= min(z.log10_norm() + MARGIN, split.rounded_b.log10_norm()):
+            split.x = shorter
