@@ -3,6 +3,7 @@
 A transcendental number such as π behaves as a symbol does, since no polynomial vanishes at it.
 """
 
+import re
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -61,6 +62,12 @@ class RationalFunction(Element):
             for part in (self.above, self.below)
         )
         return above / below
+
+    def __repr__(self) -> str:
+        # SymPy would take minutes to print what FLINT prints at once.
+        text = f"{self.above}" if self.below.is_one() else f"({self.above})/({self.below})"
+        names = list(map(str, self.field.generators))
+        return re.sub(r"t(\d+)", lambda match: names[int(match[1])], text)
 
     def near(self, bits: int) -> Any:
         if self.field.symbolic:

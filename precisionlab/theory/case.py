@@ -69,7 +69,7 @@ class Case(Truth):
     def answer(self, run: Trace) -> Vector:
         """What a pseudo-inverse form returns: by its `finish`, or else as its last yield."""
         state = run.state(max(run.last, len(run.states) - 1))
-        # Exact arithmetic needs only Algorithm 3's case split, and no guard may hide a wrong finish.
+        # Only Algorithm 3's case split: the driver's guards could hide a wrong finish.
         if state.finish is None or (self.b - self.A @ state.x).is_zero():
             x: Vector = state.x
             return x
@@ -89,7 +89,9 @@ class Case(Truth):
         return run
 
     def _hopeless(self, role: str, on_range: bool, k: int, state: State) -> bool:
-        if k >= self.last_step(role) or (right := self.iterates(role, k).x) is None:
+        if k > self.last_step(role) or (right := self.iterates(role, k).x) is None:
             return False
-        length = bit_length(self.range_part(right) if on_range else right)
-        return bit_length(state.x) > _TOLERATED_GROWTH * length + _TOLERATED_BITS
+        right = self.range_part(right) if on_range else right
+        if not self.ordered:  # with symbols, one more wrong step can take hours
+            return not (state.x - right).is_zero()
+        return bit_length(state.x) > _TOLERATED_GROWTH * bit_length(right) + _TOLERATED_BITS

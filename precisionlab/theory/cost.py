@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Iterable
-from numbers import Real
 
 from precisionlab.backends.entries import is_rational
 from precisionlab.backends.matrices import Diagonal, MatrixFree
-from precisionlab.errors import InputError, TooLargeError
+from precisionlab.errors import InputError, TooLargeError, finite_number
 from precisionlab.problems.cost import exact_run_seconds, rounded_seconds
 from precisionlab.problems.problem import Problem
 
 DEFAULT_SECONDS = 300.0
 # Measured for the grades up to 4. Each grade multiplies the terms, so the last is only a floor.
-_SYMBOLIC_SECONDS = (0.0, 0.1, 0.1, 0.5, 100.0, 1e6)
+_SYMBOLIC_SECONDS = (0.0, 0.1, 0.1, 0.5, 20.0, 3600.0)
 
 
 def require_entries(problem: object) -> Problem:
@@ -34,9 +33,9 @@ def require_entries(problem: object) -> Problem:
 
 
 def time_allowed(max_seconds: object) -> float:
-    if isinstance(max_seconds, bool) or not (isinstance(max_seconds, Real) and max_seconds > 0):
-        raise InputError(f"max_seconds must be a number above 0, or inf; got {max_seconds!r}")
-    return float(max_seconds)
+    if max_seconds == math.inf:
+        return math.inf
+    return finite_number("max_seconds", max_seconds, zero_allowed=False)
 
 
 def elimination_seconds(problem: Problem) -> float:

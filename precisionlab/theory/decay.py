@@ -126,15 +126,16 @@ def decay(
         backends: Other rounded arithmetics, such as "float64".
 
     >>> import precisionlab as pl
-    >>> result = pl.decay(pl.gallery.diagonal(12, zeros=4), "theorem-5", [10, 30])
-    >>> [row.log10_worst < 5 - row.digits for row in result.rows]
-    [True, True]
+    >>> coarse, fine = pl.decay(pl.gallery.diagonal(12, zeros=4), "theorem-5", [20, 40]).rows
+    >>> round(coarse.log10_worst - fine.log10_worst, -1)
+    20.0
     """
     allowed, asked = cost.time_allowed(max_seconds), _ids(statements)
     precisions = _precisions(digits, backends)
     work = f"measuring the decay on {cost.require_entries(problem).name}"
     cost.refuse_beyond(allowed, work, *cost.decay_seconds(problem, precisions.values(), allowed))
     truth, notes = Case(problem.name, problem._matrix, problem._rhs), list(problem.notes)
+    truth.grade = problem.grade  # far quicker than elimination, on a large system
     if cost.verification_seconds(problem, allowed)[0] > allowed:
         truth.breakdown = None
         notes.append("An exact search for a breakdown would take too long, so none is assumed.")
@@ -152,7 +153,8 @@ def decay(
     unmet = [f"{id} {reason}" for id, reason in reasons.items() if reason]
     if not (rows := tuple(row for id in ids if not reasons[id] for row in measured[id])):
         raise InputError(f"{unmet[0]}, so it has no defect here; choose another statement")
-    notes += [f"Left out: {line}." for line in unmet if statements is not None]
+    if unmet and statements is not None:
+        notes.append(f"Left out: {'; '.join(unmet)}.")
     return Decay(problem.name, rows, tuple(notes))
 
 

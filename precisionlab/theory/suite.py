@@ -80,7 +80,7 @@ def fixed_suite() -> list[Member]:
         Member(diagonal_system([1, -1, 0], [0, 0, 1]), "indef"),
         Member(diagonal_system([1, -1]), "indef"),
         Member(diagonal_system([1, -1, 2, -2, 0]), "indef"),
-        Member(_dense_system([[1, -1, 1], [-1, 1, 1], [1, 1, 0]], [0, 0, 1]), "indef repeat"),
+        Member(_dense_system([[1, -1, 1], [-1, 1, 1], [1, 1, 0]], [0, 0, 1]), "indef"),
         Member(diagonal_system([-2, 1, 4], [1, 4, 1]), "indef"),
         Member(diagonal_system([-2, 1, 4, 0], [1, 4, 1, 1]), "indef"),
         Member(diagonal_system([1, -1, 2], [1, -1 / sqrt(11), 1]), "indef √"),
@@ -95,19 +95,17 @@ def random_suite(count: int, seed: int) -> Iterator[Member]:
     for place in range(count):
         stream = np.random.RandomState([seed, place])
         size = stream.randint(1, _LARGEST_RANDOM_SIZE + 1)
-        pivots = stream.randint(stream.choice([-3, 0]), 4, size)
-        A, built_as = np.diag(pivots), _inertia(pivots)
-        if stream.randint(2):
-            # A congruence keeps the signs of the eigenvalues, and makes them irrational.
+        diagonal, b = stream.randint(stream.choice([-3, 0]), 4, size), stream.randint(-2, 3, size)
+        A, form = np.diag(diagonal), stream.choice(["diagonal", "congruent", "tridiagonal"])
+        if form == "congruent":  # of the same rank, but with irrational eigenvalues
             G = np.tril(stream.randint(-2, 3, (size, size)), -1) + np.eye(size, dtype=int)
             A = G @ A @ G.T
-        elif len(set(pivots)) < size:
-            built_as += " repeat"
-        b = stream.randint(-2, 3, size)
-        if not stream.randint(3):
+        if form == "tridiagonal":  # with b = e_1 its leading blocks are the T_k, often singular
+            A, b = A + np.eye(size, k=1, dtype=int) + np.eye(size, k=-1, dtype=int), 0 * b
+        elif not stream.randint(3):
             b = A @ b
         b[0] += not b.any()
-        yield Member(_dense_system(A.tolist(), b.tolist()), built_as)
+        yield Member(_dense_system(A.tolist(), b.tolist()), _spectral_classes(A.tolist()))
 
 
 def symbolic_case(grade: int, consistent: bool, solvers: Mapping[str, Method]) -> Case:
@@ -128,10 +126,15 @@ def _dense_system(A: list[Any], b: list[Any]) -> Problem:
     return Problem(A, b, name=f"{A}, b = ({_listed(b)})")
 
 
-def _inertia(eigenvalues: Any) -> str:
-    if eigenvalues.min() < 0 < eigenvalues.max():
-        return "indef"
-    return "def" if eigenvalues.all() else "semi"
+def _spectral_classes(A: list[list[int]]) -> str:
+    from flint import fmpz_mat
+
+    polynomial = fmpz_mat(A).charpoly()
+    factors = list(map(int, polynomial.coeffs()))
+    # As all roots are real, those of p(λ) and p(−λ) are positive as often as the signs change.
+    signs = [{side**power * c > 0 for power, c in enumerate(factors) if c} for side in (1, -1)]
+    kind = "indef" if all(len(found) == 2 for found in signs) else "def" if factors[0] else "semi"
+    return kind + " repeat" * (polynomial.gcd(polynomial.derivative()).degree() > 0)
 
 
 def _listed(values: Any) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from precisionlab.backends.base import Operator, Vector
+from precisionlab.backends.fields import FieldVector
 from precisionlab.backends.scalars import Scalar
 from precisionlab.errors import InputError
 from precisionlab.solvers.state import Recurrence, State, as_state
@@ -111,11 +112,11 @@ class Trace:
 
     def alpha(self, k: int) -> Scalar:
         """The step length that was taken, whatever formula gave it."""
-        return ((self.x(k + 1) - self.x(k)) @ self.p(k)) / self.dot("p", k, "p", k)
+        return _multiple(self.x(k + 1) - self.x(k), self.p(k))
 
     def beta(self, k: int) -> Scalar:
         """The multiple of p_k that went into the next direction."""
-        return ((self.p(k + 1) - self.r(k + 1)) @ self.p(k)) / self.dot("p", k, "p", k)
+        return _multiple(self.p(k + 1) - self.r(k + 1), self.p(k))
 
     def weighted(self, name: str) -> str:
         """The name of Aˢ times the vector `name`."""
@@ -157,3 +158,11 @@ class Trace:
             beta = self.dot(weighted, k, "r", k) / self.dot(weighted, k - 1, "r", k - 1)
             p = p + beta * self.p(k - 1)
         return p
+
+
+def _multiple(u: Vector, p: Vector) -> Scalar:
+    """The c for which u = c p."""
+    if isinstance(p, FieldVector):  # with symbols, ‖p‖² has very many terms
+        place = np.argmax(p.scalars().astype(bool))
+        return u.scalars()[place] / p.scalars()[place]
+    return (u @ p) / (p @ p)

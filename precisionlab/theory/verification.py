@@ -18,8 +18,9 @@ from precisionlab.theory.statements import STATEMENTS
 
 VERIFICATION_SUFFIXES = (".json", ".csv", ".txt")
 DEFAULT_GRADE = 3
+_DEFINITIONS = ("galerkin", "minimal-residual")
 _FORMAT_VERSION = 1
-_SECONDS_PER_RANDOM_SYSTEM = 0.03
+_SECONDS_PER_RANDOM_SYSTEM = 0.017
 
 
 class UnknownStatement(InputError, KeyError):
@@ -50,6 +51,9 @@ class Verification(Mapping[str, Result]):
     def __len__(self) -> int:
         return len(self._results)
 
+    def __bool__(self) -> bool:
+        return self.ok
+
     @property
     def ok(self) -> bool:
         """Whether nothing is violated."""
@@ -60,7 +64,8 @@ class Verification(Mapping[str, Result]):
         """For each solver that violates anything, the violation at the earliest step."""
         found = (violation for result in self.values() for violation in result.violations)
         first: dict[str, Violation] = {}
-        for violation in sorted(found, key=lambda one: (one.step, not one.values)):
+        # At one step, a wrong iterate says more than its consequences do.
+        for violation in sorted(found, key=lambda v: (v.step, v.statement not in _DEFINITIONS)):
             if violation.solver:
                 first.setdefault(violation.solver, violation)
         return first
@@ -128,7 +133,7 @@ def verify(
         solvers: Your own generators in place of built-in ones, such as {"cg": my_cg}. The roles
             are cg, cr, minres, cg_pinv, cr_pinv, cg_smoothed, cd0 and cd1.
         random: Search this many small random systems, drawn from `seed`, for a counterexample.
-        symbolic: Use symbols for the eigenvalues and for b, at each grade up to this one (True is 3).
+        symbolic: Use symbols for the eigenvalues and for b, at each grade up to this (True: 3).
         max_seconds: Work that is estimated to take longer is refused before it starts.
 
     >>> import precisionlab as pl

@@ -55,7 +55,7 @@ def product_of_betas(case: Case) -> Findings:
 
 
 @erratum(
-    "Proof of Lemma 9",
+    "Proof of Lemma 9, last line",
     "p_i = r_i − β_i p_{i−1}.",
     "p_i = r_i + β_{i−1} p_{i−1}.",
     ([1, 2], [1, 1]),
