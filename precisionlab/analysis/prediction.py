@@ -59,17 +59,17 @@ def ample_digits(problem: Problem, steps: int, target: float, seconds: float) ->
     return digits
 
 
-def is_cut_short(problem: Problem, stop: Stop) -> bool:
-    """Whether the stop leaves an error of its own, which one run cannot tell from rounding's."""
-    if stop.rtol is not None:
-        return True
-    return stop.steps is not None and stop.steps < (exact_steps(problem) or 0)
+def can_predict(problem: Problem, method: Method, stop: Stop) -> bool:
+    """Whether runs at every precision take the same steps, and those leave only rounding error."""
+    if stop.rtol is not None or stop.steps is None or method.preconditioned:
+        return False
+    return stop.steps >= (exact_steps(problem) or 0)
 
 
 def forecast(
     problem: Problem, method: Method, stop: Stop, digits: int
 ) -> tuple[Trial, Forecast | None]:
-    """The run at `digits`, and its forecast; None if it is cut short or has too few correct."""
+    """The run at `digits`, and its forecast; None if it cannot predict or has too few correct."""
     backend = Mpmath(digits=digits)
     gauge = error_gauge(problem, backend)
     last_two: deque[Step] = deque(maxlen=2)
@@ -85,7 +85,7 @@ def forecast(
     error = trial.log10_error
     if gauge is None or error is None or error > -_LEAST_SHARE_CORRECT * digits:
         return trial, None
-    if is_cut_short(problem, stop):
+    if not can_predict(problem, method, stop):
         return trial, None
     before = last_two[0].answer if last_two else None
     return trial, Forecast(

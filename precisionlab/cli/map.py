@@ -116,7 +116,11 @@ def parse_values(text: str | None) -> list[int | float] | None:
 
 
 def _span(first: str, last: str | None = None, step: str = "1") -> list[Decimal]:
-    start, end, stride = Decimal(first), Decimal(last or first), Decimal(step.removeprefix("x"))
+    start, end, stride = (
+        Decimal(first),
+        Decimal(first if last is None else last),
+        Decimal(step.removeprefix("x")),
+    )
     if not all(math.isfinite(number) for number in (start, end, stride)):
         raise ValueError
     multiplying = step.startswith("x")

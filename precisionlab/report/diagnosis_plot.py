@@ -25,6 +25,7 @@ def plot_departure(
     drifts: Curve,
     target: float,
     departure: int | None,
+    exact_is_whole: bool,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw log10 sizes by step. One that is far below the run's own leaves through the foot."""
@@ -35,8 +36,13 @@ def plot_departure(
     low = max(min([level, *own]), 3 * level - 10) - 1
     high = max([0.0, *own, *(size for _, size in exact_errors)]) + 1
     curves = (
-        (exact_errors, "error in exact arithmetic", COLOURS[5], {"linewidth": 4, "markersize": 7}),
-        (errors, f"error of {run}", COLOURS[0], {"linewidth": 1.4, "markersize": 3}),
+        (
+            exact_errors,
+            "error in exact arithmetic" + ",\nas far as established" * (not exact_is_whole),
+            COLOURS[5],
+            {"linewidth": 4, "markersize": 7},
+        ),
+        (errors, literal(f"error of {run}"), COLOURS[0], {"linewidth": 1.4, "markersize": 3}),
         (drifts, "drift between the two", COLOURS[6], {"linewidth": 0.9, "ls": "--", "ms": 2}),
     )
     marker = "o" if max(len(errors), len(drifts)) <= _MOST_MARKED_STEPS else "none"
@@ -44,7 +50,7 @@ def plot_departure(
         if curve:
             steps, sizes = np.array(curve).T
             sizes = np.maximum(sizes, 2 * low - high)
-            ax.plot(steps, sizes, color=colour, marker=marker, label=literal(label), **style)
+            ax.plot(steps, sizes, color=colour, marker=marker, label=label, **style)
     ax.axhline(level, color=COLOURS[2], linewidth=1, label="target")
     if departure is not None:
         label = f"leaves the exact run: step {departure}"

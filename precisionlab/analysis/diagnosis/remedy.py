@@ -20,6 +20,7 @@ from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.table import resolve_backend
 from precisionlab.errors import InputError
 from precisionlab.problems.problem import Problem
+from precisionlab.solvers.stopping import Status
 from precisionlab.solvers.table import resolve_solver
 
 # The solvers that advice is chosen from. Of two that cost the same, the earlier wins.
@@ -70,7 +71,7 @@ def cheapest_in_hardware(problem: Problem, target: float, least_steps: int) -> A
             if option and option.trial.reaches(target):
                 options.append(option)
                 allowed = min(allowed, option.trial.steps)
-            else:
+            elif not option or option.trial.status is not Status.SOLVED:
                 missed[name] = min(allowed, 2 * option.trial.steps + 10) if option else allowed
         if not options:
             run_on = (

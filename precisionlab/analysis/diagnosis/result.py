@@ -89,7 +89,9 @@ class Diagnosis:
 
         curves = (self.errors, self.exact_errors, self.drifts)
         run = wording.run_name(self)
-        return plot_departure(self.problem, run, *curves, self.target, self.departure, ax)
+        return plot_departure(
+            self.problem, run, *curves, self.target, self.departure, bool(self.exact), ax
+        )
 
     def to_json(self) -> str:
         content: dict[str, Any] = {"verdict": self.verdict, **asdict(self)}

@@ -91,7 +91,7 @@ def _negatives(d: int, rotated: bool) -> Axis:
         return gallery.diagonal(d, zeros, seed=seed, rotated=rotated, negatives=negatives)
 
     zeros = 3 * d // 5
-    shares = [k / 40 for k in (*range(11), 12, 14, 16, 18, 20)]
+    shares = [k / 40 for k in range(21)]
     title = _diagonals("", d, rotated, f", {zeros} zeros, inconsistent")
     return Axis(family, "share of non-zero eigenvalues that are negative", title, shares)
 

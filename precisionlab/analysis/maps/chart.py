@@ -159,10 +159,11 @@ class CatastropheMap:
 
             picture = Picture(self.plot(), f"Heat map of correct digits against {self.label}")
             sections = [
-                Section("Correct digits", [picture, self.stopping, *self.notes]),
-                Section("Digits needed", [wording.key(self), wording.table(self)]),
+                Section("The map", [picture, *self.notes]),
+                Section("In numbers", wording.tables(self)),
             ]
-            write_page(path, self.title, self.summary(), [], sections, self.versions, command)
+            verdict, *rest = self.summary().splitlines()
+            write_page(path, self.title, verdict, rest, sections, self.versions, command)
         else:
             save_figure(self.plot(), path)
 
@@ -187,12 +188,12 @@ class CatastropheMap:
             return chart
 
     def __repr__(self) -> str:
-        heading = [f"{self.title}. {self.stopping}", *self.notes, wording.key(self)]
-        return "\n".join([self.summary(), "", *heading, "", str(wording.table(self))])
+        heading = "\n".join([f"{self.title}. {self.stopping}", *self.notes])
+        return "\n\n".join(map(str, [self.summary(), heading, *wording.tables(self)]))
 
     def _repr_html_(self) -> str:
-        heading = [f"{self.title}. {self.stopping}", *self.notes, wording.key(self)]
-        return html_page_part(self.summary(), *heading, wording.table(self))
+        heading = [f"{self.title}. {self.stopping}", *self.notes]
+        return html_page_part(*self.summary().splitlines(), *heading, *wording.tables(self))
 
     def _target(self, target: float | None) -> float:
         return self.target if target is None else checked_target(target)

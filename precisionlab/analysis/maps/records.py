@@ -25,7 +25,7 @@ class Precision(NamedTuple):
 
     @classmethod
     def of(cls, backend: Backend) -> Self:
-        return cls(backend.label, backend.bits, isinstance(backend, Mpmath))
+        return cls(backend.label, backend.finest_bits, isinstance(backend, Mpmath))
 
     @classmethod
     def from_list(cls, stored: list[Any]) -> Self:

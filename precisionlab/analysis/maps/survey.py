@@ -1,12 +1,15 @@
 """Making a map: every solver, at every precision, on every problem of a family."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from inspect import signature
 from itertools import product
 from typing import Any
+
+import numpy as np
 
 from precisionlab.analysis.maps.axes import Axis, Base, Family, built_in_axis
 from precisionlab.analysis.maps.chart import CatastropheMap
@@ -21,7 +24,7 @@ from precisionlab.analysis.parallel.checkpoint import Checkpoint
 from precisionlab.analysis.parallel.identity import method_identity
 from precisionlab.analysis.parallel.workers import Task, Workers
 from precisionlab.analysis.precisions import Backends, Digits, arithmetics
-from precisionlab.analysis.prediction import forecast, is_cut_short
+from precisionlab.analysis.prediction import can_predict, forecast
 from precisionlab.analysis.provenance import versions
 from precisionlab.analysis.run import Stop, require_problem
 from precisionlab.analysis.sweep import cell_seconds, default_stop, describe_stop
@@ -80,7 +83,7 @@ def catastrophe_map(
     ...     return pl.gallery.diagonal(30, zeros=31 - grade, seed=seed)
     >>> chart = pl.catastrophe_map(family, [6, 21], digits=range(4, 33, 4), seeds=3)
     >>> chart.digits_needed("cg_pinv")
-    {6: 10, 21: 23}
+    {6: 12, 21: 17}
     """
     axis = _axis(family, size, rotated, problem)
     given = _listed("values", axis.values if values is None else values)
@@ -127,7 +130,7 @@ def catastrophe_map(
         title=axis.title or _common_name(problems),
         label=axis.label if label is None else str(label),
         target=target,
-        stopping=_stopping(problems, asked, job.stops),
+        stopping=_stopping(job, asked),
         notes=_notes(problems, samples),
         precisions=tuple(map(Precision.of, swept)),
         samples=samples,
@@ -147,10 +150,12 @@ class _Job:
 
     def tasks(self) -> dict[str, Task]:
         tasks = {}
-        for place, (problem, stop) in enumerate(zip(self.problems, self.stops, strict=True)):
-            backends = self.backends + [self.forecasting] * (not is_cut_short(problem, stop))
-            batches = _batches([cell_seconds(problem, stop, backend) for backend in backends])
-            for (i, name), (rows, seconds) in product(enumerate(self.methods), batches):
+        for (i, name), place in product(enumerate(self.methods), range(len(self.problems))):
+            problem, stop = self.problems[place], self.stops[place]
+            runs = self.backends + [self.forecasting] * can_predict(
+                problem, self.methods[name], stop
+            )
+            for rows, seconds in _batches([cell_seconds(problem, stop, run) for run in runs]):
                 tasks[f"solver {i} problem {place} rows {rows}"] = Task(
                     (name, place, rows), seconds
                 )
@@ -232,7 +237,7 @@ def _listed(name: str, given: Any) -> list[Any]:
         raise InputError(f"{name} must be a list that is not empty, such as [1, 2]; got {given!r}")
     if len(set(map(plain_value, items))) < len(items):
         raise InputError(f"{name} has an entry twice; give each once")
-    return items
+    return [item.item() if isinstance(item, np.generic) else item for item in items]
 
 
 def _seeds(seeds: int | Iterable[int] | None, default: int) -> list[int]:
@@ -249,14 +254,17 @@ def _common_name(problems: list[Problem]) -> str:
     return "A family of problems"
 
 
-def _stopping(problems: list[Problem], asked: Stop, stops: list[Stop]) -> str:
-    if asked == Stop() and stops[0].steps is not None:
-        return "Each run takes the steps that exact arithmetic needs."
-    return describe_stop(problems[0], asked, stops[0])
+def _stopping(job: _Job, asked: Stop) -> str:
+    if not job.stops[0].from_grade:
+        return describe_stop(job.problems[0], asked, job.stops[0])
+    preconditioned = any(method.preconditioned for method in job.methods.values())
+    exception = ", or if preconditioned stops by itself" * preconditioned
+    return f"Each run takes the steps that exact arithmetic needs{exception}."
 
 
 def _notes(problems: list[Problem], samples: tuple[Sample, ...]) -> tuple[str, ...]:
-    notes = list(dict.fromkeys(note for problem in problems for note in problem.notes))
+    said = (note for problem in problems for note in problem.notes)
+    notes = list(dict.fromkeys(re.sub(r" \(seed \d+\)", "", note) for note in said))
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"The problems have {len(notes) - _MOST_NOTES} more such notes."]
     if any(trial.log10_error is None for sample in samples for trial in sample.trials):

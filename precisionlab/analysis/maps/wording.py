@@ -1,8 +1,7 @@
-"""A map as a sentence and as a table."""
+"""A map in sentences and tables."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,45 +16,48 @@ if TYPE_CHECKING:
 
 
 def summary(chart: "CatastropheMap", target: float) -> str:
-    clauses = []
-    for solver in chart.solvers:
-        parts = [_needs(chart, solver, target)] if chart.digits else []
-        formats = [
-            f"in {precision.label} for {np.count_nonzero(row >= -math.log10(target))}"
-            for precision, row in zip(chart.precisions, chart.median(solver), strict=True)
-            if not precision.graded
+    sentences = []
+    if chart.digits:
+        needs = (f"{solver} {_needs(chart, solver, target)}" for solver in chart.solvers)
+        sentences.append(f"For an error of {plain_number(target)}, {'; '.join(needs)}.")
+    for row, precision in list(enumerate(chart.precisions))[len(chart.digits) :]:
+        reached = [
+            f"{solver} at {count}"
+            for solver in chart.solvers
+            if (count := np.count_nonzero(chart.median(solver)[row] >= -math.log10(target)))
         ]
-        if formats:
-            parts.append(f"gets there {listed(formats)} of the {len(chart.values)} values")
-        clauses.append(f"{solver} {', and '.join(parts)}")
-    return f"For an error of {plain_number(target)}, {'; '.join(clauses)}."
+        share = f"{listed(reached)} of the {len(chart.values)} values" if reached else "no solver"
+        sentences.append(f"In {precision.label}, {plain_number(target)} is reached by {share}.")
+    return "\n".join(sentences)
 
 
-def key(chart: "CatastropheMap") -> str:
-    """How to read the table."""
-    parts = ["under a solver, the digits that it needs"] if chart.digits else []
-    if len(chart.precisions) > len(chart.digits):
-        parts.append("under a format, the correct digits that it gives")
-    seeds = len(chart.seeds)
-    over = f"Medians (and ranges) over {seeds} seeds" if seeds > 1 else "One seed"
-    return f"{over}: {'; '.join(parts)}."
-
-
-def table(chart: "CatastropheMap") -> Table:
-    columns = [[chart.label, *value_labels(chart.values)]]
-    for solver in chart.solvers:
-        if chart.digits:
-            needed = partial(_needed, graded=chart.digits)
-            columns.append([solver, *(_median(row, needed) for row in chart.boundary(solver))])
+def tables(chart: "CatastropheMap") -> list[str | Table]:
+    """The digits needed, and the correct digits in named formats, each after its caption."""
+    seeds, labels = len(chart.seeds), value_labels(chart.values)
+    parts: list[str | Table] = []
+    if chart.digits:
+        columns = [[chart.label, *labels]]
+        for solver in chart.solvers:
+            columns.append(
+                [solver, *(_median(row, chart.digits) for row in chart.boundary(solver))]
+            )
             predicted = np.median(chart.predicted(solver), axis=-1)
             whole = (str(math.ceil(digits)) if digits < math.inf else "–" for digits in predicted)
             columns.append(["predicted", *whole])
-        for precision, rows in zip(chart.precisions, chart.correct_digits(solver), strict=True):
-            if not precision.graded:
-                heading = f"{solver} in {precision.label}"
-                columns.append([heading, *(_median(row, _correct) for row in rows)])
-    header, *body = zip(*columns, strict=True)
-    return Table(header, body, left=())
+        header, *body = zip(*columns, strict=True)
+        over = f", as the median (and range) of {seeds} seeds" * (seeds > 1)
+        parts += [f"Digits needed{over}:", Table(header, body, left=())]
+    rows = [
+        [solver, precision.label, *("all" if d == math.inf else f"{d:.1f}" for d in correct)]
+        for solver in chart.solvers
+        for precision, correct in zip(chart.precisions, chart.median(solver), strict=True)
+        if not precision.graded
+    ]
+    if rows:
+        over = f", as the median of {seeds} seeds" * (seeds > 1)
+        table = Table(["solver", "format", *labels], rows, left=(0, 1))
+        parts += [f"Correct digits by {chart.label}{over}:", table]
+    return parts
 
 
 def _needs(chart: "CatastropheMap", solver: str, target: float) -> str:
@@ -70,8 +72,8 @@ def _needs(chart: "CatastropheMap", solver: str, target: float) -> str:
     return words
 
 
-def _median(seeds: NDArray[np.float64], written: Callable[[float], str]) -> str:
-    median, least, most = (written(float(of(seeds))) for of in (np.median, np.min, np.max))
+def _median(seeds: NDArray[np.float64], graded: Sequence[float]) -> str:
+    median, least, most = (_needed(float(of(seeds)), graded) for of in (np.median, np.min, np.max))
     return median if least == most else f"{median} ({least} to {most})"
 
 
@@ -79,7 +81,3 @@ def _needed(digits: float, graded: Sequence[float]) -> str:
     if digits == math.inf:
         return f">{graded[-1]:.0f}"
     return f"{'≤' if digits <= graded[0] else ''}{math.ceil(digits)}"
-
-
-def _correct(digits: float) -> str:
-    return "all" if digits == math.inf else f"{digits:.1f}"
