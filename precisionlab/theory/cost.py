@@ -10,8 +10,8 @@ from precisionlab.problems.cost import exact_run_seconds, rounded_seconds
 from precisionlab.problems.problem import Problem
 
 DEFAULT_SECONDS = 300.0
-# Measured for the grades up to 4. Each grade multiplies the terms, so the last is only a floor.
-_SYMBOLIC_SECONDS = (0.0, 0.1, 0.1, 0.5, 20.0, 3600.0)
+# Measured for the grades up to 4. The last is a floor, from the growth between 3 and 4.
+_SYMBOLIC_SECONDS = (0.0, 0.1, 0.1, 0.5, 20.0, 900.0)
 
 
 def require_entries(problem: object) -> Problem:

@@ -55,8 +55,8 @@ def _headline(title: str, results: Mapping[str, Result]) -> str:
     violated = counts[Outcome.VIOLATED]
     verdict = f"{violated} VIOLATED" if violated else "nothing violated"
     return (
-        f"{title}: {verdict}. Of {len(results)} statements, {counts[Outcome.HOLDS]} hold and "
-        f"{counts[Outcome.NOT_APPLICABLE]} are not applicable."
+        f"{title}: {verdict}. Of {len(results)} statements, {counts[Outcome.HOLDS]} held, "
+        f"{counts[Outcome.NOT_APPLICABLE]} not applicable."
     )
 
 

@@ -134,7 +134,7 @@ def _spectral_classes(A: list[list[int]]) -> str:
     # As all roots are real, those of p(λ) and p(−λ) are positive as often as the signs change.
     signs = [{side**power * c > 0 for power, c in enumerate(factors) if c} for side in (1, -1)]
     kind = "indef" if all(len(found) == 2 for found in signs) else "def" if factors[0] else "semi"
-    return kind + " repeat" * (polynomial.gcd(polynomial.derivative()).degree() > 0)
+    return kind + " repeat" * bool(polynomial.gcd(polynomial.derivative()).degree())
 
 
 def _listed(values: Any) -> str:
