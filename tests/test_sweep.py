@@ -136,3 +136,10 @@ def test_csv_keeps_numbers_and_disarms_formulas(tmp_path):
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         pl.sweep(diagonal(1, 2), **options)
+
+
+def test_an_exact_run_has_no_drift_even_with_irrational_entries():
+    problem = pl.Problem([[sympy.sqrt(2), 1], [1, 3]], [1, 1])
+    rounded, exact = pl.sweep(problem, "cg", [20], backends="exact").rows
+    assert exact.log10_error == exact.log10_drift == -math.inf
+    assert rounded.log10_drift == pytest.approx(rounded.log10_error)

@@ -3,16 +3,13 @@
 import numpy as np
 from gmpy2 import mpq, mpz
 
-from precisionlab.backends.entries import Entries, approximation, as_exact
-
-_IRRATIONAL_BITS = 4096
+from precisionlab.backends.entries import Entries, as_exact
 
 
 def pack(entries: Entries) -> str:
     """Each number as `numerator/odd denominator/power of two`, the integers in base 62."""
     words = []
-    for value in as_exact(entries):
-        ratio = approximation(value, _IRRATIONAL_BITS)
+    for ratio in as_exact(entries):
         twos = ratio.denominator.bit_scan1()
         odd = ratio.denominator >> twos
         words.append(f"{ratio.numerator.digits(62)}/{odd.digits(62)}/{twos}")

@@ -1,5 +1,6 @@
 """Error and drift of several solvers over a range of precisions."""
 
+import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -175,5 +176,7 @@ class _Job:
         if kind == "drift":
             return measure_drifts(self.problem, method, *arguments)
         row, x = measure_cell(self.problem, name, method, arguments[0], self.stop, self.reference)
+        if row.bits is None:  # exact arithmetic does not drift from itself
+            row, x = replace(row, log10_drift=-math.inf if self.keep_answers else None), None
         packed = pack(x.entries()) if x is not None and self.keep_answers else None
         return {"row": asdict(row), "x": packed}
