@@ -1,9 +1,10 @@
 """Reducing the residual s, by one pass of the recurrence on A d = s."""
 
-from precisionlab.analysis.solving.criterion import MARGIN, total
+from precisionlab.analysis.solving.criterion import MARGIN, ZERO, total
 from precisionlab.analysis.solving.passes import Pass
 from precisionlab.analysis.solving.purification import purify
 from precisionlab.analysis.solving.splitting import Splitting
+from precisionlab.backends.base import Vector
 from precisionlab.solvers.projection import project_out
 
 
@@ -27,10 +28,19 @@ def correct(split: Splitting) -> None:
         split.expected = run.r
         context.saw(run.gain)
         if flat or (split.out_of_steps and context.M is None and run.slope <= flat_slope / 2):
-            if not split.z.is_zero():
-                split.drift.amplified = total(split.drift.amplified, run.r_size)
-            split.move_to_z(run.r)
-            purify(split)
+            _absorb(split, run.r)
+
+
+def _absorb(split: Splitting, r: Vector) -> None:
+    """Add a flat residual to z. A small one may leave z as null as it was."""
+    system, leak, z_size = split.system, None, split.z.log10_norm()
+    if z_size > ZERO:
+        split.drift.amplified = total(split.drift.amplified, r.log10_norm())
+        Ar_size = (system.A @ r).log10_norm()
+        if Ar_size <= max(split.nullness.leak, z_size + system.roundoff + system.A.size):
+            leak = total(split.nullness.leak, Ar_size)
+    split.move_to_z(r)
+    purify(split, leak)
 
 
 def _run(split: Splitting) -> Pass:

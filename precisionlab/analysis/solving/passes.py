@@ -1,65 +1,20 @@
-"""One pass of a recurrence, and the two ways in which `solve` sets one up."""
+"""One pass of a recurrence, watched for the things that should end it."""
 
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, Self
-
-from numpy.typing import NDArray
+from typing import Any
 
 from precisionlab.analysis.solving.scaling import exponent_of
 from precisionlab.analysis.solving.system import System
+from precisionlab.analysis.solving.vectors import deferred, extended, settled
 from precisionlab.backends.base import Operator, Vector
-from precisionlab.backends.entries import Entries
 from precisionlab.backends.scalars import LOG10_2, Scalar, log10
 from precisionlab.solvers.preconditioning import precondition
 from precisionlab.solvers.state import Recurrence, State, States, as_state
 
 _WINDOW = 0.5  # the fall in the residual's size between two readings of the gain
 _FLOOR = 0.7  # digits by which rounding errors in A x may exceed roundoff·‖A‖‖x‖
-
-
-class Pair(Vector):
-    """A vector u together with a w such that u = Aw. Inner products see u alone.
-
-    A recurrence on A d = A z, started from the pair (Az, z), then finds both the part d of z that
-    lies in the range of A and a solution w of A w = d, at one product a step.
-    """
-
-    __slots__ = ("u", "w")
-
-    def __init__(self, u: Vector, w: Vector) -> None:
-        self.u, self.w = u, w
-
-    def __add__(self, other: Self) -> Self:
-        return type(self)(self.u + other.u, self.w + other.w)
-
-    def __sub__(self, other: Self) -> Self:
-        return type(self)(self.u - other.u, self.w - other.w)
-
-    def __rmul__(self, scalar: Scalar) -> Self:
-        return type(self)(self.u * scalar, self.w * scalar)
-
-    def __truediv__(self, scalar: Scalar) -> Self:
-        return type(self)(self.u / scalar, self.w / scalar)
-
-    def __matmul__(self, other: Self) -> Scalar:
-        return self.u @ other.u
-
-    def __len__(self) -> int:
-        return len(self.u)
-
-    def scalars(self) -> NDArray[Any]:
-        return self.u.scalars()
-
-    def entries(self) -> Entries:
-        return self.u.entries()
-
-    def is_finite(self) -> bool:
-        return self.u.is_finite() and self.w.is_finite()
-
-    def log10_norm(self) -> float:
-        return self.u.log10_norm()
 
 
 class Pass:
@@ -80,28 +35,31 @@ class Pass:
         self.system, self.recurrence, self.M = system, recurrence, M
         self.r_size = rhs.log10_norm()
         self.exponent = exponent_of(self.r_size)
-        self.rhs = system.shifted(rhs, -self.exponent)
+        self.rhs = system.shifted(rhs if M else deferred(rhs), -self.exponent)
         self.state = State(0 * self.rhs, self.rhs)
         self.slope, self.gain, self.broken = 0.0, -math.inf, False
         self.at_floor, self._inner_size = False, 0.0
 
     @property
     def x(self) -> Any:
-        return self.system.shifted(self.state.x, self.exponent)
+        return settled(self.system.shifted(self.state.x, self.exponent))
 
     @property
     def r(self) -> Any:
-        return self.system.shifted(self.state.r, self.exponent)
+        return settled(self.system.shifted(self.state.r, self.exponent))
+
+    def size_less_x(self, vector: Vector) -> float:
+        """The size of vector − x, where x is the first of a pair."""
+        return (vector - settled(self.system.shifted(self.state.x.u, self.exponent))).log10_norm()
 
     def __iter__(self) -> Iterator[int]:
-        A = self.system.operator
-        if isinstance(self.rhs, Pair):
-            A = Operator(lambda pair: Pair(self.system.A @ pair.u, pair.u))
+        A = extended(self.system.operator)
         run = self._watched if self.M is None else partial(precondition, self._watched, self.M)
         mark, mark_size = self.state, self.rhs.log10_norm()
         rounding, floor = self.system.roundoff + self.system.A.size + _FLOOR, -math.inf
         try:
-            for step, self.state in enumerate(run(A, self.rhs)):
+            for step, state in enumerate(run(A, self.rhs)):
+                self.state = state
                 size = self._inner_size if self.M is None else self.state.r.log10_norm()
                 self.r_size = size + self.exponent * LOG10_2
                 if size < mark_size - _WINDOW:

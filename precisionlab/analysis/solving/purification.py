@@ -3,22 +3,26 @@
 import math
 
 from precisionlab.analysis.solving.criterion import ERROR_MARGIN, MARGIN, ZERO, Nullness, total
-from precisionlab.analysis.solving.passes import Pair, Pass
+from precisionlab.analysis.solving.passes import Pass
 from precisionlab.analysis.solving.probes import hides_tiny_block, proven_gain
 from precisionlab.analysis.solving.splitting import Splitting
+from precisionlab.analysis.solving.vectors import Pair
 from precisionlab.backends.base import Vector
 from precisionlab.solvers.projection import project_out
 
 _DEEP_PASSES = 2
 
 
-def purify(split: Splitting) -> None:
-    """Take out of z what lies in the range of A. Then z is null and x ⊥ z, or else z is zero."""
-    system, leak, before, deep_passes = split.system, None, math.inf, 0
+def purify(split: Splitting, leak: float | None = None) -> None:
+    """Take out of z what lies in the range of A. Then z is null and x ⊥ z, or else z is zero.
+
+    A known `leak` spares the first pass.
+    """
+    system, before, deep_passes = split.system, math.inf, 0
     while True:
         Az, z_size = system.product(split.z), split.z.log10_norm()
         size = Az.log10_norm()
-        null = ZERO < z_size and size <= system.null + z_size
+        null = z_size > ZERO and size <= system.null + z_size
         if deep := null and (leak is not None or size == ZERO):
             split.nullness = _examine(split, Az, size if leak is None else min(size, leak))
             if split.nullness.proven or deep_passes == _DEEP_PASSES or split.spent():
@@ -48,7 +52,7 @@ def _pair_pass(split: Splitting, Az: Vector, deep: bool) -> float:
     for step in run:
         if step:
             split.count_step(lambda: split.x + run.x.w)
-        z_size, gain = (z - run.x.u).log10_norm(), max(context.gain, run.gain)
+        z_size, gain = run.size_less_x(z), max(context.gain, run.gain)
         if run.r_size <= system.null + z_size:
             # Az lies in the range of A, so a flat one points to eigenvalues still unseen.
             flat = ZERO if deep else min(system.flat, -gain - system.A.size - ERROR_MARGIN)
@@ -83,6 +87,9 @@ def _examine(split: Splitting, Az: Vector, leak: float) -> Nullness:
     system, context, z_size = split.system, split.context, split.z.log10_norm()
     rounding = z_size + system.roundoff
     if system.rank_tol:
+        # Near the threshold, z may hold an eigenvector that should be kept.
+        if Az.log10_norm() > max(system.null - ERROR_MARGIN, system.rounding) + z_size:
+            context.saw(z_size - Az.log10_norm())
         # An eigenvector that rank_tol drops is as good as a null vector.
         Az = project_out(Az, system.unit(split.z))
     else:
@@ -97,7 +104,7 @@ def _examine(split: Splitting, Az: Vector, leak: float) -> Nullness:
     goal = _proof_goal(split)
     if leak <= goal or split.singular_to_rounding:
         return found
-    # No stored z has so small a product. So find the d that gives z − d one, and see that d is tiny.
+    # No stored z has so small a product. Find the d that gives z − d one, and see that d is tiny.
     run = _range_part(split, Az, goal - MARGIN)
     if run.r_size > goal and context.M is None and run.slope <= system.null - system.A.size:
         split.singular_to_rounding = True
@@ -111,7 +118,7 @@ def _examine(split: Splitting, Az: Vector, leak: float) -> Nullness:
 def _goal(split: Splitting, z_size: float, z_error: float, gain: float) -> float:
     """The ‖Az‖ at which z is null, and by the gain so far within 10^z_error of the null space."""
     system = split.system
-    goal = min(system.null + z_size - 2 * MARGIN, z_error - gain - ERROR_MARGIN)
+    goal = min(system.null + z_size - ERROR_MARGIN - MARGIN, z_error - gain - ERROR_MARGIN)
     return max(goal, system.noise + z_size - MARGIN)
 
 

@@ -42,6 +42,7 @@ def shifted(backend: Backend, vector: Vector, exponent: int) -> Vector:
     except OverflowError:
         factor = 0
     if math.isfinite(log10(factor)):
-        return vector * factor
+        scaled: Vector = vector * factor
+        return scaled
     half = exponent // 2
     return shifted(backend, shifted(backend, vector, half), exponent - half)

@@ -88,7 +88,8 @@ class System:
 
     Attributes:
         roundoff: The unit roundoff.
-        null: A vector z counts as null if ‖Az‖/‖z‖ is at most this.
+        rounding: The most ‖Az‖/‖z‖ of a null vector that has been rounded.
+        null: A vector counts as null up to this: `rounding`, unless `rank_tol` is larger.
         flat: A residual may be b⊥ once ‖Ar‖/‖A‖‖r‖ is at most this.
         ignored: Eigenvalues up to this are zero without complaint: those that `rank_tol` drops, or
             that the products cannot show.
@@ -106,8 +107,10 @@ class System:
         self.accurate = accurate_products(backend, self.A.matrix)
 
         self.roundoff = -backend.bits * LOG10_2
-        rounding = min(self.roundoff + log10(_NULL_ROUNDOFFS), 2 * self.roundoff / 3)
-        self.null = self.A.size + max(rounding, log10(rank_tol))
+        self.rounding = self.A.size + min(
+            self.roundoff + log10(_NULL_ROUNDOFFS), 2 * self.roundoff / 3
+        )
+        self.null = max(self.rounding, self.A.size + log10(rank_tol))
         self.flat = _FLAT * (self.null - self.A.size)
         self.noise = self.A.size + (self.accurate.noise if self.accurate else self.roundoff)
         self.ignored = self.null if rank_tol or not self.accurate else self.noise

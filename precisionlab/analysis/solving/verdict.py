@@ -25,7 +25,7 @@ def verdict(split: Splitting, best: Candidate, *, shortest: bool) -> tuple[Solve
         return SolveStatus.OUT_OF_RANGE, (
             "x lies outside the range of float64. Rescale A or b, or use Mpmath."
         )
-    if split.out_of_steps and not passed:
+    if split.out_of_steps and not (passed or split.singular_to_rounding):
         return SolveStatus.STEP_LIMIT, OUT_OF_STEPS
     if split.singular_to_rounding or singular:
         return SolveStatus.SINGULAR_TO_ROUNDING, (
@@ -35,8 +35,8 @@ def verdict(split: Splitting, best: Candidate, *, shortest: bool) -> tuple[Solve
         )
     if no_gap:
         return SolveStatus.ILL_CONDITIONED, (
-            f"an eigenvalue of about {power_of_ten(-condition)}·‖A‖ is too near rank_tol to be kept "
-            "or dropped cleanly. Move rank_tol into a gap of the spectrum."
+            f"an eigenvalue of about {power_of_ten(-condition)}·‖A‖ is too near rank_tol to be "
+            "kept or dropped cleanly. Move rank_tol into a gap of the spectrum."
         )
     if passed:
         solved = not best.inconsistent(tolerance)
@@ -53,8 +53,12 @@ def verdict(split: Splitting, best: Candidate, *, shortest: bool) -> tuple[Solve
         return SolveStatus.STAGNATED, (
             f"the true residual stopped falling in {label}. Loosen rtol, or use more digits."
         )
-    remedy = "move rank_tol into a gap of the spectrum" if system.rank_tol else "pass rank_tol"
+    if system.rank_tol:
+        return SolveStatus.ILL_CONDITIONED, (
+            "the residual is small, but the dropped eigenvalues are too large beside the kept ones "
+            "to vouch for x. Loosen rtol, or move rank_tol into a wider gap of the spectrum."
+        )
     return SolveStatus.ILL_CONDITIONED, (
-        f"the residual is small, but A⁺b is too sensitive to A and b for x to be trusted in "
-        f"{label}. Use more digits, or {remedy}."
+        "the residual is small, but A⁺b is too sensitive to A and b for x to be trusted in "
+        f"{label}. Use more digits, or pass rank_tol."
     )
