@@ -4,6 +4,7 @@ from .analysis.diagnosis.investigation import diagnose as diagnose
 from .analysis.diagnosis.result import Cause as Cause
 from .analysis.diagnosis.result import Diagnosis as Diagnosis
 from .analysis.history import History as History
+from .analysis.least_precision import LeastPrecision as LeastPrecision
 from .analysis.least_precision import least_precision as least_precision
 from .analysis.maps.chart import CatastropheMap as CatastropheMap
 from .analysis.maps.survey import catastrophe_map as catastrophe_map

@@ -132,3 +132,12 @@ def test_the_manual_shows_the_table():
     page = (Path(__file__).parents[1] / "docs" / "solvers.md").read_text("utf-8")
     for name, *facts in solver_table().rows:
         assert f"| `{name}` | {' | '.join(facts)} |" in page
+
+
+@pytest.mark.parametrize("name", ["minares_pinv", "lsmr"])
+def test_methods_that_minimise_Ar_stop_past_half_their_digits(name):
+    problem = pl.gallery.neumann_poisson(12, seed=0)
+    A, b = problem.to_float64()
+    result, expected = pl.run(problem, name), np.linalg.pinv(A.toarray(), 1e-10) @ b
+    assert result.status == "least_squares"
+    assert np.linalg.norm(result.x - expected) < 1e-10 * np.linalg.norm(expected)

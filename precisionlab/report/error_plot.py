@@ -8,11 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from precisionlab.backends.mpf import bits_for, digits_for
-from precisionlab.backends.scalars import LOG10_2
 from precisionlab.report.convergence import mark_zero_level
 from precisionlab.report.figure import (
     GREY,
+    digits_position,
     label_powers_of_ten,
     literal,
     new_figure,
@@ -33,12 +32,6 @@ class Point(NamedTuple):
     log10_error: float | None
     log10_drift: float | None
     failed: bool
-
-
-def digits_position(bits: int) -> float:
-    """Where a precision lies on an axis of digits: d digits have a unit roundoff of 10^−(d+1)."""
-    digits = digits_for(bits)
-    return digits if bits_for(digits) == bits else bits * LOG10_2 - 1
 
 
 def plot_errors(points: Sequence[Point], title: str, ax: Axes | None = None) -> Axes:

@@ -4,6 +4,8 @@ import io
 import warnings
 from typing import TYPE_CHECKING, Any
 
+from precisionlab.backends.mpf import bits_for, digits_for
+from precisionlab.backends.scalars import LOG10_2
 from precisionlab.output import StrPath, check_destination, replacing
 
 if TYPE_CHECKING:
@@ -27,6 +29,12 @@ def new_figure(width: float = 6.8, height: float = 4.4) -> "Figure":
     # Lets a notebook show the figure although pyplot never saw it.
     figure._repr_png_ = lambda: render(figure, "png")  # type: ignore[attr-defined]
     return figure
+
+
+def digits_position(bits: int) -> float:
+    """Where a precision lies on an axis of digits: d digits have a unit roundoff of 10^−(d+1)."""
+    digits = digits_for(bits)
+    return digits if bits_for(digits) == bits else bits * LOG10_2 - 1
 
 
 def series_style(place: int) -> dict[str, Any]:

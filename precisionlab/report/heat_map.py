@@ -16,8 +16,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from precisionlab.errors import InputError
-from precisionlab.report.error_plot import HARDWARE_BITS, digits_position
-from precisionlab.report.figure import GREY, literal, new_figure
+from precisionlab.report.error_plot import HARDWARE_BITS
+from precisionlab.report.figure import GREY, digits_position, literal, new_figure
 
 Floats = NDArray[np.float64]
 

@@ -19,7 +19,7 @@ def lsmr(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
     h = Ah = d = Ad = 0 * b
     alpha_bar, zeta_bar, theta, c_bar, s_bar = alpha, alpha * beta, 0, 1, 0
     while True:
-        yield State(x, r, Ar_norm2=zeta_bar * zeta_bar)
+        yield State(x, r, Ar_norm2=zeta_bar * zeta_bar, minimises_Ar=True)
         Av = A @ v
         beta, u = normalised(Av - alpha * u)
         (c, s), rho = reflection(alpha_bar, beta)

@@ -20,7 +20,7 @@ def minares(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
     x, r = 0 * b, b
     w = w_old = d = d_old = Ad = Ad_old = 0 * b
     near = far = far_old = Reflection(-1, 0)
-    yield State(x, r, Ar_norm2=k.Ar_norm2)
+    yield State(x, r, Ar_norm2=k.Ar_norm2, minimises_Ar=True)
     for k, following in pairwise(chain([k], factors)):  # noqa: B020
         rho, mu = far_old(0, k.gamma)
         psi, mu = near(0, mu)
@@ -34,4 +34,4 @@ def minares(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
         d_old, d = d, (w - rho * d_old - psi * d) / mu
         Ad_old, Ad = Ad, (Aw - rho * Ad_old - psi * Ad) / mu
         x, r = x + zeta * d, r - zeta * Ad
-        yield State(x, r, Ar_norm2=z * z + z_next * z_next)
+        yield State(x, r, Ar_norm2=z * z + z_next * z_next, minimises_Ar=True)

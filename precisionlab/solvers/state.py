@@ -19,6 +19,7 @@ class State(NamedTuple):
         s: 0 if the residuals are orthogonal, as in CG; 1 if they are minimal, as in CR. It selects
             the stopping rule (on Ap or on Ar) and the meaning of orthogonality.
         r_norm2, Ar_norm2: ‖r‖² and ‖Ar‖², where the recurrence has them anyway.
+        minimises_Ar: Whether ‖Ar‖ goes on falling to the roundoff, past the stall of CR and MINRES.
         witness: A vector w, and Aw or None, such that exact arithmetic ends with Aw = 0 on an
             inconsistent system. By default w is p if s = 0, and r if s = 1.
         finish: Gives the answer if the run ends here on an inconsistent system.
@@ -32,6 +33,7 @@ class State(NamedTuple):
     s: int = 1
     r_norm2: Scalar = None
     Ar_norm2: Scalar = None
+    minimises_Ar: bool = False
     witness: tuple[Any, Any] | None = None
     finish: Callable[[], Vector] | None = None
 

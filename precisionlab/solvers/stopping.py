@@ -76,6 +76,8 @@ class Rule:
         w_size = _witness_size(state, r_size)
         if Aw_size == -math.inf:
             return ended
+        if state.minimises_Ar:
+            return ended if Aw_size - w_size - self._A_size <= max(self.solved, self.flat) else None
         # A small eigenvalue's eigenvector has a small Aw too, but a curvature that is not noise.
         if Aw_size - w_size - self._A_size <= self.flat / 3:
             w, Aw = self._witness(state, r)

@@ -23,8 +23,9 @@ from precisionlab.problems.problem import Problem
 from precisionlab.solvers.stopping import Status
 from precisionlab.solvers.table import resolve_solver
 
-# The solvers that advice is chosen from. Of two that cost the same, the earlier wins.
-CANDIDATES = ("cg", "minres", "cr_pinv", "minres_pinv", "cg_smoothed")
+# The solvers that advice is chosen from: plain CG where it serves, then the best of the ranking in
+# docs/solvers.md, in its order. Of two that cost the same, the earlier wins.
+CANDIDATES = ("cg", "minares_pinv", "minres_qlp", "cr_pinv", "cg_smoothed")
 HARDWARE = ("float32", "float64")
 _AS_CHEAP = 1.1  # counts of products within this ratio are the same cost
 

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple, Self
 from precisionlab.analysis.prediction import Forecast
 from precisionlab.analysis.trial import Trial
 from precisionlab.backends.base import Backend
-from precisionlab.backends.mpf import bits_for, digits_for
 from precisionlab.backends.multiprecision import Mpmath
-from precisionlab.backends.scalars import LOG10_2
+from precisionlab.report.figure import digits_position
 from precisionlab.report.words import plain_number
 from precisionlab.solvers.stopping import Status
 
@@ -35,10 +34,7 @@ class Precision(NamedTuple):
     @property
     def digits(self) -> float:
         """As mpmath counts them, with a fraction between whole ones; infinite if exact."""
-        if self.bits is None:
-            return math.inf
-        whole = digits_for(self.bits)
-        return whole if bits_for(whole) == self.bits else self.bits * LOG10_2 - 1
+        return math.inf if self.bits is None else digits_position(self.bits)
 
 
 class Sample(NamedTuple):
