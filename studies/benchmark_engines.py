@@ -4,6 +4,7 @@ Every figure is CPU time on one core. The contenders must first agree on the res
 turns, so that a busy machine slows them alike. With no options the whole grid runs.
 """
 
+import gc
 import itertools
 import math
 import statistics
@@ -204,7 +205,7 @@ def measure(contenders: dict[str, Contender], size: int, bits: int, turns: int) 
     samples: dict[str, list[float]] = {name: [] for name in contenders}
     for _, name in itertools.product(range(turns), contenders):
         if name == "compiled":  # many steps, to drown the noise in what it subtracts
-            steps = most if size < LARGE else 60
+            steps = most if size < LARGE else min(most, 25_000 // bits + 1)
         elif rough[name] > 0.5:  # the check was long enough to count
             samples[name].append(rough[name])
             continue
@@ -253,6 +254,7 @@ def main(
     cases = [(form, size) for form, size in cases if forms or size <= max(SIZES[form])]
     if any(form == "sparse" and math.isqrt(size) ** 2 != size for form, size in cases):
         raise click.UsageError("the sparse problem is a square grid: give --size a square number")
+    gc.disable()  # as timeit does: collections would slow the object arrays, and unevenly
     with tempfile.TemporaryDirectory() as folder:
         program = build_eigen(Path(folder))
         titles = ["Form", "Solver", "Unknowns", "Bits", "ns", "mpf", "mpfr"]
@@ -262,6 +264,7 @@ def main(
         for form, size in cases:
             chosen = solvers or (SOLVERS if size < LARGE else ["cg"])
             for solver, precision in itertools.product(chosen, bits):
+                gc.collect()
                 click.echo(row(system_of(form, size), solver, precision, program, turns))
 
 

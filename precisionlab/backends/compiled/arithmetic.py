@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from precisionlab.backends.compiled.ir import Array, Code, Int, Operand, Variable
+from precisionlab.backends.compiled.ir import Array, Code, Int, Variable
 from precisionlab.backends.compiled.records import EXPONENT_LIMIT, ZERO_EXPONENT
 
-Places = Sequence[Operand]  # the index of a record for each lane
+# The index of a record for each lane, or the first of adjacent ones.
+Places = Sequence[Int | int] | Int
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,10 @@ class Arithmetic(ABC):
 
     def load(self, records: Array, places: Places, limbs: Any = None) -> Number:
         """Numbers at this precision, or of any precision that fills `limbs`."""
-        return self.read(self._records(records, places, limbs), limbs)
+        return self.read(self._records(records, places, limbs), limbs, isinstance(places, Int))
 
     def store(self, records: Array, places: Places, number: Number) -> None:
-        self.write(self._records(records, places, None), number)
+        self.write(self._records(records, places, None), number, isinstance(places, Int))
         outside = ~(number.exponent + EXPONENT_LIMIT).unsigned_below(2 * EXPONENT_LIMIT)
         with self.code.rarely(outside):
             outside &= number.exponent.differs(ZERO_EXPONENT)
@@ -56,10 +57,10 @@ class Arithmetic(ABC):
         return total, self.code.integer(0, 1)
 
     @abstractmethod
-    def read(self, records: Sequence[Array], limbs: Any) -> Number: ...
+    def read(self, records: Sequence[Array], limbs: Any, adjacent: bool) -> Number: ...
 
     @abstractmethod
-    def write(self, records: Sequence[Array], number: Number) -> None: ...
+    def write(self, records: Sequence[Array], number: Number, adjacent: bool) -> None: ...
 
     @abstractmethod
     def buffer(self) -> Array:
@@ -82,6 +83,8 @@ class Arithmetic(ABC):
 
     def _records(self, records: Array, places: Places, limbs: Any) -> list[Array]:
         words = (self.limbs if limbs is None else limbs) + 1
+        if isinstance(places, Int):
+            places = [places + lane for lane in range(self.lanes)]
         return [records + self.code.integer(place) * words for place in places]
 
 

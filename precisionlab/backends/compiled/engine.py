@@ -33,11 +33,17 @@ def _address(array: Any) -> int:
 class PackedVector(Vector):
     """One record for each element."""
 
-    __slots__ = ("address", "engine", "records", "size")
+    __slots__ = ("address", "engine", "padded", "size")
 
-    def __init__(self, engine: "CompiledEngine", packed: Records) -> None:
-        self.engine, self.size = engine, len(packed)
-        self.records, self.address = packed, _address(packed)
+    def __init__(self, engine: "CompiledEngine", size: int) -> None:
+        """Room for a kernel to write in."""
+        self.engine, self.size = engine, size
+        self.padded: Records = np.empty((size + -size % engine.lanes, engine.limbs + 1), np.int64)
+        self.address = _address(self.padded)
+
+    @property
+    def records(self) -> Records:
+        return self.evaluated().padded[: self.size]
 
     def __add__(self, other: "PackedVector") -> "PackedVector":
         self.engine.admit(other, self.size)
@@ -72,14 +78,14 @@ class PackedVector(Vector):
         return self  # a copy of the records would leave `address` behind
 
     def scalars(self) -> NDArray[Any]:
-        raws = records.decode_all(self.evaluated().records)
+        raws = records.decode_all(self.records)
         return objects(map(self.engine.precision.from_raw, raws))
 
     def entries(self) -> Entries:
-        return objects(map(to_rational, records.decode_all(self.evaluated().records)))
+        return objects(map(to_rational, records.decode_all(self.records)))
 
     def is_zero(self) -> bool:
-        top_limbs = self.evaluated().records[:, -2]
+        top_limbs = self.records[:, -2]
         return not (top_limbs[:1].any() or top_limbs.any())
 
     def evaluated(self) -> "PackedVector":
@@ -122,17 +128,18 @@ class CompiledEngine:
             self.kernels = load_kernels(self.limbs, lanes)
         else:
             self.limbs, self.lanes, self.kernels = limbs_for(bits), 1, load_kernels(None, 1)
+        self.layout = bits, self.limbs, self.lanes
         self.record_type = ctypes.c_char * (8 * self.limbs + 8)
 
     def vector(self, entries: Entries) -> PackedVector:
         return self._rounded(records.from_entries(entries, self.bits))
 
     def from_scalars(self, values: NDArray[Any]) -> PackedVector:
-        return PackedVector(self, records.join(map(self.encode, values.tolist()), self.limbs))
+        return self._rounded(records.join(map(self.encode, values.tolist()), self.limbs))
 
     def convert(self, vector: Vector) -> PackedVector:
         if isinstance(vector, PackedVector):
-            return vector if vector.engine is self else self._rounded(vector.evaluated().records)
+            return vector if vector.engine is self else self._rounded(vector.records)
         if isinstance(vector, MpfVector):
             return self.from_scalars(vector.values)
         return self.vector(vector.entries())
@@ -158,9 +165,7 @@ class CompiledEngine:
     def admit(self, vector: PackedVector, size: int) -> None:
         """Refuse an operand that a kernel would misread."""
         engine = getattr(vector, "engine", None)
-        if engine is not self and not (
-            isinstance(engine, CompiledEngine) and engine.bits == self.bits
-        ):
+        if engine is not self and getattr(engine, "layout", None) != self.layout:
             raise InputError(
                 f"a {self.bits}-bit run met a {type(vector).__name__} of another arithmetic; "
                 "build vectors from b, or convert them with the back end"
@@ -170,7 +175,7 @@ class CompiledEngine:
 
     def run(self, kernel: str, size: int, *arguments: object) -> PackedVector:
         """The vector that a kernel writes."""
-        result = PackedVector(self, np.empty((size, self.limbs + 1), np.int64))
+        result = PackedVector(self, size)
         if self.kernels[kernel](self.bits, size, result.address, *arguments):
             raise ExponentError
         return result

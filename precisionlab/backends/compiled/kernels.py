@@ -1,11 +1,11 @@
 """The loops, written once for both arithmetics and any number of lanes.
 
 Each compiled kernel takes the precision in bits and then the arguments named here. It returns
-nonzero if an exponent left the range.
+nonzero if an exponent left the range. Zeros pad each vector to a whole number of lanes, so that no
+loop has a ragged end.
 """
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -17,20 +17,16 @@ from precisionlab.backends.compiled.mpfr import Mpfr
 from precisionlab.backends.compiled.registers import Registers
 
 
-@contextmanager
-def elements(f: Arithmetic, size: Int) -> Iterator[list[Int]]:
-    """Loop over a vector, an element for each lane. Lanes past the end repeat the last one."""
-    with f.code.loop(0, size, f.lanes) as first:
-        yield [first, *((first + lane).at_most(size - 1) for lane in range(1, f.lanes))]
-
-
 def convert(f: Arithmetic, size: Int, out: Array, x: Array, x_limbs: Int) -> None:
     with f.code.loop(0, size) as i:
         f.store(out, [i], f.rounded(x + i * (x_limbs + 1), x_limbs))
+    zero = f.running(1).get()
+    with f.code.loop(size, size + (f.lanes - 1) & -f.lanes) as i:
+        f.store(out, [i], zero)
 
 
 def add(f: Arithmetic, size: Int, out: Array, x: Array, subtract: Int, y: Array) -> None:
-    with elements(f, size) as i:
+    with f.code.loop(0, size, f.lanes) as i:
         f.store(out, i, f.add(f.load(x, i), f.load(y, i).flipped(subtract)))
 
 
@@ -38,28 +34,28 @@ def add_scaled(
     f: Arithmetic, size: Int, out: Array, x: Array, subtract: Int, alpha: Array, y: Array
 ) -> None:
     factor = f.load(alpha, [0] * f.lanes).flipped(subtract)
-    with elements(f, size) as i:
+    with f.code.loop(0, size, f.lanes) as i:
         term = f.multiply(factor, f.load(y, i))
         f.store(out, i, f.add(f.load(x, i), term))
 
 
 def scale(f: Arithmetic, size: Int, out: Array, alpha: Array, x: Array, *, long: bool) -> None:
     factor = f.load(alpha, [0] * f.lanes, reciprocal_limbs(f.limbs) if long else None)
-    with elements(f, size) as i:
+    with f.code.loop(0, size, f.lanes) as i:
         f.store(out, i, f.multiply(factor, f.load(x, i)))
 
 
 def dot(f: Arithmetic, size: Int, out: Array, x: Array, y: Array) -> None:
     total, buffer = f.running(1), f.buffer()
-    with elements(f, size) as i:
-        terms, count = f.multiply(f.load(x, i), f.load(y, i)), i[-1] - i[0] + 1
+    with f.code.loop(0, size, f.lanes) as i:
+        terms = f.multiply(f.load(x, i), f.load(y, i))
         guess, right = f.quick_sum(total.get(), terms)
-        with f.code.either(right & count.equals(f.lanes)) as (together, one_by_one):
+        with f.code.either(right) as (together, one_by_one):
             with together:
                 total.set(guess)
             with one_by_one:
-                f.store(buffer, range(f.lanes), terms)
-                with f.code.loop(0, count) as lane:
+                f.store(buffer, f.code.integer(0), terms)
+                with f.code.loop(0, f.lanes) as lane:
                     total.set(f.add(total.get(), f.load(buffer, [lane])))
     f.store(out, [0], total.get())
 
@@ -78,17 +74,17 @@ def product(
 ) -> None:
     """A row for each lane, from a matrix laid out by `slices.sliced`."""
     total, lanes = f.running(f.lanes), range(f.lanes)
-    with elements(f, size) as i:
-        start, stop = (starts[(i[0] >> f.lanes.bit_length() - 1) + step] for step in (0, 1))
+    with f.code.loop(0, size, f.lanes) as i:
+        start, stop = (starts[(i >> f.lanes.bit_length() - 1) + step] for step in (0, 1))
         with f.code.loop(start, stop, f.lanes) as k:
-            entry = f.load(values, [k + lane for lane in lanes], value_limbs)
+            entry = f.load(values, k, value_limbs)
             term = f.multiply(entry, f.load(x, [columns.viewed(32)[k + lane] for lane in lanes]))
             with f.code.either(k.equals(start)) as (begin, carry_on):
                 with begin:
                     total.set(term)
                 with carry_on:
                     total.set(f.add(total.get(), term))
-        f.store(out, [rows.viewed(32)[place] for place in i], total.get())
+        f.store(out, [rows.viewed(32)[i + lane] for lane in lanes], total.get())
 
 
 def reciprocal_limbs(limbs: Any) -> Any:

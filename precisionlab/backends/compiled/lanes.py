@@ -4,24 +4,35 @@ from collections.abc import Sequence
 
 from precisionlab.backends.compiled.ir import Array, Int
 
+# Past this many words a record, picking from one long vector costs more than transposing.
+_MOST_INTERLEAVED = 3
 
-def gather(records: Sequence[Array], length: int) -> list[Int]:
+
+def gather(records: Sequence[Array], length: int, *, adjacent: bool) -> list[Int]:
+    lanes = len(records)
+    if adjacent and lanes > 1 and length <= _MOST_INTERLEAVED:
+        block = records[0].read(lanes * length)
+        return [block.shuffled(block, range(k, block.lanes, length)) for k in range(length)]
     words: list[Int] = []
-    for start in range(0, length, lanes := len(records)):
+    for start in range(0, length, lanes):
         start, count = _piece(start, length, lanes)
         rows = [_fitted((record + start).read(count), lanes) for record in records]
         words[start:] = _transposed(rows)[:count]
     return words
 
 
-def scatter(records: Sequence[Array], words: Sequence[Int]) -> None:
-    """Where several lanes share a record, the first of them is kept."""
-    for start in range(0, len(words), lanes := len(records)):
-        start, count = _piece(start, len(words), lanes)
+def scatter(records: Sequence[Array], words: Sequence[Int], *, adjacent: bool) -> None:
+    lanes, length = len(records), len(words)
+    if adjacent and lanes > 1 and length <= _MOST_INTERLEAVED:
+        left, right = (a.shuffled(b, range(2 * lanes)) for a, b in (words[:2], [words[-1]] * 2))
+        picks = [k * lanes + lane for lane in range(lanes) for k in range(length)]
+        records[0].write(left.shuffled(right, picks))
+        return
+    for start in range(0, length, lanes):
+        start, count = _piece(start, length, lanes)
         square = [words[start + place % count] for place in range(lanes)]
-        rows = _transposed(square, backwards=True)
-        for lane in reversed(range(lanes)):
-            records[lane][start] = _fitted(rows[lane], count)
+        for record, row in zip(records, _transposed(square, backwards=True), strict=True):
+            record[start] = _fitted(row, count)
 
 
 def _piece(start: int, length: int, lanes: int) -> tuple[int, int]:

@@ -44,13 +44,13 @@ class Mpfr(Arithmetic):
             self.limbs = bits + (LIMB - 1) >> 6
             self.record_words = self.limbs + 1
 
-    def read(self, records: Sequence[Array], limbs: Any) -> Number:
+    def read(self, records: Sequence[Array], limbs: Any, adjacent: bool = True) -> Number:
         (record,) = records
         if limbs is None:
             return Number.of(Limbs(record, self.bits), record[self.limbs])
         return Number.of(Limbs(record, self.code.integer(limbs) * LIMB), record[limbs])
 
-    def write(self, records: Sequence[Array], number: Number) -> None:
+    def write(self, records: Sequence[Array], number: Number, adjacent: bool = True) -> None:
         (record,) = records
         self.code.call("memcpy", record, number.significand.array, self.limbs * 8)
         record[self.limbs] = number.head

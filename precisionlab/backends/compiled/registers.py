@@ -29,12 +29,12 @@ class Registers(Arithmetic):
         super().__init__(code, bits)
         self.limbs, self.lanes = limbs, lanes
 
-    def read(self, records: Sequence[Array], limbs: Any) -> Number:
-        *significand, head = gather(records, (limbs or self.limbs) + 1)
+    def read(self, records: Sequence[Array], limbs: Any, adjacent: bool) -> Number:
+        *significand, head = gather(records, (limbs or self.limbs) + 1, adjacent=adjacent)
         return Number.of(significand, head)
 
-    def write(self, records: Sequence[Array], number: Number) -> None:
-        scatter(records, [*number.significand, number.head])
+    def write(self, records: Sequence[Array], number: Number, adjacent: bool) -> None:
+        scatter(records, [*number.significand, number.head], adjacent=adjacent)
 
     def buffer(self) -> Array:
         return self.code.scratch(self.lanes * (self.limbs + 1))

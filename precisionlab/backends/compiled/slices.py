@@ -13,7 +13,8 @@ from precisionlab.errors import InputError
 class Slices(NamedTuple):
     """Rows of like length, in slices of one for each lane, with their entries interleaved.
 
-    Zeros, which change no sum, pad a slice's rows to one length, of at least 1.
+    Zeros, which change no sum, pad a slice's rows to one length, of at least 1. Empty rows
+    fill the last slice.
     """
 
     rows: NDArray[np.uint32]
@@ -23,15 +24,16 @@ class Slices(NamedTuple):
 
 
 def sliced(matrix: Sparse, values: Records, lanes: int) -> Slices:
-    lengths = np.diff(matrix.indptr)
     # The kernels trust these arrays.
     if matrix.indices.min(initial=0) < 0 or matrix.indices.max(initial=-1) >= matrix.size:
         raise InputError("the sparse matrix has an index outside its shape; rebuild it")
+    indptr = np.pad(matrix.indptr.astype(np.int64), (0, -matrix.size % lanes), mode="edge")
+    lengths = np.diff(indptr)
     rows = np.argsort(-lengths, kind="stable")
     widths = np.maximum(lengths[rows[::lanes]], 1)
     starts = np.concatenate([[0], np.cumsum(widths * lanes, dtype=np.int64)])
     slice_of_row, lane = np.divmod(np.argsort(rows), lanes)
-    offsets = starts[slice_of_row] + lane - lanes * matrix.indptr[:-1].astype(np.int64)
+    offsets = starts[slice_of_row] + lane - lanes * indptr[:-1]
     places = np.repeat(offsets, lengths) + lanes * np.arange(len(values))
     columns, padded = (
         np.zeros(starts[-1], np.uint32),
