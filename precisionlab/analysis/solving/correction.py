@@ -1,16 +1,18 @@
 """Reducing the residual s, by one pass of the recurrence on A d = s."""
 
-from precisionlab.analysis.solving.criterion import MARGIN, ZERO, total
+from precisionlab.analysis.solving.criterion import MARGIN, total
 from precisionlab.analysis.solving.passes import Pass
-from precisionlab.analysis.solving.purification import purify
+from precisionlab.analysis.solving.purification import absorb, purify
 from precisionlab.analysis.solving.splitting import Splitting
-from precisionlab.backends.base import Vector
 from precisionlab.solvers.projection import project_out
 
 
 def correct(split: Splitting) -> None:
     """If the residual goes flat before it is small, what is left of it may be b⊥."""
     if split.s.is_zero() or _eigenvector_step(split):
+        return
+    if split.As.is_zero():
+        absorb(split, split.s)
         return
     context, flat_slope = split.context, split.system.flat
     if context.M is not None and not split.z.is_zero():
@@ -21,26 +23,13 @@ def correct(split: Splitting) -> None:
         _follow_witness(split, run)
     elif flat and run.state.s == 0:
         # CG's iterates diverge here, but it can solve the consistent A d = A s.
-        split.move_to_z(split.expected)
-        purify(split)
+        absorb(split, split.expected)
     elif not ((run.broken or not finite) and context.fall_back()) and finite:
         split.add(run.x, foreign=context.M is not None)
         split.expected = run.r
         context.saw(run.gain)
         if flat or (split.out_of_steps and context.M is None and run.slope <= flat_slope / 2):
-            _absorb(split, run.r)
-
-
-def _absorb(split: Splitting, r: Vector) -> None:
-    """Add a flat residual to z. A small one may leave z as null as it was."""
-    system, leak, z_size = split.system, None, split.z.log10_norm()
-    if z_size > ZERO:
-        split.drift.amplified = total(split.drift.amplified, r.log10_norm())
-        Ar_size = (system.A @ r).log10_norm()
-        if Ar_size <= max(split.nullness.leak, z_size + system.roundoff + system.A.size):
-            leak = total(split.nullness.leak, Ar_size)
-    split.move_to_z(r)
-    purify(split, leak)
+            absorb(split, run.r)
 
 
 def _run(split: Splitting) -> Pass:

@@ -10,7 +10,22 @@ from precisionlab.analysis.solving.vectors import Pair
 from precisionlab.backends.base import Vector
 from precisionlab.solvers.projection import project_out
 
-_DEEP_PASSES = 2
+_PROOF_PASSES = 3
+
+
+def absorb(split: Splitting, r: Vector) -> None:
+    """Add a flat residual to z.
+
+    It is purified alone, since a pass on all of z would bring x errors in proportion to all of z.
+    """
+    if split.z.is_zero():
+        split.move_to_z(r)
+        return purify(split)
+    z, b, leak = split.z, split.rounded_b, split.nullness.leak
+    split.z, split.rounded_b = 0 * z, b - z
+    absorb(split, r)
+    split.z, split.rounded_b = split.z + z, b
+    return purify(split, total(leak, split.nullness.leak))
 
 
 def purify(split: Splitting, leak: float | None = None) -> None:
@@ -18,45 +33,47 @@ def purify(split: Splitting, leak: float | None = None) -> None:
 
     A known `leak` spares the first pass.
     """
-    system, before, deep_passes = split.system, math.inf, 0
+    system, before, proofs = split.system, math.inf, 0
     while True:
         Az, z_size = system.product(split.z), split.z.log10_norm()
         size = Az.log10_norm()
-        null = z_size > ZERO and size <= system.null + z_size
-        if deep := null and (leak is not None or size == ZERO):
+        if z_size > ZERO and size <= system.null + z_size and (leak is not None or size == ZERO):
             split.nullness = _examine(split, Az, size if leak is None else min(size, leak))
-            if split.nullness.proven or deep_passes == _DEEP_PASSES or split.spent():
+            if split.nullness.proven or proofs == _PROOF_PASSES or split.spent():
                 break
-            before, deep_passes = math.inf, deep_passes + 1
+            before, proofs = math.inf, proofs + 1
+            leak = _trim(split, Az, _proof_goal(split) - 2 * MARGIN)
+            continue
+        x_size, target = split.x.log10_norm(), split.target()
+        gone = leak is not None and _negligible(split, z_size, size, target, x_size)
+        if gone or z_size == ZERO or not size < before - MARGIN or split.spent():
+            return _release(split, size - z_size)
+        before = size
+        if split.context.M is None:
+            leak = _pair_pass(split, Az)
         else:
-            x_size = split.x.log10_norm()
-            gone = leak is not None and _negligible(split, z_size, size, split.target(), x_size)
-            if gone or z_size == ZERO or not size < before - MARGIN or split.spent():
-                return _release(split, size - z_size)
-            before = size
-        leak = _pair_pass(split, Az, deep) if split.context.M is None else _trim(split, Az, deep)
+            leak = _trim(split, Az, _goal(split, z_size, target, split.context.gain))
     direction = system.unit(split.z)
     # Twice, since x's part along z can dwarf the rest.
     split.x = project_out(project_out(split.x, direction), direction)
     return None
 
 
-def _pair_pass(split: Splitting, Az: Vector, deep: bool) -> float:
+def _pair_pass(split: Splitting, Az: Vector) -> float:
     """Solve A d = A z and with it A w = d; then move d from z to Ax. Returns the leak."""
     context, system, z = split.context, split.system, split.z
     run = context.start(Pair(Az, z))
     x_size = project_out(split.x, system.unit(z)).log10_norm()
     x_size = max(x_size, run.r_size - 2 * system.A.size)
     target, allowed = split.target(), split.tolerance.allowed_error(x_size)
-    proof = _proof_goal(split) - MARGIN if deep else math.inf
     for step in run:
         if step:
             split.count_step(lambda: split.x + run.x.w)
         z_size, gain = run.size_less_x(z), max(context.gain, run.gain)
         if run.r_size <= system.null + z_size:
             # Az lies in the range of A, so a flat one points to eigenvalues still unseen.
-            flat = ZERO if deep else min(system.flat, -gain - system.A.size - ERROR_MARGIN)
-            goal = min(proof, _goal(split, z_size, min(target, allowed - gain), gain))
+            flat = min(system.flat, -gain - system.A.size - ERROR_MARGIN)
+            goal = _goal(split, z_size, min(target, allowed - gain), gain)
             if run.r_size <= goal or run.slope <= max(flat, system.null - system.A.size):
                 break
         if run.at_floor or split.spent():
@@ -72,10 +89,19 @@ def _pair_pass(split: Splitting, Az: Vector, deep: bool) -> float:
     return _leak(split, run, Az, run.x.u, run.r.u)
 
 
-def _trim(split: Splitting, Az: Vector, deep: bool) -> float:
-    """Solve A d = A z under M, and move d from z to s. Returns the leak."""
-    goal = _goal(split, split.z.log10_norm(), split.target(), split.context.gain)
-    run = _range_part(split, Az, min(goal, _proof_goal(split) - MARGIN) if deep else goal)
+def _trim(split: Splitting, Az: Vector, goal: float) -> float:
+    """Solve A d = A z, and move d from z to s. x is left alone. Returns the leak."""
+    context, system = split.context, split.system
+    run = context.start(Az)
+    null = system.null - system.A.size
+    for step in run:
+        if run.r_size <= goal or run.at_floor or run.slope <= (system.flat if context.M else null):
+            break
+        if step >= context.maxiter:
+            split.out_of_steps = True
+            break
+    # Az lies in the range of A, so it can be null only to rounding.
+    split.singular_to_rounding |= context.M is None and run.slope <= null and run.r_size > goal
     if not run.state.x.is_finite():
         return math.inf
     split.move_to_z(-run.x)
@@ -85,7 +111,6 @@ def _trim(split: Splitting, Az: Vector, deep: bool) -> float:
 def _examine(split: Splitting, Az: Vector, leak: float) -> Nullness:
     """How null z is. This also looks for signs that it is null only to rounding."""
     system, context, z_size = split.system, split.context, split.z.log10_norm()
-    rounding = z_size + system.roundoff
     if system.rank_tol:
         # Near the threshold, z may hold an eigenvector that should be kept.
         if Az.log10_norm() > max(system.null - ERROR_MARGIN, system.rounding) + z_size:
@@ -99,20 +124,12 @@ def _examine(split: Splitting, Az: Vector, leak: float) -> Nullness:
         else:
             context.saw(gain)
             split.singular_to_rounding |= hides_tiny_block(system, split.z)
-    Az_size = total(Az.log10_norm(), system.allowance(z_size))
-    found = Nullness(Az_size, total(leak, system.allowance(z_size)), rounding)
-    goal = _proof_goal(split)
-    if leak <= goal or split.singular_to_rounding:
-        return found
-    # No stored z has so small a product. Find the d that gives z − d one, and see that d is tiny.
-    run = _range_part(split, Az, goal - MARGIN)
-    if run.r_size > goal and context.M is None and run.slope <= system.null - system.A.size:
-        split.singular_to_rounding = True
-        return found
-    leak, d_size = _leak(split, run, Az, run.x, run.r), run.x.log10_norm()
-    if leak <= goal and d_size <= max(split.target(), rounding + ERROR_MARGIN):
-        return Nullness(Az_size, leak, total(rounding, d_size))
-    return found._replace(proven=False)
+    return Nullness(
+        total(Az.log10_norm(), system.allowance(z_size)),
+        total(leak, system.allowance(z_size)),
+        distance=z_size + system.roundoff,
+        proven=split.singular_to_rounding or leak <= _proof_goal(split),
+    )
 
 
 def _goal(split: Splitting, z_size: float, z_error: float, gain: float) -> float:
@@ -123,30 +140,22 @@ def _goal(split: Splitting, z_size: float, z_error: float, gain: float) -> float
 
 
 def _proof_goal(split: Splitting) -> float:
-    """The ‖Az‖ at which z can hide no more than the tolerance of any eigenvalue that counts."""
+    """The ‖Az‖ at which z can hide no more than the tolerance of any eigenvalue that counts.
+
+    No stored z has so small a product, but the unrounded z − d of a pass can.
+    """
     system, target, z_size = split.system, split.target(), split.z.log10_norm()
     if split.tolerance.error is None or system.rank_tol or not system.accurate or z_size <= target:
         return math.inf
     return max(system.null + target, system.noise + z_size + ERROR_MARGIN)
 
 
-def _range_part(split: Splitting, Az: Vector, goal: float) -> Pass:
-    """A pass on A d = A z that leaves x alone."""
-    run = split.context.start(Az)
-    for step in run:
-        if run.r_size <= goal or run.slope <= split.system.flat or run.at_floor:
-            break
-        if step >= split.context.maxiter:
-            split.out_of_steps = True
-            break
-    return run
-
-
 def _leak(split: Splitting, run: Pass, Az: Vector, d: Vector, r: Vector) -> float:
     """The true ‖A(z − d)‖ after a pass whose recurred residual is r."""
     system, r = split.system, split.system.unit(r)
     split.context.saw(max(run.gain, proven_gain(system, r, system.A @ r, system.null)))
-    return total((Az - system.A @ d).log10_norm(), system.noise + split.z.log10_norm())
+    unseen = total(system.noise + split.z.log10_norm(), system.roundoff + Az.log10_norm())
+    return total((Az - system.A @ d).log10_norm(), unseen)
 
 
 def _negligible(split: Splitting, z_size: float, Az_size: float, target: float, x: float) -> bool:

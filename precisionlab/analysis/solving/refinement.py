@@ -3,7 +3,14 @@
 import math
 
 from precisionlab.analysis.solving.correction import correct
-from precisionlab.analysis.solving.criterion import MARGIN, ZERO, Candidate, Tolerance, total
+from precisionlab.analysis.solving.criterion import (
+    ERROR_MARGIN,
+    MARGIN,
+    ZERO,
+    Candidate,
+    Tolerance,
+    total,
+)
 from precisionlab.analysis.solving.purification import purify
 from precisionlab.analysis.solving.splitting import Drift, Splitting
 from precisionlab.backends.base import Vector
@@ -19,6 +26,7 @@ def refine(split: Splitting) -> Candidate:
     gain, tolerance = split.context.gain, split.tolerance
     passed = best.shortfall(tolerance, gain, tolerance.residual) <= 0
     suspect = gain + system.A.size > -_ILL_CONDITIONED * system.roundoff
+    suspect |= best.doubt > gain + ERROR_MARGIN
     measurable = system.accurate and not system.rank_tol and tolerance.error is not None
     if passed and suspect and measurable and best.s_size > ZERO:
         _look_deeper(split, best)

@@ -66,7 +66,7 @@ class Drift:
     Attributes:
         foreign: What came from x0 or through M.
         noise: Rounding errors in x, judged by those that did show in a residual.
-        amplified: Null parts of right-hand sides, which a pass multiplies by about ‖A⁺‖.
+        amplified: Rounding errors in products, whose null parts a pass multiplies by about ‖A⁺‖.
     """
 
     foreign: float = ZERO
@@ -94,6 +94,7 @@ class Splitting:
         self.context, self.system, self.b = context, context.system, b
         self.tolerance, self.observe, self.shortest = tolerance, observe, shortest
         self.s = self.expected = self.rounded_b = self.system.backend.vector(b)
+        self._b_size = self.s.log10_norm()
         self.x = self.z = self.As = 0 * self.s
         self.nullness, self.drift = Nullness(), Drift()
         self.steps, self.out_of_steps, self.singular_to_rounding = 0, False, False
@@ -151,7 +152,7 @@ class Splitting:
     def target(self) -> float:
         """The residual that a pass aims at. It shrinks with b − z, in case b⊥ is most of b."""
         size = (self.rounded_b - self.z).log10_norm()
-        aim = self.tolerance.aim + min(0, size - self.rounded_b.log10_norm())
+        aim = self.tolerance.aim + min(0, size - self._b_size)
         return max(aim - MARGIN, size + self.system.roundoff - 1)
 
     def harmless(self, r_size: float, gain: float, x_size: float) -> bool:
