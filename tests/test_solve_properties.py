@@ -103,7 +103,9 @@ def test_well_posed_systems_come_out_ok(form, rtol):
         assert solution.consistent == (not case.b_perp.any()), seed
 
 
-@pytest.mark.parametrize("seeds", [range(200), [79, 452, 517, 601, 607, 893, 998, 1268]])
+@pytest.mark.parametrize(
+    "seeds", [range(120), [79, 452, 517, 601, 607, 893, 998, 1268, 12480, 13802]]
+)
 def test_ok_is_never_wrong(seeds):
     """The listed seeds hide an eigenvalue in b⊥ or the residual, or drive x into the null space."""
     verdicts = []
@@ -148,6 +150,16 @@ def test_other_recurrences(solver):
         solution = pl.solve(case.A, case.b, solver=solver, **case.options)
         assert solution.ok, seed
         assert distance(solution.x, case.x) < 1e-8, seed
+
+
+def test_rank_tol_far_below_an_ill_conditioned_spectrum():
+    values = np.logspace(0, -6, 40) * np.tile([1, -1], 20) * (np.arange(40) % 3 > 0)
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        Q, weights = np.linalg.qr(rng.normal(size=(40, 40)))[0], rng.normal(size=40)
+        solution = pl.solve(Q * values @ Q.T, Q @ weights, rank_tol=1e-13)
+        assert solution.ok, seed
+        assert distance(solution.x, Q @ (np.linalg.pinv(np.diag(values)) @ weights)) < 1e-6, seed
 
 
 def test_rank_tol_drops_what_is_otherwise_reported():

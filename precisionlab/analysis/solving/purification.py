@@ -37,7 +37,9 @@ def purify(split: Splitting, leak: float | None = None) -> None:
     while True:
         Az, z_size = system.product(split.z), split.z.log10_norm()
         size = Az.log10_norm()
-        if z_size > ZERO and size <= system.null + z_size and (leak is not None or size == ZERO):
+        stalled = not size < before - MARGIN or split.spent()
+        level = system.null if stalled else min(system.null, system.clearly_null + MARGIN)
+        if z_size > ZERO and size <= level + z_size and (leak is not None or size == ZERO):
             split.nullness = _examine(split, Az, size if leak is None else min(size, leak))
             if split.nullness.proven or proofs == _PROOF_PASSES or split.spent():
                 break
@@ -46,7 +48,7 @@ def purify(split: Splitting, leak: float | None = None) -> None:
             continue
         x_size, target = split.x.log10_norm(), split.target()
         gone = leak is not None and _negligible(split, z_size, size, target, x_size)
-        if gone or z_size == ZERO or not size < before - MARGIN or split.spent():
+        if gone or z_size == ZERO or stalled:
             return _release(split, size - z_size)
         before = size
         if split.context.M is None:
@@ -55,7 +57,7 @@ def purify(split: Splitting, leak: float | None = None) -> None:
             leak = _trim(split, Az, _goal(split, z_size, target, split.context.gain))
     direction = system.unit(split.z)
     # Twice, since x's part along z can dwarf the rest.
-    split.x = project_out(project_out(split.x, direction), direction)
+    split.replace_x(project_out(project_out(split.x, direction), direction))
     return None
 
 
@@ -74,6 +76,7 @@ def _pair_pass(split: Splitting, Az: Vector) -> float:
             # Az lies in the range of A, so a flat one points to eigenvalues still unseen.
             flat = min(system.flat, -gain - system.A.size - ERROR_MARGIN)
             goal = _goal(split, z_size, min(target, allowed - gain), gain)
+            flat = flat if run.r_size <= system.clearly_null + z_size else ZERO
             if run.r_size <= goal or run.slope <= max(flat, system.null - system.A.size):
                 break
         if run.at_floor or split.spent():
@@ -113,7 +116,7 @@ def _examine(split: Splitting, Az: Vector, leak: float) -> Nullness:
     system, context, z_size = split.system, split.context, split.z.log10_norm()
     if system.rank_tol:
         # Near the threshold, z may hold an eigenvector that should be kept.
-        if Az.log10_norm() > max(system.null - ERROR_MARGIN, system.rounding) + z_size:
+        if Az.log10_norm() > system.clearly_null + z_size + MARGIN:
             context.saw(z_size - Az.log10_norm())
         # An eigenvector that rank_tol drops is as good as a null vector.
         Az = project_out(Az, system.unit(split.z))
@@ -172,4 +175,4 @@ def _release(split: Splitting, slope: float) -> None:
         shorter = project_out(split.x, system.unit(z))
         size = (split.rounded_b - system.A @ shorter).log10_norm()
         if size <= min(z.log10_norm() + MARGIN, split.rounded_b.log10_norm()):
-            split.x = shorter
+            split.replace_x(shorter)

@@ -81,8 +81,7 @@ def _shorten(split: Splitting) -> None:
     assert split.tolerance.error is not None
     system, size = split.system, split.x.log10_norm()
     inner, parts = _split_again(split, split.x, size + 2 * split.tolerance.error)
-    split.x = split.x - parts.z
-    split.expected = split.expected + system.A @ parts.z
+    split.replace_x(split.x - parts.z)
     split.drift = Drift(noise=total(parts.s_size, size + system.roundoff))
     split.out_of_steps |= inner.out_of_steps
 

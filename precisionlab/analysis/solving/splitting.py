@@ -145,6 +145,9 @@ class Splitting:
         if foreign or self.z_from_M:
             drift.foreign = total(drift.foreign, size)
 
+    def replace_x(self, x: Vector) -> None:
+        self.x, self.expected = x, self.expected + self.system.A @ (self.x - x)
+
     def move_to_z(self, part: Vector) -> None:
         """From s."""
         self.z, self.expected = self.z + part, self.expected - part

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from precisionlab.analysis.solving.accurate import LISTED, accurate_products
+from precisionlab.analysis.solving.criterion import ERROR_MARGIN, MARGIN
 from precisionlab.analysis.solving.scaling import (
     exponent_of,
     largest_exponent,
@@ -88,8 +89,8 @@ class System:
 
     Attributes:
         roundoff: The unit roundoff.
-        rounding: The most ‖Az‖/‖z‖ of a null vector that has been rounded.
-        null: A vector counts as null up to this: `rounding`, unless `rank_tol` is larger.
+        null: A vector z counts as null if ‖Az‖/‖z‖ is at most this, by rounding or `rank_tol`.
+        clearly_null: Lower, if `rank_tol` allows: z is then not near the threshold.
         flat: A residual may be b⊥ once ‖Ar‖/‖A‖‖r‖ is at most this.
         ignored: Eigenvalues up to this are zero without complaint: those that `rank_tol` drops, or
             that the products cannot show.
@@ -107,10 +108,9 @@ class System:
         self.accurate = accurate_products(backend, self.A.matrix)
 
         self.roundoff = -backend.bits * LOG10_2
-        self.rounding = self.A.size + min(
-            self.roundoff + log10(_NULL_ROUNDOFFS), 2 * self.roundoff / 3
-        )
-        self.null = max(self.rounding, self.A.size + log10(rank_tol))
+        rounding = self.A.size + min(self.roundoff + log10(_NULL_ROUNDOFFS), 2 * self.roundoff / 3)
+        self.null = max(rounding, self.A.size + log10(rank_tol))
+        self.clearly_null = max(rounding, self.null - ERROR_MARGIN - MARGIN)
         self.flat = _FLAT * (self.null - self.A.size)
         self.noise = self.A.size + (self.accurate.noise if self.accurate else self.roundoff)
         self.ignored = self.null if rank_tol or not self.accurate else self.noise
