@@ -103,7 +103,7 @@ def study(page: Page) -> None:
     error_against_digits(
         page, "digits", tiny, range(8, 65, 8) if page.quick else range(16, 241, 16)
     )
-    page.conclude(verdict(*pair))
+    page.conclude(f"Reduced to {side} × {side}. {verdict(*pair)}")
 
 
 def _fits(image: Any) -> bool:

@@ -103,4 +103,4 @@ def study(page: Page) -> None:
     error_against_digits(
         page, "digits", tiny, range(8, 65, 8) if page.quick else range(16, 177, 16)
     )
-    page.conclude(verdict(*pair).removesuffix(".") + f" ({label}).")
+    page.conclude(f"Reduced to {small.size} rows of {label}. {verdict(*pair)}")

@@ -82,7 +82,7 @@ def study(page: Page) -> None:
     )
 
     page.heading("Across precisions")
-    (pair,) = beside_float64(page, "ample", {problem.name: problem}, **stop).values()
+    (pair,) = beside_float64(page, "ample", {problem.name: problem}, ["cg"], **stop).values()
     small = pl.gallery.neumann_poisson(7 if page.quick else 15)
     page.say(f"Running to the grade needs a smaller grid: {small.name}.")
     error_against_digits(

@@ -64,9 +64,13 @@ def verdict(rounded: pl.Run, unrounded: pl.Run) -> str:
 
 
 def beside_float64(
-    page: Page, name: str, problems: dict[str, pl.Problem], **stop: Any
+    page: Page,
+    name: str,
+    problems: dict[str, pl.Problem],
+    solvers: Sequence[str] = ("cg", "cr"),
+    **stop: Any,
 ) -> dict[str, tuple[pl.Run, pl.Run]]:
-    """Draw CG and CR on each problem, with and without rounding. Gives CG's two runs."""
+    """Draw each problem's runs with and without rounding. Gives the first solver's two."""
     pairs = {}
     caption = (
         f"{LABELS['residual']} in float64 (solid) and in ample precision (dashed), which is one "
@@ -76,9 +80,9 @@ def beside_float64(
         for place, (title, problem) in enumerate(problems.items()):
             rounded = [
                 pl.run(problem, solver, history="residual", measure_in="float64", **stop)
-                for solver in ("cg", "cr")
+                for solver in solvers
             ]
-            unrounded = [ample(problem, solver, **stop) for solver in ("cg", "cr")]
+            unrounded = [ample(problem, solver, **stop) for solver in solvers]
             draw(axes[place], title, _residuals(rounded), _residuals(unrounded))
             for run in (*rounded, *unrounded):
                 page.keep(f"{name}-{place}-{run.solver}-{run.backend.label.replace(' ', '')}", run)
