@@ -314,6 +314,19 @@ def test_leaving_the_exponent_range_is_an_error(bits, sign):
             step()
 
 
+@pytest.mark.parametrize("history", [False, "residual"])
+def test_a_run_that_leaves_the_exponent_range_ends_as_non_finite(history):
+    def cubing(A, b):
+        while True:
+            yield b
+            b = (b @ b) * b
+
+    result = run(Problem([[1]], [2]), cubing, Mpmath(bits=80), steps=100, history=history)
+    assert 3**37 < EXPONENT_LIMIT < 3**38
+    assert (result.status, result.steps) == ("non_finite", 37)
+    assert result.x[0] == mpmath.ldexp(1, 3**37)
+
+
 @every_kind_of_kernel
 @both_engines
 def test_bad_operands_are_refused(bits, engine):

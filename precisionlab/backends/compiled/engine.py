@@ -88,6 +88,19 @@ class PackedVector(Vector):
         top_limbs = self.records[:, -2]
         return not (top_limbs[:1].any() or top_limbs.any())
 
+    def is_finite(self) -> bool:
+        try:
+            self.evaluated()  # a product that was put off can still leave the range
+        except ExponentError:
+            return False
+        return True
+
+    def log10_norm(self) -> float:
+        try:
+            return super().log10_norm()
+        except ExponentError:  # only the squares are out of range
+            return MpfVector(self.scalars(), self.engine.precision.coerce).log10_norm()
+
     def evaluated(self) -> "PackedVector":
         """This vector, with its records in memory."""
         return self
