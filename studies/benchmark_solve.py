@@ -126,12 +126,12 @@ def compare_products(folder: Path, options: dict[str, Any]) -> None:
             f"{error:8.0e}{solution.matvecs:8,}{lsmr_error:8.0e}{lsmr_products:8,}"
             + minres_error(system)
         )
-        if len(system.b) >= LARGE and system.kind in ratios:
+        if len(system.b) >= LARGE and system.kind in ratios and solution.ok:
             ratios[system.kind].append(solution.matvecs / lsmr_products)
     for kind, found in ratios.items():
         if found:
             mean = statistics.geometric_mean(found)
-            click.echo(f"{kind}, from {LARGE} unknowns: {mean:.2f} of lsmr's products")
+            click.echo(f"{kind}, solved, from {LARGE} unknowns: {mean:.2f} of lsmr's products")
 
 
 def poisson(side: int, dimensions: int) -> Any:
