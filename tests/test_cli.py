@@ -92,3 +92,9 @@ def test_help_loads_nothing_heavy(command):
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, encoding="utf-8")
     assert done.stdout.startswith("Usage:")
     assert done.stdout.endswith("set()\n")
+
+
+@pytest.mark.parametrize(("extra", "random"), [([], False), (["--seed", "0"], True)])
+def test_the_gallerys_own_b_is_kept_unless_a_seed_is_typed(extra, random, capsys):
+    assert main(["sweep", "--gallery", "neumann_poisson:2", "--digits", "8", *extra]) == 0
+    assert ("random b" in capsys.readouterr().out) == random

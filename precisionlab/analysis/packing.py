@@ -1,5 +1,7 @@
 """Vectors as compact text that keeps every bit, to pass between processes and into checkpoints."""
 
+import re
+
 import numpy as np
 from gmpy2 import mpq, mpz
 
@@ -17,6 +19,6 @@ def pack(entries: Entries) -> str:
 
 
 def unpack(text: str) -> Entries:
-    parts = (word.split("/") for word in text.split())
+    parts = (word[0].split("/") for word in re.finditer(r"\S+", text))
     ratios = (mpq(mpz(top, 62), mpz(odd, 62) << int(twos)) for top, odd, twos in parts)
     return np.fromiter(ratios, dtype=object)

@@ -4,6 +4,7 @@ import platform
 from importlib.metadata import version
 
 import precisionlab
+from precisionlab.backends.multiprecision import Mpmath
 
 
 def versions() -> dict[str, str]:
@@ -12,4 +13,5 @@ def versions() -> dict[str, str]:
         "precisionlab": precisionlab.__version__,
         "python": platform.python_version(),
         **libraries,
+        "engine": Mpmath(bits=53).active_engine,
     }

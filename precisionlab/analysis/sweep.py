@@ -1,13 +1,14 @@
 """Error and drift of several solvers over a range of precisions."""
 
 import math
+from copy import copy
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 from precisionlab.analysis.cell import Row, measure_cell
 from precisionlab.analysis.drift import exact_steps, measure_drifts
 from precisionlab.analysis.meter import GUARD_BITS
-from precisionlab.analysis.packing import pack
+from precisionlab.analysis.packing import pack, unpack
 from precisionlab.analysis.parallel.checkpoint import Checkpoint
 from precisionlab.analysis.parallel.identity import method_identity
 from precisionlab.analysis.parallel.workers import Task, Workers
@@ -21,6 +22,7 @@ from precisionlab.errors import TooLargeError
 from precisionlab.output import StrPath
 from precisionlab.problems.cost import exact_run_seconds, rounded_seconds
 from precisionlab.problems.problem import Problem
+from precisionlab.problems.reference import Reference
 from precisionlab.solvers.table import Method, Solvers, resolve_solvers
 
 DEFAULT_SOLVERS = ("cg", "cg_pinv", "cr_pinv")
@@ -80,7 +82,7 @@ def sweep(
         kept = Checkpoint(checkpoint, {"problem": problem._fingerprint(), **settings})
     most_bits = max(backend.finest_bits or 53 for backend in swept)
     reference = problem._reference(most_bits + GUARD_BITS)
-    job = _Job(problem, methods, stop, reference.solution if reference else None, drift)
+    job = _Job.of(problem, methods, stop, reference, drift)
 
     runs = {
         f"run {i} {j}": Task(("run", name, backend), cell_seconds(problem, stop, backend))
@@ -168,14 +170,33 @@ class _Job:
     problem: Problem
     methods: dict[str, Method]
     stop: Stop
-    reference: Entries | None
+    solution: Entries | str | None
     keep_answers: bool
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        methods: dict[str, Method],
+        stop: Stop,
+        reference: Reference | None,
+        keep_answers: bool,
+    ) -> Self:
+        """Every worker holds a copy, so A⁺b goes once, and packed if the problem is large."""
+        lighter = copy(problem)
+        lighter._facts = problem._facts.without_reference()
+        vars(lighter).pop("solution", None)
+        solution = reference and (
+            reference.solution if reference.exact else pack(reference.solution)
+        )
+        return cls(lighter, methods, stop, solution, keep_answers)
 
     def __call__(self, kind: str, name: str, *arguments: Any) -> Any:
         method = self.methods[name]
         if kind == "drift":
             return measure_drifts(self.problem, method, *arguments)
-        row, x = measure_cell(self.problem, name, method, arguments[0], self.stop, self.reference)
+        solution = unpack(self.solution) if isinstance(self.solution, str) else self.solution
+        row, x = measure_cell(self.problem, name, method, arguments[0], self.stop, solution)
         if row.bits is None:  # exact arithmetic does not drift from itself
             row, x = replace(row, log10_drift=-math.inf if self.keep_answers else None), None
         packed = pack(x.entries()) if x is not None and self.keep_answers else None

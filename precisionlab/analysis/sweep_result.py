@@ -171,5 +171,6 @@ def _why_missed(finest: Row, target: float) -> str:
     if error is not None and drift is not None and drift < min(error, 0) - 2:
         exact_error_floor = 10 ** min(error, 300) * 0.98 - 10**drift
         if exact_error_floor > target:
-            return ", and would not in exact arithmetic either"
+            cut_short = f" in {finest.steps} steps" if finest.status == "step_limit" else ""
+            return f"{cut_short}, and would not in exact arithmetic either"
     return " in this sweep"

@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 import precisionlab as pl
 from precisionlab.errors import InputError, unknown
@@ -142,7 +143,10 @@ def _gallery_problem(text: str, seed: int, rank_tol: float | None) -> "Problem":
         bound = signature.bind(*arguments, **keywords)
     except TypeError as error:
         raise InputError(f"{name}: {error}; it takes {', '.join(signature.parameters)}") from None
-    if "seed" in signature.parameters and "seed" not in bound.arguments:
+    # Where the default is None, as in neumann_poisson, any seed means a random b: it must be typed.
+    typed = click.get_current_context().get_parameter_source("seed") is ParameterSource.COMMANDLINE
+    own = signature.parameters.get("seed")
+    if own and "seed" not in bound.arguments and (typed or own.default is not None):
         keywords["seed"] = seed
     problem: Problem = build(*arguments, **keywords)
     return problem if rank_tol is None else problem._with_rank_tol(rank_tol)

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -49,6 +50,8 @@ def start_own_worker(token: str, payload: bytes, parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # The parent says so, once for all its workers.
+    warnings.filterwarnings("ignore", "the compiled engine cannot load")
     if os.name == "posix":
         threading.Thread(target=watch_parent, daemon=True).start()
     receive(token, payload)

@@ -1,6 +1,7 @@
 """Chooses the route to each fact about a system, and remembers what it found."""
 
 import math
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -45,6 +46,11 @@ class Facts:
         self._reference = reference
         if krylov is not None:
             self.krylov = krylov
+
+    def without_reference(self) -> "Facts":
+        lighter = copy(self)
+        lighter._reference = None
+        return lighter
 
     def reference(self, bits: int) -> Reference | None:
         if self._reference is not None and self._reference.holds(bits):
