@@ -116,6 +116,19 @@ def test_rank_tol_drops_an_eigenvalue_well_above_rounding():
     assert close(solution.x, [1, 0], 1e-11)
 
 
+@pytest.mark.parametrize(("backend", "tiny"), [("float16", "1e-9"), ("float64", "1e-20")])
+def test_a_part_of_b_that_rounding_loses_is_not_taken_for_zero(backend, tiny):
+    solution = pl.solve(P2, [1 + 4 * Fraction(tiny), 1], backend=backend)
+    assert not solution.ok or close(solution.x, [float(tiny), -float(tiny)], 0.1)
+
+
+@pytest.mark.parametrize("backend", ["float16", "float64"])
+def test_a_start_out_of_all_scale_is_dropped(backend):
+    solution = pl.solve(diag([1, 2]), [1e-100, 1e-100], [1e300, 1e300], backend=backend)
+    assert solution.ok
+    assert close(solution.x, [1e-100, 5e-101], 1e-2)
+
+
 def test_no_steps_are_wasted():
     exact_start = pl.solve(diag([1, 2]), [1, 1], x0=[1, 0.5])
     assert (exact_start.ok, exact_start.steps, list(exact_start.x)) == (True, 0, [1, 0.5])
@@ -204,6 +217,13 @@ def test_the_step_limit_leaves_the_best_iterate(options):
     residuals = [linalg.norm(b - A @ r.x.astype(float)) / linalg.norm(b) for r in results]
     assert residuals == pytest.approx([10**r.log10_residual for r in results])
     assert residuals[0] > residuals[1] > residuals[2]
+
+
+def test_a_hopeless_system_still_gets_a_small_residual():
+    A, b = linalg.hilbert(60), np.linspace(1, 2, 60)
+    solution = pl.solve(A, b, maxiter=300)
+    assert not solution.ok
+    assert linalg.norm(b - A @ solution.x) < 1e-2 * linalg.norm(b)
 
 
 def test_atol_is_in_the_units_of_b():

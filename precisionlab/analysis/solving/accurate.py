@@ -13,6 +13,7 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
+from precisionlab.analysis.solving.scaling import exponent_of, shifted
 from precisionlab.backends.base import Backend, Operator, Vector
 from precisionlab.backends.entries import Entries, approximation, as_float64
 from precisionlab.backends.float64 import Float64
@@ -62,7 +63,15 @@ class _Finer(Accurate):
         r = -(self.A @ self.fine.convert(x))
         for part in parts:
             r = r - self.fine.convert(part)
-        return self.working.convert(r if b is None else r + self.fine.vector(b))
+        return self._rounded(r if b is None else r + self.fine.vector(b))
+
+    def _rounded(self, r: Vector) -> Vector:
+        """Overflow gives infinities. Underflow never gives zero, which would pass every test."""
+        exponent = exponent_of(r.log10_norm())
+        unit = self.working.convert(shifted(self.fine, r, -exponent))
+        while (rounded := shifted(self.working, unit, exponent)).is_zero() and not unit.is_zero():
+            exponent += 1
+        return rounded
 
 
 def _engine(backend: Backend) -> str:

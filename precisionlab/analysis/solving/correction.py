@@ -29,6 +29,7 @@ def correct(split: Splitting) -> None:
         split.expected = run.r
         context.saw(run.gain)
         if flat or (split.out_of_steps and context.M is None and run.slope <= flat_slope / 2):
+            split.first_flat = split.first_flat or (split.x, run.r)
             absorb(split, run.r)
 
 
@@ -66,9 +67,10 @@ def _eigenvector_step(split: Splitting) -> bool:
 
 def _follow_witness(split: Splitting, run: Pass) -> None:
     """Under M a flat residual r is not b⊥, but Mr is null. If the nullity is 1, that will do."""
-    if not split.z_from_M and run.state.witness:
+    witness = run.state.witness[0] if run.state.witness else 0 * split.s
+    if not split.z_from_M and witness.is_finite() and not witness.is_zero():
         split.z_from_M, s = True, split.expected
-        split.move_to_z(s - project_out(s, split.system.unit(run.state.witness[0])))
+        split.move_to_z(s - project_out(s, split.system.unit(witness)))
         purify(split)
         if not split.z.is_zero():
             return

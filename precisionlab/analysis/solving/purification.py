@@ -35,6 +35,8 @@ def purify(split: Splitting, leak: float | None = None) -> None:
     """
     system, before, proofs = split.system, math.inf, 0
     while True:
+        if not (split.x.is_finite() and split.z.is_finite()):
+            return None
         Az, z_size = system.product(split.z), split.z.log10_norm()
         size = Az.log10_norm()
         stalled = not size < before - MARGIN or split.spent()
@@ -49,7 +51,7 @@ def purify(split: Splitting, leak: float | None = None) -> None:
         x_size, target = split.x.log10_norm(), split.target()
         gone = leak is not None and _negligible(split, z_size, size, target, x_size)
         if gone or z_size == ZERO or stalled:
-            return _release(split, size - z_size)
+            return release(split, size - z_size)
         before = size
         if split.context.M is None:
             leak = _pair_pass(split, Az)
@@ -166,7 +168,7 @@ def _negligible(split: Splitting, z_size: float, Az_size: float, target: float, 
     return z_size <= target and split.harmless(z_size, min(z_size - Az_size, -split.system.null), x)
 
 
-def _release(split: Splitting, slope: float) -> None:
+def release(split: Splitting, slope: float) -> None:
     """z is not null, so it returns to s. If it was nearly so, x may still do without it."""
     system, z = split.system, split.z
     split.move_to_z(-z)

@@ -11,7 +11,7 @@ from precisionlab.analysis.solving.criterion import (
     Tolerance,
     total,
 )
-from precisionlab.analysis.solving.purification import purify
+from precisionlab.analysis.solving.purification import purify, release
 from precisionlab.analysis.solving.splitting import Drift, Splitting
 from precisionlab.backends.base import Vector
 
@@ -31,6 +31,13 @@ def refine(split: Splitting) -> Candidate:
     if passed and suspect and measurable and best.s_size > ZERO:
         _look_deeper(split, best)
         return _iterate(split)
+    if not passed and split.first_flat and best.z_size == ZERO:
+        # On a hopelessly ill-conditioned system, what followed may have been all rounding error.
+        x, r = split.first_flat
+        if r.log10_norm() < best.s_size - MARGIN:
+            split.x, split.z = x, r
+            release(split, system.flat + system.A.size)
+            return split.measure()
     return best
 
 
@@ -64,6 +71,8 @@ def _iterate(split: Splitting) -> Candidate:
             purify(split)
         else:
             correct(split)
+        if not (split.x.is_finite() and split.z.is_finite()):
+            return best
         now = split.measure()
         better = merit(now) < merit(best) - MARGIN or context.fallbacks > fallbacks
         stalls = 0 if better else stalls + 1

@@ -22,7 +22,7 @@ from precisionlab.backends.entries import Entries
 from precisionlab.backends.matrices import Matrix
 from precisionlab.backends.scalars import LOG10_2, log10
 from precisionlab.backends.table import resolve_backend
-from precisionlab.errors import InputError, RangeError, finite_number, whole_number
+from precisionlab.errors import InputError, finite_number, whole_number
 from precisionlab.problems.problem import Problem
 from precisionlab.report.words import power_of_ten
 from precisionlab.solvers.table import METHODS, Method, Solver, resolve_solver
@@ -151,7 +151,7 @@ def _rounded(request: _Request) -> Solution:
 
     split = Splitting(context, system.b, tolerance, callback and observe, request.shortest)
     if request.x0 is not None:
-        split.start_from(_scaled_start(system, request.x0))
+        split.start_from(shifted_entries(request.x0, -system.x_exponent))
     best = refine(split)
 
     shortest = request.shortest or (request.x0 is None and M is None)
@@ -182,16 +182,6 @@ def _rounded(request: _Request) -> Solution:
 
 
 _ESTIMATED = (SolveStatus.SOLVED, SolveStatus.LEAST_SQUARES, SolveStatus.ILL_CONDITIONED)
-
-
-def _scaled_start(system: System, x0: Entries) -> Vector:
-    try:
-        x = system.backend.vector(shifted_entries(x0, -system.x_exponent))
-    except RangeError:
-        x = None
-    if x is None or not x.is_finite():
-        raise RangeError("x0 is out of all scale with A and b; leave it out")
-    return x
 
 
 def _exactly(request: _Request) -> Solution:

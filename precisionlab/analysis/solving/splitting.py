@@ -18,6 +18,7 @@ from precisionlab.analysis.solving.probes import proven_gain
 from precisionlab.analysis.solving.system import System
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.entries import Entries
+from precisionlab.errors import RangeError
 from precisionlab.solvers.state import Recurrence
 
 _RESERVE_PER_THOUSAND = 20
@@ -80,6 +81,7 @@ class Splitting:
     Attributes:
         s: The true b − z − Ax when last measured.
         expected: What s would be now, but for rounding.
+        first_flat: x and its residual when that first went flat.
         shortest: Whether null parts that come from x0 or M matter.
     """
 
@@ -99,11 +101,16 @@ class Splitting:
         self.nullness, self.drift = Nullness(), Drift()
         self.steps, self.out_of_steps, self.singular_to_rounding = 0, False, False
         self.z_from_M = False
+        self.first_flat: tuple[Vector, Vector] | None = None
         # A long pass leaves rounding errors in x that a few fresh steps remove.
         self._reserve = _RESERVE_PER_THOUSAND * (context.maxiter // 1000)
 
-    def start_from(self, x0: Vector) -> None:
+    def start_from(self, entries: Entries) -> None:
         """Clearing x0 of its null part costs a solve, which is not worth it if zero is as good."""
+        try:
+            x0 = self.system.backend.vector(entries)
+        except RangeError:
+            return
         r = self.system.residual(self.b, x=x0)
         useful = r.log10_norm() < self.rounded_b.log10_norm() and self.tolerance.error is not None
         if useful or (r.is_finite() and not self.shortest):

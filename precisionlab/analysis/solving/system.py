@@ -117,7 +117,7 @@ class System:
 
     def residual(self, b: Entries | None, *parts: Vector, x: Vector) -> Vector:
         """b − Σ parts − Ax for the exact A, as accurately as it can be had."""
-        if self.accurate and not x.is_zero():
+        if self.accurate and not all(vector.is_zero() for vector in (x, *parts)):
             self.A.products += 1
             x = self.shifted(x, -self.A.late_exponent)
             return self.accurate.residual(b, *parts, x=x)
