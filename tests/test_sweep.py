@@ -143,3 +143,20 @@ def test_an_exact_run_has_no_drift_even_with_irrational_entries():
     rounded, exact = pl.sweep(problem, "cg", [20], backends="exact").rows
     assert exact.log10_error == exact.log10_drift == -math.inf
     assert rounded.log10_drift == pytest.approx(rounded.log10_error)
+
+
+def test_rank_tol_stops_runs_only_where_it_drops_a_true_eigenvalue():
+    def errors(smallest):
+        eigenvalues = [*(1 + sympy.Rational(k, 30) for k in range(30)), smallest]
+        problem = pl.Problem(sympy.diag(*eigenvalues), [1] * 31, rank_tol=1e-6)
+        return pl.sweep(problem, "cr_pinv", [60], drift=False).rows[0].log10_error
+
+    assert errors(0) < -50
+    assert errors(sympy.Rational(1, 10**17)) < -6.5  # and not the √1e-6 of rank_tol itself
+
+
+def test_unit_square_is_singular_to_rounding_and_sweeps_with_rank_tol(shared_data):
+    path = shared_data / "matrices/unit_square.mat"
+    assert "rank_tol" in pl.sweep(pl.load(path), "cr_pinv", [8], steps=2).notes[-1]
+    swept = pl.sweep(pl.load(path, rank_tol=1e-12), "minares_pinv", [8, 24])
+    assert swept.digits_needed("minares_pinv", 1e-12) == 24

@@ -49,6 +49,7 @@ class Stop:
     steps: int | None = None
     rtol: float | None = None
     from_grade: bool = False  # steps that the grade set, and not the user
+    flat: float | None = None  # the curvature that counts as zero, in place of rank_tol
 
     def __post_init__(self) -> None:
         if self.steps is not None:
@@ -126,7 +127,7 @@ def advance(
     limit = stop.steps
     if limit is None:
         limit = problem.size * (1 if backend.bits is None else _STEPS_PER_UNKNOWN)
-    rule = Rule(A, b, backend.bits, stop.rtol, problem.rank_tol)
+    rule = Rule(A, b, backend.bits, stop.rtol, stop.flat or problem.rank_tol)
     stop_early = stop.steps is None or stop.rtol is not None
     return drive(method.recurrence(backend), rule, limit, stop_early=stop_early, observe=observe)
 

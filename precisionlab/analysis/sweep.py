@@ -1,6 +1,7 @@
 """Error and drift of several solvers over a range of precisions."""
 
 import math
+import sys
 from copy import copy
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
@@ -129,9 +130,11 @@ def sweep(
 
 def default_stop(problem: Problem, asked: Stop) -> Stop:
     """What was asked for, or else the steps that exact arithmetic needs."""
-    # With rank_tol a run must end before it starts to resolve the dropped eigenvalues.
-    if asked != Stop() or problem.rank_tol:
+    if asked != Stop():
         return asked
+    # A run must end before it starts to resolve the eigenvalues that rank_tol drops.
+    if problem.rank_tol and (flat := _dropped_level(problem, problem.rank_tol)):
+        return Stop(flat=flat)
     if (steps := exact_steps(problem)) is None:
         raise TooLargeError(
             f"the grade of {problem.name}, which sets the default steps, is not affordable; "
@@ -140,12 +143,25 @@ def default_stop(problem: Problem, asked: Stop) -> Stop:
     return Stop(steps, from_grade=True)
 
 
+def _dropped_level(problem: Problem, rank_tol: float) -> float:
+    """Just above the dropped eigenvalues, over ‖A‖; zero if they are all exactly zero."""
+    spectrum = problem._spectrum()
+    if spectrum is None or not spectrum.norm:
+        return rank_tol
+    sizes = abs(spectrum.eigenvalues) / spectrum.norm
+    dropped = sizes[sizes < rank_tol]
+    if spectrum.exact_rank == len(sizes) - len(dropped):
+        return 0.0
+    level = 2 * (dropped.max(initial=0) + sys.float_info.epsilon)
+    return min(rank_tol, 10.0 ** math.ceil(math.log10(level)))
+
+
 def describe_stop(problem: Problem, asked: Stop, used: Stop) -> str:
     if used.rtol is not None:
         cap = "" if used.steps is None else f", or after {used.steps} steps"
         return f"Each run stops by the paper's rule at rtol = {used.rtol:g}{cap}."
     if used.steps is None:
-        return f"Each run stops once its curvature falls to rank_tol = {problem.rank_tol:g}."
+        return f"Each run stops at a curvature of {used.flat:g}·‖A‖, short of what rank_tol drops."
     if asked.steps is not None:
         return f"Each run takes {used.steps} steps."
     kind = "consistent" if problem.consistent else "inconsistent"
@@ -186,9 +202,9 @@ class _Job:
         lighter = copy(problem)
         lighter._facts = problem._facts.without_reference()
         vars(lighter).pop("solution", None)
-        solution = reference and (
-            reference.solution if reference.exact else pack(reference.solution)
-        )
+        solution: Entries | str | None = None
+        if reference is not None:
+            solution = reference.solution if reference.exact else pack(reference.solution)
         return cls(lighter, methods, stop, solution, keep_answers)
 
     def __call__(self, kind: str, name: str, *arguments: Any) -> Any:

@@ -22,7 +22,6 @@ class Checkpoint:
     def __init__(self, path: StrPath, settings: dict[str, Any]) -> None:
         self.folder = Path(path)
         settings = json.loads(json.dumps(settings))
-        self.owner = _digest(json.dumps(settings, sort_keys=True))
         if (self.folder / _SETTINGS).exists():
             with reading(self.folder / _SETTINGS, "checkpoint", FORMAT_VERSION) as stored:
                 theirs = stored["settings"]
@@ -32,11 +31,13 @@ class Checkpoint:
                     f"the checkpoint {path} belongs to other work (it differs in "
                     f"{', '.join(differing)}); name another folder, or delete it to start again"
                 )
+            settings = theirs  # an older release's may lack settings that are None here
         elif self.folder.exists() and not self._is_empty_folder():
             raise InputError(f"{path} exists and is not a checkpoint; name a new folder")
         else:
             self.folder.mkdir(parents=True, exist_ok=True)
             self._write(_SETTINGS, "checkpoint", {"settings": settings})
+        self.owner = _digest(json.dumps(settings, sort_keys=True))
 
     def finished(self, keys: Iterable[str]) -> dict[str, Any]:
         """The stored results among `keys`. A damaged cell counts as unfinished."""

@@ -27,7 +27,7 @@ from precisionlab.problems.problem import Problem
 from precisionlab.report.words import power_of_ten
 from precisionlab.solvers.table import METHODS, Method, Solver, resolve_solver
 
-DEFAULT_SOLVER = "minres"
+DEFAULT_SOLVER = "minres"  # by the ranking in docs/solvers.md
 _FALLBACK = METHODS["minres"]  # it cannot break down, and has a form for exact arithmetic
 _STEPS_PER_UNKNOWN, _SPARE_STEPS = 20, 5000
 
