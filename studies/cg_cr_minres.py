@@ -37,4 +37,4 @@ def study(page: Page) -> None:
     digits = range(4, 33, 4) if page.quick else range(16, 145, 16)
     error_against_digits(page, "digits", problems["psd"], digits)
     for spectrum, pair in pairs.items():
-        page.conclude(f"With the {spectrum} spectrum. {verdict(*pair)}")
+        page.conclude(f"{verdict(*pair).removesuffix('.')} ({spectrum}).")

@@ -83,7 +83,7 @@ class Page:
         self, name: str, caption: str, rows: int, columns: int, height: float = 3.0, **kind: Any
     ) -> Iterator[list[Any]]:
         """A grid of axes, row by row, that is saved and shown once it has been drawn on."""
-        figure = Figure(figsize=(min(5.6 * columns, 12), height * rows), layout="constrained")
+        figure = Figure(figsize=(min(7 * columns, 12), height * rows), layout="constrained")
         yield list(figure.subplots(rows, columns, squeeze=False, subplot_kw=kind).flat)
         figure.savefig(self.folder / f"{name}.png", dpi=80 if self.quick else 130)
         source = f"{self.folder.name}/{name}.png"

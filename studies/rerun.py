@@ -15,7 +15,7 @@ BLAME = {
     "method": "The method is to blame",
     "rounding": "Rounding is to blame",
     "both": "The method and rounding share the blame",
-    "neither": "Nothing blows up",
+    "neither": "Nothing is to blame",
 }
 
 
@@ -41,12 +41,12 @@ def rise(run: pl.Run, steps: int | None = None) -> float:
 
 
 def culprit(rounded: float, unrounded: float) -> str:
-    """What a rise in float64 is due to, given the rise without rounding. Tenfold is what counts."""
-    if rounded < 1:
+    """What a rise in float64 is due to. Rounding has a part if it makes the rise ten times more."""
+    if rounded <= AGREEMENT:
         return "neither"
-    if unrounded < 1:
-        return "rounding" if rounded > unrounded + 1 else "method"
-    return "both" if rounded > unrounded + 1 else "method"
+    if rounded <= unrounded + 1:
+        return "method"
+    return "both" if unrounded >= 1 else "rounding"
 
 
 def verdict(rounded: pl.Run, unrounded: pl.Run) -> str:

@@ -28,7 +28,7 @@ def study(page: Page) -> None:
     page.heading("1. CR is generally more stable than CG, whether or not the system is consistent")
     summary = survey(page, d, seeds)
     consistent = pl.gallery.diagonal(d, d // 5, "indefinite", rotated=True, inconsistency=0)
-    page.say(across_precisions("consistent", consistent, range(8, 65, 8)))
+    page.say(across_precisions("consistent", consistent, range(8, 129, 8)))
     page.conclude(f"Claim 1. {summary}")
 
     page.heading("2. Unlike CR, CG is extremely unstable on inconsistent systems")

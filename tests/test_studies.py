@@ -79,7 +79,13 @@ def test_the_rise_of_a_residual_by_hand(script):
 
 @pytest.mark.parametrize(
     ("rounded", "unrounded", "cause"),
-    [(0.5, 9, "neither"), (33, 55, "method"), (5, 0.1, "rounding"), (60, 4, "both")],
+    [
+        (0, 9, "neither"),
+        (0.9, 0.9, "method"),
+        (33, 55, "method"),
+        (5, 0.1, "rounding"),
+        (60, 4, "both"),
+    ],
 )
 def test_the_blame_follows_the_data(script, rounded, unrounded, cause):
     assert script("rerun").culprit(rounded, unrounded) == cause
