@@ -19,6 +19,7 @@ SOLVERS = [
     *("cg", "cr", "minres", "cg_pinv", "cr_pinv", "minres_pinv", "cg_smoothed", "lanczos_cg"),
     *("fom", "gmres", "mr2", "minres_qlp", "minares", "minares_pinv", "lsmr"),
 ]
+IN_SOLVE = ["cr", "minres", "minres_qlp", "minares", "mr2", "lsmr"]
 FLOAT64_DIGITS = 53 * math.log10(2)
 TARGET = 1e-6
 STEPS_PER_UNKNOWN = 12
@@ -73,6 +74,17 @@ def measure(problem, solver):
     }
 
 
+def measure_in_solve(problem, solver):
+    """The same recurrence inside `solve`'s safeguards, which stop it with no help from A⁺b."""
+    solution = pl.solve(problem, solver=solver, backend="float64")
+    wanted = problem.solution.astype(float)
+    error = np.linalg.norm(solution.x - wanted) / np.linalg.norm(wanted)
+    return {
+        "lost": lost(math.log10(error) if error else -math.inf),
+        "products": solution.matvecs if solution.ok and error <= TARGET else None,
+    }
+
+
 def ranking(rows):
     """One line for each solver: by systems brought to the target, then by digits lost."""
     fewest = {}
@@ -80,7 +92,7 @@ def ranking(rows):
         if row["products"]:
             fewest[row["problem"]] = min(row["products"], fewest.get(row["problem"], math.inf))
     lines = []
-    for solver in SOLVERS:
+    for solver in dict.fromkeys(row["solver"] for row in rows):
         own = [row for row in rows if row["solver"] == solver]
         ratios = [row["products"] / fewest[row["problem"]] for row in own if row["products"]]
         cost = geometric_mean(ratios) if ratios else math.inf
@@ -107,19 +119,24 @@ def main():
     parser.add_argument("--data", type=Path, help="a folder of SuiteSparse .mtx files")
     parser.add_argument("--out", type=Path, default=Path("results"))
     parser.add_argument("--quick", action="store_true", help="fewer and smaller systems")
+    parser.add_argument("--only", choices=["alone", "in_solve"], help="one of the two tables")
     arguments = parser.parse_args()
-    rows = [
-        {"class": name, "problem": problem.name, "solver": solver, **measure(problem, solver)}
-        for name, problems in systems(arguments.data, arguments.quick).items()
-        for problem in problems
-        for solver in SOLVERS
-    ]
-    print(markdown(ranking(rows)))
     arguments.out.mkdir(parents=True, exist_ok=True)
-    with open(arguments.out / "ranking.csv", "w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, rows[0])
-        writer.writeheader()
-        writer.writerows(rows)
+    classes = systems(arguments.data, arguments.quick)
+    parts = {"alone": (SOLVERS, measure), "in_solve": (IN_SOLVE, measure_in_solve)}
+    for part in [arguments.only] if arguments.only else parts:
+        solvers, measured = parts[part]
+        rows = [
+            {"class": name, "problem": problem.name, "solver": solver, **measured(problem, solver)}
+            for name, problems in classes.items()
+            for problem in problems
+            for solver in solvers
+        ]
+        print(f"{part}:\n\n{markdown(ranking(rows))}\n", flush=True)
+        with open(arguments.out / f"ranking_{part}.csv", "w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(file, rows[0])
+            writer.writeheader()
+            writer.writerows(rows)
 
 
 if __name__ == "__main__":
