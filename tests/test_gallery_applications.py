@@ -1,5 +1,6 @@
 """The paper's three applications, on a user's own grid, image or table."""
 
+import json
 import math
 import pickle
 
@@ -10,7 +11,7 @@ from PIL import Image
 
 import precisionlab as pl
 from precisionlab import gallery
-from precisionlab.cli.options import read_problem
+from precisionlab.cli import main
 
 PIXELS = np.random.RandomState(0).randint(0, 256, (5, 7, 3)).astype(np.uint8)
 TABLE = [[0, 0, 1], [1, 0, 2], [0, 2, 3], [3, 1, 4], [2, 2, 5]]
@@ -128,7 +129,7 @@ def test_every_application_runs_in_every_back_end(problem, backend, bound):
     assert np.linalg.norm(x.astype(float) - wanted) <= bound * np.linalg.norm(wanted)
 
 
-def test_the_command_line_builds_them(tmp_path, monkeypatch):
+def test_the_command_line_builds_them(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Image.fromarray(PIXELS).save("Photo.png")
     (tmp_path / "t.csv").write_text("a;b;c\n0,5;1;7\n2;1,5;8\n4;3;9\n")
@@ -138,7 +139,9 @@ def test_the_command_line_builds_them(tmp_path, monkeypatch):
         "deblurring:Photo.png,channel=red": 35,
         "kernel_regression:t.csv,validation=0": 3,
     }
-    assert {text: read_problem(None, None, text, 0, None).size for text in sizes} == sizes
+    for text, size in sizes.items():
+        assert not main(["sweep", "--gallery", text, "--digits", "16", "--steps", "1", "--json"])
+        assert json.loads(capsys.readouterr().out)["size"] == size
 
 
 @pytest.mark.parametrize(
