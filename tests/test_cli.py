@@ -98,3 +98,11 @@ def test_help_loads_nothing_heavy(command):
 def test_the_gallerys_own_b_is_kept_unless_a_seed_is_typed(extra, random, capsys):
     assert main(["sweep", "--gallery", "neumann_poisson:2", "--digits", "8", *extra]) == 0
     assert ("random b" in capsys.readouterr().out) == random
+
+
+@pytest.mark.parametrize(("limit", "rounded"), [(10**6, False), (10, True)])
+def test_solve_rounds_only_long_files_and_says_so(limit, rounded, monkeypatch, capsys):
+    monkeypatch.setattr("precisionlab.cli.solve._MOST_BYTES_READ_EXACTLY", limit)
+    assert main(["solve", "A.mtx", "b.txt", "--out", "x.txt"]) == 0
+    assert ("rounded to float64" in capsys.readouterr().out) == rounded
+    assert [float(line) for line in Path("x.txt").read_text().split()] == pytest.approx([1, 0.5, 0])

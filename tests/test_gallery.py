@@ -157,3 +157,10 @@ def test_hilbert(n):
 def test_bad_arguments_name_their_cause(family, size, keywords, cause):
     with pytest.raises(pl.InputError, match=cause):
         family(size, **keywords)
+
+
+def test_numpy_numbers_serve_as_arguments():
+    plain = {"d": 12, "zeros": 3, "seed": 1, "negatives": 2, "smallest": 0.01, "cluster": 2}
+    from_numpy = {name: np.array([value])[0] for name, value in plain.items()}
+    first, second = pl.gallery.diagonal(**plain), pl.gallery.diagonal(**from_numpy)
+    assert (first.name, list(first.solution)) == (second.name, list(second.solution))

@@ -275,7 +275,7 @@ import sys, numpy as np, scipy.sparse as sparse, precisionlab as pl
 from precisionlab.backends import entries
 entries.mpq = None
 A = sparse.diags_array([1.0, 4.0, 1.0], offsets=[-1, 0, 1], shape=(999, 999))
-assert pl.solve(A, np.ones(999)).ok and not {"numba", "sympy", "flint"} & set(sys.modules)
+assert pl.solve(A, np.ones(999)).ok and not {"llvmlite", "sympy", "flint"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
 

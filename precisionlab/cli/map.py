@@ -31,14 +31,7 @@ _MOST_VALUES = 10_000
 )
 @options.solvers_option("cg_pinv,cr_pinv")
 @click.option("--digits", metavar="FIRST:LAST:STEP", help="Or a list.  [default: the axis's own]")
-@click.option(
-    "--backends",
-    "--backend",
-    "backends",
-    metavar="NAMES",
-    multiple=True,
-    help="Other arithmetics to set beside the digits, such as float32,float64.",
-)
+@options.backends_option
 @click.option("--seeds", type=int, help="How many, from --seed on.  [default: 5; 1 with RHS]")
 @click.option("--size", type=int, help="Unknowns of the random diagonal axes.  [default: 100]")
 @click.option("--rotated", is_flag=True, help="Rotate those diagonals to dense matrices.")

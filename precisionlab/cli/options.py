@@ -47,6 +47,14 @@ stop_options = _stacked(
     ),
     click.option("--rtol", type=float, help="Stop by the paper's rule at this tolerance."),
 )
+backends_option = click.option(
+    "--backends",
+    "--backend",
+    "backends",
+    metavar="NAMES",
+    multiple=True,
+    help="Other arithmetics to set beside the digits, such as float16,float64,exact.",
+)
 # A command takes these three and hands them to `sweep` or `catastrophe_map` under the same names.
 parallel_options = _stacked(
     click.option("--workers", type=int, help="Processes to use.  [default: every core]"),
@@ -83,12 +91,18 @@ def split_names(given: Sequence[str]) -> list[str]:
 
 
 def read_problem(
-    matrix: str | None, rhs: str | None, gallery: str | None, seed: int, rank_tol: float | None
+    matrix: str | None,
+    rhs: str | None,
+    gallery: str | None,
+    seed: int,
+    rank_tol: float | None,
+    *,
+    float64: bool = False,
 ) -> "Problem":
     if (matrix is None) == (gallery is None):
         raise InputError("give either a MATRIX file or --gallery, such as --gallery hilbert:6")
     if matrix is not None:
-        return pl.load(matrix, rhs, rank_tol=rank_tol, seed=seed)
+        return pl.load(matrix, rhs, rank_tol=rank_tol, seed=seed, float64=float64)
     return _gallery_problem(str(gallery), seed, rank_tol)
 
 

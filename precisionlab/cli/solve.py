@@ -1,5 +1,6 @@
 """precisionlab solve"""
 
+import os
 from typing import Any
 
 import click
@@ -10,6 +11,8 @@ from precisionlab.errors import InputError
 
 _MOST_ENTRIES_SHOWN = 20
 _NOT_OK = 1
+# Beyond this, holding decimals exactly would cost more than a float64 solve.
+_MOST_BYTES_READ_EXACTLY = 5_000_000
 
 
 @click.command("solve")
@@ -43,7 +46,7 @@ def command(
     """
     from precisionlab.analysis.solving.solution import number_text
     from precisionlab.backends.table import resolve_backend
-    from precisionlab.problems.files import check_vector_destination, write_vector
+    from precisionlab.problems.files import check_vector_destination
 
     if backend is not None and digits is not None:
         raise InputError("give either --backend or --digits, not both")
@@ -52,7 +55,12 @@ def command(
     suffixes = [check_vector_destination(path, float64=floats).suffix.lower() for path in out]
     options.check_outputs(out, suffixes, source["matrix"], source["rhs"])
     chosen: dict[str, Any] = {} if solver is None else {"solver": solver}
-    problem = options.read_problem(**source)
+    matrix = source["matrix"] or ""
+    long_file = os.path.isfile(matrix) and os.path.getsize(matrix) > _MOST_BYTES_READ_EXACTLY
+    rounded = long_file and arithmetic == pl.Float64()
+    problem = options.read_problem(**source, float64=rounded)
+    if rounded:
+        problem.notes += ("The file is long, so it was rounded to float64 as it was read.",)
     result = pl.solve(problem, rtol=rtol, atol=atol, maxiter=maxiter, backend=arithmetic, **chosen)
     click.echo(result.to_json() if as_json else repr(result))
     if not (as_json or out):
@@ -62,6 +70,6 @@ def command(
             click.echo(f"… and {len(result.x) - _MOST_ENTRIES_SHOWN:,} more; --out writes them all")
     if result.status != result.Status.OUT_OF_RANGE:
         for path in out:
-            write_vector(path, result.x)
+            result.save(path)
             options.say_written(path, as_json)
     return 0 if result.ok else _NOT_OK

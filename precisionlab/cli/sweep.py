@@ -13,14 +13,7 @@ from precisionlab.errors import finite_number
 @options.problem_options
 @options.solvers_option("cg,cg_pinv,cr_pinv")
 @click.option("--digits", metavar="FIRST:LAST:STEP", help="Or a list: 8,16,32.  [default: 8:64:8]")
-@click.option(
-    "--backends",
-    "--backend",
-    "backends",
-    metavar="NAMES",
-    multiple=True,
-    help="Other arithmetics to set beside the digits, such as float64,exact.",
-)
+@options.backends_option
 @options.stop_options
 @click.option("--target", type=float, default=1e-8, show_default=True, help="The error aimed at.")
 @click.option(

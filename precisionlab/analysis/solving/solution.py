@@ -9,6 +9,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from precisionlab.backends.base import Backend
+from precisionlab.output import StrPath
 from precisionlab.report.tables import html_page_part
 from precisionlab.report.words import power_of_ten
 
@@ -56,6 +57,12 @@ class Solution:
     @property
     def ok(self) -> bool:
         return self.status in (SolveStatus.SOLVED, SolveStatus.LEAST_SQUARES)
+
+    def save(self, path: StrPath) -> None:
+        """Write x with all its digits (.txt, .csv, .mtx, .npy); `load` reads it back equal."""
+        from precisionlab.problems.files import write_vector
+
+        write_vector(path, self.x)
 
     def to_json(self) -> str:
         """Everything, with floats as numbers and all other entries as text with every digit."""

@@ -37,13 +37,13 @@ def load(
     [[1/10, 1/3], [1/3, 2]]
     """
     Problem([[1]], rank_tol=rank_tol, seed=seed)  # bad options are no fault of the file's
-    first = _read(matrix, Request("A", with_rhs=rhs is None, float64=float64))
-    A, b, notes = first.array, first.rhs, _sentences(matrix, first)
+    first = read_contents(matrix, Request("A", with_rhs=rhs is None, float64=float64))
+    A, b, notes = first.array, first.rhs, notes_on(matrix, first)
     square = len(A.shape) == 2 and A.shape[0] == A.shape[1] > 0
     if rhs is not None and square:
         request = Request("b", A.shape[0], float64=float64, decimal_commas=first.decimal_commas)
-        second = _read(rhs, request)
-        b, notes = second.array, notes + _sentences(rhs, second)
+        second = read_contents(rhs, request)
+        b, notes = second.array, notes + notes_on(rhs, second)
         with _naming(rhs, second.notes):
             _check_length(b, A.shape[0])
     with _naming(matrix, first.notes):
@@ -54,10 +54,10 @@ def load(
 
 def read_array(path: StrPath) -> RawArray:
     """The array in a file, exactly, whatever its shape."""
-    return _read(path, Request()).array
+    return read_contents(path, Request()).array
 
 
-def _read(source: StrPath, request: Request) -> Contents:
+def read_contents(source: StrPath, request: Request) -> Contents:
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"load takes file names, not {type(source).__name__}; give arrays to Problem(A, b)"
@@ -81,7 +81,7 @@ def _check_length(b: RawArray, size: int) -> None:
         )
 
 
-def _sentences(source: StrPath, contents: Contents) -> tuple[str, ...]:
+def notes_on(source: StrPath, contents: Contents) -> tuple[str, ...]:
     return tuple(f"In {Path(source).name}, {note}." for note in contents.notes)
 
 

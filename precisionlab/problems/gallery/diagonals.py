@@ -48,7 +48,8 @@ def diagonal(
     True
     """
     d = whole_number("d", d, 1, _MAX_ROTATED_SIZE if rotated else _MAX_SIZE)
-    rank = d - whole_number("zeros", zeros, 0, d)
+    zeros, cluster = whole_number("zeros", zeros, 0, d), whole_number("cluster", cluster, 1)
+    rank = d - zeros
     seed = whole_number("seed", seed, 0, 2**32 - 1)
     if spectrum not in SPECTRA:
         raise unknown("spectrum", spectrum, SPECTRA)

@@ -95,13 +95,13 @@ def _source(table: Any) -> tuple[str, Table, tuple[str, ...]]:
     if not (paths and all(isinstance(path, str | os.PathLike) for path in paths)):
         return "a table", _numbers(raw_array(table, "table"), "the table"), ()
     from precisionlab.problems.files.contents import Request
-    from precisionlab.problems.files.loading import _read, _sentences
+    from precisionlab.problems.files.loading import notes_on, read_contents
 
     parts, notes = [], list[str]()
     for path in paths:
-        contents = _read(path, Request(float64=True))
+        contents = read_contents(path, Request(float64=True))
         parts.append(_numbers(contents.array, os.fspath(path)))
-        notes += _sentences(path, contents)  # a dropped column of labels renumbers the others
+        notes += notes_on(path, contents)  # a dropped column of labels renumbers the others
     if len({part.shape[1] for part in parts}) > 1:
         raise InputError("the files differ in their number of columns; give tables that match")
     return " + ".join(Path(path).name for path in paths), np.vstack(parts), tuple(notes)
