@@ -210,6 +210,11 @@ def test_a_dask_cluster_that_loses_a_worker(problem, serial, tmp_path, capsys):
         assert main([*command.split(), "--scheduler", cluster.scheduler_address]) == 0
         assert capsys.readouterr().out == serial.to_json()
 
+        survey = (lambda zeros, seed: pl.gallery.diagonal(8, zeros, seed=seed), [2, 4])
+        grid = {"digits": [8, 20], "seeds": 2}
+        on_cluster = pl.catastrophe_map(*survey, executor=client, **grid)
+        assert on_cluster == pl.catastrophe_map(*survey, workers=1, **grid)
+
         solvers = {"cg": "cg", "cr": dying_solver(tmp_path, 1)}
         survived = pl.sweep(problem, solvers, executor=client, **SETTINGS)
         assert list(tmp_path.iterdir())

@@ -81,8 +81,9 @@ def test_a_users_solver_and_a_complex_system_take_a_preconditioner():
 
 
 def test_a_sweep_does_not_hold_a_preconditioned_solver_to_the_plain_grade():
-    rows = pl.sweep(diagonal(1, 2, 3, 4), ["cg", "cg+jacobi"], [20]).rows
-    assert [(row.solver, row.steps) for row in rows] == [("cg", 4), ("cg+jacobi", 1)]
+    swept = pl.sweep(diagonal(1, 2, 3, 4), ["cg", "cg+jacobi"], [20])
+    assert [(row.solver, row.steps) for row in swept.rows] == [("cg", 4), ("cg+jacobi", 1)]
+    assert "stop by themselves" in str(swept)
 
 
 @pytest.mark.parametrize(

@@ -112,6 +112,10 @@ def sweep(
                 rows[key] = replace(rows[key], log10_drift=value)
 
     notes = [*problem.notes, problem._rounding_note()]
+    if stop.from_grade and any(method.preconditioned for method in methods.values()):
+        notes.append(
+            "A preconditioner changes the grade, so those runs stop by themselves instead."
+        )
     if drift and any(row.log10_drift is None for row in rows.values()):
         notes.append(
             "Drift is absent where exact arithmetic breaks down sooner, or where no affordable "
