@@ -162,3 +162,13 @@ def test_bad_arguments_are_named(options, message):
 def test_only_the_solvers_own_products_are_counted(solver, matvecs):
     result = pl.run(pl.Problem(*definite()), solver, steps=5, rtol=0, history=True)
     assert result.matvecs == matvecs
+
+
+def test_a_users_square_root_is_refused_only_in_exact_arithmetic():
+    def normalising(A, b):
+        yield b / b.dot(b) ** 0.5
+
+    problem = diagonal(1, 1, b=[3, 4])
+    assert list(pl.run(problem, normalising).x) == [0.6, 0.8]
+    with pytest.raises(ValueError, match="square root"):
+        pl.run(problem, normalising, "exact")

@@ -14,7 +14,7 @@ from precisionlab.backends.multiprecision import MAX_DIGITS, Mpmath
 from precisionlab.errors import whole_number
 from precisionlab.problems.problem import Problem
 from precisionlab.report.tables import Table, html_page_part
-from precisionlab.report.words import listed, plain_number, power_of_ten
+from precisionlab.report.words import counted, listed, plain_number, power_of_ten
 from precisionlab.solvers.table import Solver, resolve_solver
 
 _SECONDS_FOR_ONE_RUN = 5.0
@@ -52,7 +52,8 @@ class LeastPrecision:
                 f"with that many its error is {error}."
             )
         above = listed([str(self.digits + offset) for offset in CONFIRMING_OFFSETS])
-        found = f"{self.solver} needs {self.digits} digits for {goal} (confirmed at {above})."
+        digits = counted(self.digits, "digit")
+        found = f"{self.solver} needs {digits} for {goal} (confirmed at {above})."
         if self.predicted is None:
             return found
         return f"{found} One run at {self.max_digits} digits predicts {self.predicted}."

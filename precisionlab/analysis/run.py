@@ -12,6 +12,7 @@ from precisionlab.backends.base import Backend
 from precisionlab.backends.table import resolve_backend
 from precisionlab.errors import InputError, TooLargeError, finite_number, whole_number
 from precisionlab.problems.problem import Problem
+from precisionlab.report.words import counted
 from precisionlab.solvers.driver import Ending, Step, drive
 from precisionlab.solvers.stopping import Rule, Status
 from precisionlab.solvers.table import Method, Solver, resolve_solver
@@ -37,7 +38,7 @@ class Run:
     history: History
 
     def __repr__(self) -> str:
-        steps = f"{self.steps} step{'' if self.steps == 1 else 's'}"
+        steps = counted(self.steps, "step")
         ending = f"{self.status} after {steps} ({self.status.meaning})"
         return f"{self.solver} in {self.backend.label}: {ending}"
 

@@ -10,7 +10,7 @@ from precisionlab.errors import finite_number, unknown
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.report.figure import FIGURE_SUFFIXES, save_figure
 from precisionlab.report.tables import Table, html_page_part, write_csv
-from precisionlab.report.words import listed, plain_number, power_of_ten
+from precisionlab.report.words import counted, listed, plain_number, power_of_ten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -71,13 +71,16 @@ class Sweep:
             if (digits := self.digits_needed(solver, target)) is not None:
                 caveat = " or fewer" if digits == graded[0].digits else ""
                 caveat = caveat if graded[-1].reaches(target) else " (but misses it with more)"
-                reached.append(f"{solver} needs {digits} digits{caveat}")
+                reached.append(f"{solver} needs {counted(digits, 'digit')}{caveat}")
             elif formats := [row.backend for row in rows if row.reaches(target)]:
                 reached.append(f"{solver} needs {listed(formats, 'or')}")
             else:
                 finest = max(rows, key=lambda row: row.bits or math.inf)
                 missed.setdefault(_why_missed(finest, target), []).append(solver)
-        sentences = [f"For an error of {goal}, {listed(reached)}."] if reached else []
+        # Rounding delays convergence, so fewer digits may do for a run that takes more steps.
+        longest = max(row.steps for row in self.rows)
+        within = f"within {counted(longest, 'step')}"
+        sentences = [f"For an error of {goal} {within}, {listed(reached)}."] if reached else []
         clauses = [
             f"{listed(names)} never get{'s' if len(names) == 1 else ''} "
             f"{'there' if reached else f'to {goal}'}{why}"
@@ -171,6 +174,7 @@ def _why_missed(finest: Row, target: float) -> str:
     if error is not None and drift is not None and drift < min(error, 0) - 2:
         exact_error_floor = 10 ** min(error, 300) * 0.98 - 10**drift
         if exact_error_floor > target:
-            cut_short = f" in {finest.steps} steps" if finest.status == "step_limit" else ""
+            steps = counted(finest.steps, "step")
+            cut_short = f" in {steps}" if finest.status == "step_limit" else ""
             return f"{cut_short}, and would not in exact arithmetic either"
     return " in this sweep"

@@ -53,6 +53,9 @@ class Vector(ABC):
     def __neg__(self) -> Self:
         return self.__rmul__(-1)
 
+    def dot(self, other: Self) -> Scalar:
+        return self @ other
+
     def copy(self) -> Self:
         return self
 

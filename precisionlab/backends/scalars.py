@@ -4,7 +4,7 @@ import math
 from numbers import Integral, Rational
 from typing import Any
 
-from gmpy2 import mpq
+from gmpy2 import mpfr, mpq
 
 from precisionlab.errors import InputError
 
@@ -45,6 +45,11 @@ def exact_constant(value: object) -> Any:
         return mpq(int(value.numerator), int(value.denominator))
     if isinstance(value, float) and (math.frexp(value)[0] * 2**_CONSTANT_BITS).is_integer():
         return mpq(value)
+    if isinstance(value, mpfr):  # what gmpy2 makes of a rational under a root, or beside a float
+        raise InputError(
+            "a square root or a float would leak its rounding into this exact run; use Mpmath, "
+            "or a solver without them"
+        )
     raise InputError(
         f"a {type(value).__name__} ({value}) would leak its rounding into this run; write "
         "constants as integers or Fractions, and do not pass scalars through float or math"

@@ -32,3 +32,11 @@ def listed(items: Sequence[str], conjunction: str = "and") -> str:
     'cg, cr and minres'
     """
     return f"{', '.join(items[:-1])} {conjunction} {items[-1]}" if len(items) > 1 else items[0]
+
+
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "step"), counted(2000, "step")
+    ('1 step', '2,000 steps')
+    """
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from precisionlab.backends.base import Backend
 from precisionlab.output import StrPath
 from precisionlab.report.tables import html_page_part
-from precisionlab.report.words import power_of_ten
+from precisionlab.report.words import counted, power_of_ten
 
 
 class SolveStatus(StrEnum):
@@ -93,7 +93,7 @@ class Solution:
         figures = f"Relative residual {power_of_ten(self.log10_residual)}"
         if self.log10_error is not None:
             figures += f", estimated error {power_of_ten(self.log10_error)}"
-        work = f"{_counted(self.steps, 'step')} and {_counted(self.matvecs, 'product')}"
+        work = f"{counted(self.steps, 'step')} and {counted(self.matvecs, 'product')}"
         return [
             f"{'ok' if self.ok else 'NOT ok'} ({self.status}): {self.message}",
             f"{figures}, after {work} of {self.solver} in {self.backend.label}.",
@@ -121,7 +121,3 @@ def number_text(value: Any, backend: Backend) -> str:
 
 def _json_size(size: float | None) -> float | str | None:
     return size if size is None or math.isfinite(size) else str(size)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
