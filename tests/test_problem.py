@@ -110,3 +110,14 @@ def test_a_small_operator_is_probed_only_where_that_is_exact():
             getattr(rounding, fact)
     with pytest.raises(pl.InputError, match="not symmetric"):
         pl.Problem(operator(np.triu(P3)), [1, 0, 0])._reference(64)
+
+
+@pytest.mark.parametrize("unit", [1, 1j])
+def test_an_empty_row_does_not_hide_the_asymmetry_of_a_dense_matrix(unit):
+    A = np.array([[0, 0, 0], [0, 2, unit], [0, np.conj(unit) * (1 + 2.0**-50), 3]])
+    problem = pl.Problem(A, [1, 1, 1])
+    assert problem.to_float64()[0][1, 2] == unit * (1 + 2.0**-51)
+    assert "relative gap 4e-16" in problem.notes[0]
+    A[2, 1] = 5
+    with pytest.raises(ValueError, match=r"A\[1, 2\]"):
+        pl.Problem(A, [1, 1, 1])

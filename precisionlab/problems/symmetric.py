@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
+from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries, approximation, as_exact
 from precisionlab.backends.matrices import Dense, Diagonal, Matrix, Sparse
@@ -27,9 +28,10 @@ def symmetric_matrix(raw: RawArray, *, embed: bool) -> tuple[Matrix, tuple[str, 
     if raw.shape[0] == 0:
         raise InputError("A is empty; give a matrix with at least one row")
     if raw.places is None and not embed and np.array_equal(raw.real, raw.real.T):
-        diagonal = raw.real.diagonal().copy()
-        only_diagonal = np.count_nonzero(raw.real != 0) == np.count_nonzero(diagonal != 0)
-        return (Diagonal(diagonal) if only_diagonal else Dense(raw.real)), ()
+        return _dense_or_diagonal(raw.real), ()
+    parts = [part for part in (raw.real, raw.imaginary) if part is not None]
+    if raw.places is None and all(part.dtype != object for part in parts):
+        return _from_dense_floats(raw, embed)
     matrix, notes = _symmetrised(_sparse(raw, embed), 2 if embed else 1)
     rows, columns = matrix.rows, matrix.indices
     if np.array_equal(rows, columns):
@@ -41,6 +43,28 @@ def symmetric_matrix(raw: RawArray, *, embed: bool) -> tuple[Matrix, tuple[str, 
         square = (matrix.size, matrix.size)
         return Dense(RawArray(square, matrix.values, None, (rows, columns)).dense().real), notes
     return matrix, notes
+
+
+def _dense_or_diagonal(values: Entries) -> Matrix:
+    diagonal = values.diagonal().copy()
+    only_diagonal = np.count_nonzero(values != 0) == np.count_nonzero(diagonal != 0)
+    return Diagonal(diagonal) if only_diagonal else Dense(values)
+
+
+def _from_dense_floats(raw: RawArray, embed: bool) -> tuple[Matrix, tuple[str, ...]]:
+    """Spares a computed or complex matrix the sorting that sparse ones need."""
+    values, notes = raw.real, tuple[str, ...]()
+    if embed:
+        values = np.zeros((2 * len(values),) * 2)
+        values[::2, ::2] = values[1::2, 1::2] = raw.real
+        if raw.imaginary is not None:
+            values[::2, 1::2], values[1::2, ::2] = -raw.imaginary, raw.imaginary
+    if not np.array_equal(values, values.T):
+        size = len(values)
+        rows, columns = np.divmod(np.arange(size * size), size)
+        mean, notes = _averaged(values.ravel(), values.T.ravel(), rows, columns, 2 if embed else 1)
+        values = mean.reshape(size, size)
+    return _dense_or_diagonal(values + 0.0), notes  # the sum turns −0 into 0
 
 
 def _sparse(raw: RawArray, embed: bool) -> Sparse:
@@ -74,11 +98,19 @@ def _symmetrised(matrix: Sparse, block: int) -> tuple[Sparse, tuple[str, ...]]:
     values[np.searchsorted(keys, own)] = matrix.values
     mirror[np.searchsorted(keys, mirrored)] = matrix.values
 
-    scale = np.full(size, zero, values.dtype)
+    mean, notes = _averaged(values, mirror, rows, columns, block)
+    return Sparse.from_triplets(size, rows, columns, mean), notes
+
+
+def _averaged(
+    values: Entries, mirror: Entries, rows: NDArray[Any], columns: NDArray[Any], block: int
+) -> tuple[Entries, tuple[str, ...]]:
+    """The means of entries and their mirror images, if only rounding sets them apart."""
+    scale = np.full(rows.max() + 1, mpq(0) if values.dtype == object else 0.0, values.dtype)
     np.maximum.at(scale, rows, np.maximum(_magnitudes(values), _magnitudes(mirror)))
     with np.errstate(all="ignore"):
         gaps = _magnitudes(values - mirror) / np.minimum(scale[rows], scale[columns])
-    worst = int(np.argmax(gaps))
+    worst = int(np.argmax(np.where(values == mirror, 0, gaps)))  # an empty row gives 0/0
     if gaps[worst] > _ROUNDING_LEVEL:
         row, column = rows[worst] // block, columns[worst] // block
         if block == 2:
@@ -94,7 +126,7 @@ def _symmetrised(matrix: Sparse, block: int) -> tuple[Sparse, tuple[str, ...]]:
         f"A was symmetric only to rounding (relative gap {float(gaps[worst]):.0e}), "
         "so it was averaged with its transpose."
     )
-    return Sparse.from_triplets(size, rows, columns, mean), (note,)
+    return mean, (note,)
 
 
 def _magnitudes(values: Entries) -> Entries:
