@@ -295,3 +295,36 @@ def test_an_ill_scaled_hermitian_matrix_with_jacobi(shared_data):
     solution = pl.solve(A, b * (1 + 2j), M=sparse.diags_array(1 / A.diagonal().real))
     assert solution.ok
     assert close(solution.x, splu(A.tocsc()).solve(b * (1 + 2j)), 1e-9)
+
+
+def test_a_real_operator_keeps_the_imaginary_part_of_b():
+    A, out = np.array([[2.0, 1], [1, 3]]), np.zeros(2)
+    real = LinearOperator((2, 2), lambda v: np.matmul(A, v, out=out), dtype=float)
+    inverse = LinearOperator((2, 2), splu(sparse.csc_array(A)).solve, dtype=float)
+    for solution in (pl.solve(real, [5, 5j]), pl.solve(A, [5, 5j], M=inverse)):
+        assert solution.status == "solved"
+        assert close(solution.x, [3 - 1j, -1 + 2j])
+
+
+def test_a_start_that_cannot_be_cleared_in_time_names_the_way_out():
+    A, x = diag(np.arange(1.0, 31)), np.ones(30)
+    solution = pl.solve(A, A @ x, x, maxiter=3)
+    assert not solution
+    assert "shortest=False" in solution.message
+    assert pl.solve(A, A @ x, x, maxiter=3, shortest=False)
+    assert "shortest" not in pl.solve(A, A @ x, x / np.arange(1, 31), maxiter=3).message
+
+
+def test_only_an_operator_is_said_to_hide_eigenvalues():
+    A, b = np.array(P3, float), [1, 0, 0]
+    assert "as a matrix" in str(pl.solve(aslinearoperator(A), b))
+    assert "as a matrix" not in str(pl.solve(A, b))
+
+
+def test_an_endless_exact_solve_is_refused_unless_its_steps_are_given():
+    b = [Fraction(1, 3)] * 2000
+    A = sparse.diags_array(np.arange(1.0, 2001))
+    with pytest.raises(ValueError, match=r"2,000 steps .* maxiter"):
+        pl.solve(A, b)
+    assert pl.solve(A, b, maxiter=2).status == "step_limit"
+    assert list(pl.solve(2 * sparse.eye_array(2000), b).x) == [R(1, 6)] * 2000

@@ -5,9 +5,12 @@ import math
 from gmpy2 import lcm
 
 from precisionlab.backends.entries import Entries, approximation, as_exact
+from precisionlab.backends.matrices import MatrixFree
+from precisionlab.errors import TooLargeError
 from precisionlab.problems.problem import Problem
 
 _SAMPLE = 2000
+_MOST_EXACT_SECONDS = 600
 
 
 def rounded_seconds(problem: Problem, steps: int, bits: int) -> float:
@@ -23,6 +26,30 @@ def exact_run_seconds(problem: Problem, steps: int) -> float:
     length = entry_bits * steps**2 + _length(problem._rhs) * steps
     long_operations = matrix.size + matrix.work / 30
     return float(steps * (matrix.work * 2e-7 + long_operations * 4e-5 * (length / 16_000) ** 1.4))
+
+
+def refuse_long_exact_run(problem: Problem, remedy: str) -> None:
+    """Raise if an exact run to the grade would take many minutes, rather than seem to hang."""
+    if exact_run_seconds(problem, problem.size) <= _MOST_EXACT_SECONDS:
+        return
+    try:
+        steps = problem.grade
+    except TooLargeError:
+        if isinstance(problem._matrix, MatrixFree):
+            return  # its grade may well be small
+        steps = problem.size
+    if (seconds := exact_run_seconds(problem, steps)) > _MOST_EXACT_SECONDS:
+        raise TooLargeError(
+            f"an exact run of up to {steps:,} steps on {problem.name} could take "
+            f"{duration(seconds)}; {remedy}"
+        )
+
+
+def duration(seconds: float) -> str:
+    units = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
+    name, unit = next((pair for pair in units if seconds >= 2 * pair[1]), ("seconds", 1))
+    count = seconds / unit
+    return f"{round(count, 1 - math.floor(math.log10(count))):,g} {name}"
 
 
 def _length(entries: Entries) -> int:

@@ -190,8 +190,10 @@ def _matrix_of(A: Any, rhs: RawArray | None) -> tuple[Matrix, bool, tuple[str, .
         return Kronecker((A.to_sparse(), *pair)).to_sparse() if pair else A, complex_rhs, ()
     if hasattr(A, "matvec") or callable(A):
         size, function = _operator_size(A, rhs), getattr(A, "matvec", A)
-        if complex_rhs or np.dtype(getattr(A, "dtype", float)).kind == "c":
-            return MatrixFree(2 * size, _RealForm(function)), True, ()
+        dtype = getattr(A, "dtype", None)
+        kind = None if dtype is None else np.dtype(dtype).kind
+        if complex_rhs or kind == "c":
+            return MatrixFree(2 * size, _RealForm(function, real=kind == "f")), True, ()
         return MatrixFree(size, function), False, ()
     raw = raw_array(A, "A")
     embed = complex_rhs or raw.imaginary is not None
@@ -246,13 +248,23 @@ def _complex_number(real: Any, imaginary: Any) -> Any:
 
 
 class _RealForm:
-    """A complex operator, acting on interleaved real and imaginary parts."""
+    """An operator on complex vectors, acting on interleaved real and imaginary parts.
 
-    def __init__(self, function: Any) -> None:
-        self.function = function
+    One that is declared `real` gets each part alone, since it may drop or refuse an imaginary one.
+    """
+
+    def __init__(self, function: Any, *, real: bool) -> None:
+        self.function, self.real = function, real
 
     def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
         if values.dtype == object:
             raise InputError("a complex matrix-free operator runs in float64 only; give a matrix")
-        product = self.function(np.ascontiguousarray(values).view(complex))
-        return np.ascontiguousarray(product, dtype=complex).view(float)
+        if self.real:
+            product = self._applied(values[::2]) + 1j * self._applied(values[1::2])
+        else:
+            product = self._applied(np.ascontiguousarray(values).view(complex))
+        return np.asarray(product).view(float)
+
+    def _applied(self, vector: NDArray[Any]) -> NDArray[Any]:
+        # A copy, since the function may write every product to the same array.
+        return np.array(self.function(np.ascontiguousarray(vector)), dtype=complex).ravel()

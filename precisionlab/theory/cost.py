@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from precisionlab.backends.entries import is_rational
 from precisionlab.backends.matrices import Diagonal, MatrixFree
 from precisionlab.errors import InputError, TooLargeError, finite_number
-from precisionlab.problems.cost import exact_run_seconds, rounded_seconds
+from precisionlab.problems.cost import duration, exact_run_seconds, rounded_seconds
 from precisionlab.problems.problem import Problem
 
 DEFAULT_SECONDS = 300.0
@@ -80,8 +80,8 @@ def symbolic_seconds(grade: int) -> tuple[float, bool]:
 def refuse_beyond(allowed: float, work: str, seconds: float, at_least: bool = False) -> None:
     if seconds > allowed:
         raise TooLargeError(
-            f"{work} would take {'at least' if at_least else 'about'} {_duration(seconds)}, and "
-            f"{_duration(allowed)} are allowed; to go ahead anyway, raise max_seconds "
+            f"{work} would take {'at least' if at_least else 'about'} {duration(seconds)}, and "
+            f"{duration(allowed)} are allowed; to go ahead anyway, raise max_seconds "
             "(--max-seconds inf)"
         )
 
@@ -91,10 +91,3 @@ def _grade(problem: Problem) -> int:
         return problem.grade
     except TooLargeError:
         return problem.size
-
-
-def _duration(seconds: float) -> str:
-    units = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
-    name, unit = next((pair for pair in units if seconds >= 2 * pair[1]), ("seconds", 1))
-    count = seconds / unit
-    return f"{round(count, 1 - math.floor(math.log10(count))):,g} {name}"

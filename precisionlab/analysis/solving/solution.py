@@ -58,6 +58,9 @@ class Solution:
     def ok(self) -> bool:
         return self.status in (SolveStatus.SOLVED, SolveStatus.LEAST_SQUARES)
 
+    def __bool__(self) -> bool:
+        return self.ok
+
     def save(self, path: StrPath) -> None:
         """Write x with all its digits (.txt, .csv, .mtx, .npy); `load` reads it back equal."""
         from precisionlab.problems.files import write_vector

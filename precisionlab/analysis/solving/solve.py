@@ -23,6 +23,7 @@ from precisionlab.backends.matrices import Matrix
 from precisionlab.backends.scalars import LOG10_2, log10
 from precisionlab.backends.table import resolve_backend
 from precisionlab.errors import InputError, finite_number, whole_number
+from precisionlab.problems.cost import refuse_long_exact_run
 from precisionlab.problems.problem import Problem
 from precisionlab.report.words import power_of_ten
 from precisionlab.solvers.table import METHODS, Method, Solver, resolve_solver
@@ -30,6 +31,11 @@ from precisionlab.solvers.table import METHODS, Method, Solver, resolve_solver
 DEFAULT_SOLVER = "minres"  # by the ranking in docs/solvers.md
 _FALLBACK = METHODS["minres"]  # it cannot break down, and has a form for exact arithmetic
 _STEPS_PER_UNKNOWN, _SPARE_STEPS = 20, 5000
+
+_OPERATOR_NOTE = (
+    "An operator's products round, so b⊥ may hide a small part of b on a tiny eigenvalue above "
+    "that level. Give A as a matrix to rule that out."
+)
 
 Callback = Callable[[NDArray[Any]], object]
 
@@ -154,8 +160,7 @@ def _rounded(request: _Request) -> Solution:
         split.start_from(shifted_entries(request.x0, -system.x_exponent))
     best = refine(split)
 
-    shortest = request.shortest or (request.x0 is None and M is None)
-    status, message = verdict.verdict(split, best, shortest=shortest)
+    status, message = verdict.verdict(split, best, aided=request.x0 is not None or M is not None)
     inconsistent = best.inconsistent(tolerance)
     known = inconsistent or best.r_size <= tolerance.residual
     notes = _fallback_note(request.methods, len(recurrences))
@@ -164,6 +169,8 @@ def _rounded(request: _Request) -> Solution:
     if best.z_size > ZERO:
         level = power_of_ten(system.null - system.A.size)
         notes += (f"Eigenvalues below {level}·‖A‖ were treated as zero.",)
+        if inconsistent and not (system.accurate or request.rank_tol):
+            notes += (_OPERATOR_NOTE,)
     x = system.export(best.x, system.x_exponent)
     return Solution(
         x,
@@ -188,6 +195,10 @@ def _exactly(request: _Request) -> Solution:
     problem, callback = request.problem, request.callback
     if request.rank_tol:
         raise InputError("rank_tol makes A⁺b irrational, which Exact cannot find; use Mpmath")
+    if request.maxiter is None:
+        refuse_long_exact_run(
+            problem, "name a back end such as 50digits, or give maxiter to go ahead anyway"
+        )
     given = [problem._rhs, *problem._matrix.stored(), *([] if request.x0 is None else [request.x0])]
     backend = request.backend.adapted_to(*given)
     A, b = backend.operator(problem._matrix), backend.vector(problem._rhs)
@@ -206,7 +217,7 @@ def _exactly(request: _Request) -> Solution:
     x0 = None if request.x0 is None else backend.vector(request.x0)
     x, b_perp, steps = solver.solve(b, x0, callback and observe)
     if b_perp is None:
-        status, message = SolveStatus.STEP_LIMIT, verdict.OUT_OF_STEPS
+        status, message = SolveStatus.STEP_LIMIT, "the steps ran out. Raise maxiter."
     elif b_perp.is_zero():
         status, message = SolveStatus.SOLVED, verdict.CONSISTENT
     else:

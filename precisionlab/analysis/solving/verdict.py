@@ -1,8 +1,9 @@
 """From the best candidate to a status, and a sentence that says what to do about it."""
 
 import math
+from dataclasses import replace
 
-from precisionlab.analysis.solving.criterion import MARGIN, Candidate
+from precisionlab.analysis.solving.criterion import MARGIN, ZERO, Candidate
 from precisionlab.analysis.solving.solution import SolveStatus
 from precisionlab.analysis.solving.splitting import Splitting
 from precisionlab.report.words import power_of_ten
@@ -11,10 +12,10 @@ _GAP = 1.0  # digits by which the eigenvalues in use must clear those that rank_
 _NEARLY_SINGULAR = 0.8  # the share of its digits that a condition number must take
 CONSISTENT = "x is the shortest solution of Ax = b."
 INCONSISTENT = "Ax = b has no solution, so x is the shortest least-squares solution."
-OUT_OF_STEPS = "the steps ran out. Raise maxiter, or give a preconditioner M."
 
 
-def verdict(split: Splitting, best: Candidate, *, shortest: bool) -> tuple[SolveStatus, str]:
+def verdict(split: Splitting, best: Candidate, *, aided: bool) -> tuple[SolveStatus, str]:
+    """`aided` says that x0 or M was given."""
     system, tolerance, gain = split.system, split.tolerance, split.context.gain
     label, condition = system.backend.label, gain + system.A.size
     passed = best.shortfall(tolerance, gain, tolerance.residual) <= 0
@@ -26,7 +27,7 @@ def verdict(split: Splitting, best: Candidate, *, shortest: bool) -> tuple[Solve
             "x lies outside the range of float64. Rescale A or b, or use Mpmath."
         )
     if split.out_of_steps and not (passed or split.singular_to_rounding):
-        return SolveStatus.STEP_LIMIT, OUT_OF_STEPS
+        return SolveStatus.STEP_LIMIT, _out_of_steps(split, best, aided=aided)
     if split.singular_to_rounding or singular:
         return SolveStatus.SINGULAR_TO_ROUNDING, (
             f"A is singular to rounding: it has an eigenvalue that is not zero, but too small for "
@@ -41,7 +42,7 @@ def verdict(split: Splitting, best: Candidate, *, shortest: bool) -> tuple[Solve
     if passed:
         solved = not best.inconsistent(tolerance)
         message = CONSISTENT if solved else INCONSISTENT
-        if not shortest:
+        if aided and not split.shortest:
             message = message.replace("the shortest", "a")[:-1] + ", perhaps not the shortest."
         return (SolveStatus.SOLVED if solved else SolveStatus.LEAST_SQUARES), message
     if system.allowance(best.x_size) + MARGIN > tolerance.residual < best.residual(tolerance):
@@ -62,3 +63,15 @@ def verdict(split: Splitting, best: Candidate, *, shortest: bool) -> tuple[Solve
         "the residual is small, but A⁺b is too sensitive to A and b for x to be trusted in "
         f"{label}. Use more digits, or pass rank_tol."
     )
+
+
+def _out_of_steps(split: Splitting, best: Candidate, *, aided: bool) -> str:
+    tolerance, context = split.tolerance, split.context
+    otherwise = replace(best, stray=ZERO).shortfall(tolerance, context.gain, tolerance.residual)
+    if aided and split.shortest and otherwise <= 0:
+        return (
+            "the residual is small, but the steps ran out in clearing x of null parts from x0 or "
+            "M. Raise maxiter, or pass shortest=False if A is nonsingular."
+        )
+    better = "better " * (context.M is not None)
+    return f"the steps ran out. Raise maxiter, or give a {better}preconditioner M."
