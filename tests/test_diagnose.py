@@ -128,6 +128,8 @@ def test_what_is_too_dear_is_not_guessed(problem, solver, only_short_runs):
     found = pl.diagnose(problem, solver)
     assert (found.cause, found.digits_needed) == ("unknown", None)
     assert "only as far as step 5" in found.not_established[0]
+    assert "no solution" in str(found)
+    assert ("Theorem 1" in str(found)) == (solver == "cg")
 
 
 def test_without_a_reference_there_are_residuals_but_no_verdict(monkeypatch, tmp_path):
@@ -221,3 +223,55 @@ def test_the_curves_as_csv(tmp_path):
 def test_bad_input_costs_one_line(arguments, cause, capsys):
     assert main(["diagnose", "--gallery", "hilbert:3", *arguments.split()]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_loose_rtol_is_not_blamed_on_a_trace_of_inconsistency():
+    problem = diagonal(*range(1, 21), 0, b=[1] * 20 + [1e-17])
+    text = str(pl.diagnose(problem, rtol=1e-2))
+    assert "too soon" in text
+    assert "no solution" not in text
+    text = str(pl.diagnose(diagonal(1, 2, 3, 0), steps=2))
+    assert "too soon" not in text
+    assert "no solution" in text
+
+
+def test_a_preconditioner_that_leaves_a_null_part_is_explained():
+    # Jacobi's CG gives (1/2, 1/4), and the shortest solution is (1/5, 2/5).
+    found = pl.diagnose(pl.Problem([[1, 2], [2, 4]], [1, 2]), "cg+jacobi", rtol=1e-12)
+    assert found.run.log10_error == pytest.approx(math.log10(0.75))
+    assert "not the shortest" in str(found)
+    assert "too soon" not in str(found)
+
+
+def test_singularity_to_rounding_follows_the_verdict():
+    found = pl.diagnose(pl.Problem([[0.1, 0.3], [0.3, 0.9]], [1, 0]))
+    assert "rank_tol" in str(found).split("\n\n")[1]
+
+
+def test_a_rank_tol_that_ends_the_run_is_named():
+    entries = np.diag([*np.linspace(0.5, 1, 30), 1e-30])
+    loose, tight = (
+        pl.diagnose(pl.Problem(entries, np.ones(31), rank_tol=tol), "cr_pinv", target=1e-5)
+        for tol in (1e-3, 1e-14)
+    )
+    assert "rank_tol also ends the run" in str(loose)
+    assert tight.cause == "none"
+
+
+def test_an_exact_answer_has_no_residual():
+    found = pl.diagnose(diagonal(3, 7), backend="exact")
+    assert found.log10_residual == found.log10_normal_residual == -math.inf
+    found = pl.diagnose(diagonal(3, 7, 0), "cr_pinv", "exact")
+    assert found.log10_residual == pytest.approx(math.log10(1 / math.sqrt(3)))
+    assert found.log10_normal_residual == -math.inf
+
+
+def test_a_stand_in_for_the_exact_run_is_not_said_to_run_out_of_steps(monkeypatch):
+    monkeypatch.setattr(exact_run, "exact_is_affordable", lambda *_: False)
+    lines = str(pl.diagnose(pl.gallery.hilbert(8))).splitlines()
+    assert next(line for line in lines if line.startswith("no rounding")).endswith("the grade")
+
+
+def test_an_endless_exact_run_is_refused_at_once():
+    with pytest.raises(ValueError, match=r"could take .* give steps"):
+        pl.diagnose(pl.gallery.diagonal(2000), backend="exact")

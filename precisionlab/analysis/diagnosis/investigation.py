@@ -30,6 +30,7 @@ from precisionlab.backends.mpf import bits_for, digits_for
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.table import resolve_backend
 from precisionlab.errors import InputError
+from precisionlab.problems.cost import refuse_long_exact_run
 from precisionlab.problems.problem import Problem
 from precisionlab.solvers.stopping import Status
 from precisionlab.solvers.table import Method, Solver, resolve_solver
@@ -65,6 +66,10 @@ def diagnose(
     method, arithmetic = resolve_solver(solver), resolve_backend(backend)
     target, stop = checked_target(target), Stop(steps, rtol)
     method.recurrence(arithmetic)  # refuses an impossible pair before any work is done
+    if arithmetic.bits is None and steps is None:
+        refuse_long_exact_run(
+            problem, "diagnose a rounded back end, or give steps to go ahead anyway"
+        )
     kept_in = Mpmath(
         bits=max(arithmetic.finest_bits or 53, bits_for(digits_of(target))) + GUARD_BITS
     )
@@ -104,12 +109,16 @@ def diagnose(
 
     drift = drifts(own, exact)
     residuals = _residuals(problem, own, kept_in)
+    if own.trial.log10_error == -math.inf and not problem.rank_tol:
+        # x is A⁺b itself, so what was measured is only the rounding of the measurement.
+        residuals = (-math.inf if system.consistent else residuals[0], -math.inf)
     return Diagnosis(
         problem=problem.name,
         solver=method.name,
         backend=arithmetic,
         target=target,
         stop=stop,
+        rank_tol=problem.rank_tol,
         cause=cause,
         system=system,
         run=own.trial,

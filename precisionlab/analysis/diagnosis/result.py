@@ -51,6 +51,7 @@ class Diagnosis:
     backend: Backend
     target: float
     stop: Stop
+    rank_tol: float | None
     cause: Cause
     system: Structure
     run: Trial

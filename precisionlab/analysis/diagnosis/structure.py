@@ -44,6 +44,12 @@ class Structure:
     log10_inconsistency: float | None = None
     grade: int | None = None
 
+    @property
+    def exact_steps(self) -> int | None:
+        """After which exact CG and CR end."""
+        known = self.grade is not None and self.consistent is not None
+        return (self.grade or 0) - (not self.consistent) if known else None
+
 
 def structure_of(problem: Problem) -> Structure:
     found = Structure(problem.size)

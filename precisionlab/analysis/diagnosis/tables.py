@@ -7,6 +7,7 @@ from precisionlab.analysis.diagnosis.structure import Structure
 from precisionlab.analysis.trial import Trial
 from precisionlab.report.tables import Table
 from precisionlab.report.words import power_of_ten
+from precisionlab.solvers.stopping import Status
 
 if TYPE_CHECKING:
     from precisionlab.analysis.diagnosis.result import Diagnosis
@@ -25,6 +26,10 @@ def runs(found: "Diagnosis") -> Table:
         rows.append(row("no rounding", found.solver, arithmetic, found.exact))
         if -math.inf < (found.exact.log10_error or 0) < found.log10_resolution:
             rows[-1][4] = f"<1e{math.ceil(found.log10_resolution)}"
+        # A stand-in is cut off where the exact run ends, which no test of its own can see.
+        at_the_end = found.exact.steps == found.system.exact_steps and not found.rank_tol
+        if found.exact.status is Status.STEP_LIMIT and at_the_end:
+            rows[-1][5] = "ended at the grade"
     if digits := found.digits_needed:
         trial = dict(found.trials)[digits]
         rows.append(row("fewest digits", found.solver, f"{digits} digits", trial))

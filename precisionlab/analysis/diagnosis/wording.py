@@ -12,6 +12,8 @@ from precisionlab.solvers.stopping import Status
 if TYPE_CHECKING:
     from precisionlab.analysis.diagnosis.result import Diagnosis
 
+_FLAT = (Status.LEAST_SQUARES, Status.NULL_DIRECTION)
+
 
 def verdict(found: "Diagnosis") -> str:
     run, goal = run_name(found), plain_number(found.target)
@@ -97,18 +99,17 @@ def _reasons(found: "Diagnosis") -> Iterator[str]:
     system, limit = found.system, math.log10(found.target)
     if found.cause is Cause.BREAKDOWN and system.indefinite:
         yield "A is indefinite, so a direction can have zero curvature."
-    if found.cause is Cause.METHOD and system.consistent is False:
-        share = power_of_ten(system.log10_inconsistency)
-        yield f"Ax = b has no solution (‖b⊥‖/‖b‖ = {share}), so the answer sought is A⁺b."
-    lasting = found.log10_lasting_error
-    if found.cause is Cause.METHOD and lasting is not None and lasting > limit:
+    if found.cause is Cause.METHOD:
+        yield from _faults_of_the_method(found)
+    if found.cause is Cause.UNKNOWN and system.consistent is False:
+        yield _inconsistency(system.log10_inconsistency)
+        if found.solver == "cg" and not found.rank_tol:
+            yield "Exact CG never gives it (the paper's Theorem 1); only how near it comes is open."
+    if found.cause is not Cause.NONE and system.unresolved and not found.rank_tol:
         yield (
-            f"In exact arithmetic the part of x in the null space of A alone makes an error of "
-            f"{'at least ' * (found.exact is None)}{power_of_ten(lasting)}, and it grows with "
-            "every step."
+            "A has an eigenvalue that is zero only to float64's rounding, which can make the A⁺b "
+            "aimed at huge. If it is meant to be zero, diagnose again with rank_tol."
         )
-    if found.cause is Cause.METHOD and found.stop != Stop() and system.consistent:
-        yield "The run may only stop too soon: try more steps or a smaller rtol."
     if found.cause is Cause.ROUNDING and found.run.failed and not _unfit(found):
         broke = found.run.status is Status.BREAKDOWN
         fault = "a divisor rounded to zero" if broke else "a value left the format's range"
@@ -119,6 +120,39 @@ def _reasons(found: "Diagnosis") -> Iterator[str]:
         yield f"It was at its best after {_steps(step)}, with {power_of_ten(least)}{within}."
     if found.cause is Cause.NONE:
         yield from _cost_of_rounding(found)
+
+
+def _faults_of_the_method(found: "Diagnosis") -> Iterator[str]:
+    system, limit = found.system, math.log10(found.target)
+    lasting, share = found.log10_lasting_error, system.log10_inconsistency
+    grows = lasting is not None and lasting > limit
+    steps, end = (found.exact or found.run).steps, system.exact_steps
+    early = found.stop != Stop() and not grows and (system.consistent or steps < (end or math.inf))
+    if system.consistent is False and not (early and share is not None and share <= limit):
+        yield _inconsistency(share)
+    if grows:
+        yield (
+            f"In exact arithmetic the part of x in the null space of A alone makes an error of "
+            f"{'at least ' * (found.exact is None)}{power_of_ten(lasting)}, and it grows with "
+            "every step."
+        )
+    # The error of x's part in the range of A is at most the residual times the condition number.
+    residual = math.inf if found.log10_residual is None else found.log10_residual
+    solves = system.smallest is not None and residual - math.log10(system.smallest) <= limit
+    if system.singular and solves:
+        yield "x solves Ax = b, but is not the shortest solution: it has a part in the null space."
+    elif early:
+        yield "The run may only stop too soon: try more steps or a smaller rtol."
+    elif found.rank_tol and found.stop == Stop() and found.run.status in _FLAT:
+        yield (
+            "rank_tol also ends the run, at that curvature, in exact arithmetic too. A rank_tol "
+            "nearer the dropped eigenvalues lets it go further."
+        )
+
+
+def _inconsistency(share: float | None) -> str:
+    size = "" if share is None else f" (‖b⊥‖/‖b‖ = {power_of_ten(share)})"
+    return f"Ax = b has no solution{size}, so the answer sought is A⁺b."
 
 
 def _cost_of_rounding(found: "Diagnosis") -> Iterator[str]:
