@@ -97,3 +97,9 @@ def test_the_studies_run(study, said, drawn, tmp_path):
     command = [sys.executable, "-X", "utf8", script, "--quick", "--out", tmp_path / "new"]
     assert said in subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
     assert (tmp_path / "new" / drawn).read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_preconditioned_search_does_not_claim_the_steps_of_the_grade():
+    found = pl.least_precision(diagonal(1, 2, 3), "cg+jacobi")
+    assert dict(found.trials)[found.max_digits].steps == 1
+    assert "stops by itself" in found.stopping

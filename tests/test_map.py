@@ -257,3 +257,8 @@ def test_the_command_varies_a_file(tmp_path, monkeypatch, capsys):
 def test_unreadable_values_cost_one_line(values, capsys):
     assert main(["map", "--values", values]) == 2
     assert "cannot read the values" in capsys.readouterr().err
+
+
+def test_a_family_without_a_seed_is_refused():
+    with pytest.raises(ValueError, match=r"family\(value, seed\); it takes \(grade\)"):
+        pl.catastrophe_map(lambda grade: family(grade, 0), [3])

@@ -233,3 +233,24 @@ def test_the_command(tmp_path, monkeypatch, capsys):
 def test_the_command_refuses(arguments, cause, capsys):
     assert main(["verify", *arguments.split()]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_solver_that_fails_costs_one_line_with_its_place(tmp_path, capsys):
+    path = tmp_path / "mine.py"
+    path.write_text("def mine(A, b):\n    yield 0 * b\n    yield A.no_such_thing\n")
+    assert main(["verify", "--solver", f"cg={path}:mine"]) == 2
+    assert "mine failed at line 3 of mine.py (AttributeError" in capsys.readouterr().err
+
+
+def test_slips_in_what_a_solver_yields_are_named():
+    def norm_for_residual(A, b):
+        yield pl.State(0 * b, b @ b)
+
+    def without_step_0(A, b):
+        yield b * ((b @ b) / (b @ (A @ b)))
+
+    with pytest.raises(ValueError, match="must be vectors"):
+        pl.verify(diagonal(1, 2), solvers={"cg": norm_for_residual})
+    report = pl.verify(diagonal(1, 2), solvers={"cg": without_step_0}, symbolic=False)
+    assert not report.ok
+    assert "first yield counts as step 0" in str(report)

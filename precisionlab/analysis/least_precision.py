@@ -48,8 +48,8 @@ class LeastPrecision:
         if self.digits is None:
             error = power_of_ten(dict(self.trials)[self.max_digits].log10_error)
             return (
-                f"{self.solver} does not settle at {goal} with up to {self.max_digits} digits; "
-                f"with that many its error is {error}."
+                f"{self.solver} does not settle at {goal} with up to "
+                f"{counted(self.max_digits, 'digit')}; with that many its error is {error}."
             )
         above = listed([str(self.digits + offset) for offset in CONFIRMING_OFFSETS])
         digits = counted(self.digits, "digit")
@@ -118,11 +118,14 @@ def least_precision(
         return trials[digits].reaches(target)
 
     digits = fewest_digits(reaches, digits_of(target), most) if reaches(most) else None
+    stopping = describe_stop(problem, Stop(steps, rtol), stop)
+    if stop.from_grade and method.preconditioned:
+        stopping = "Each run stops by itself, since a preconditioner changes the grade."
     return LeastPrecision(
         problem=problem.name,
         solver=method.name,
         target=target,
-        stopping=describe_stop(problem, Stop(steps, rtol), stop),
+        stopping=stopping,
         digits=digits,
         predicted=math.ceil(outlook.digits_for(target)) if outlook else None,
         lost=outlook.lost if outlook else None,

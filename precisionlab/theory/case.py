@@ -1,7 +1,9 @@
 """A system under check: its truth, and the runs of the solvers on it."""
 
+import traceback
 from collections.abc import Mapping
 from functools import partial
+from pathlib import Path
 
 from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.entries import Entries
@@ -27,6 +29,16 @@ def substitutes(solvers: Mapping[str, Solver] | None) -> dict[str, Method]:
         if role not in ROLES:
             raise unknown("role", role, ROLES)
     return {role: resolve_solver(solver) for role, solver in (solvers or {}).items()}
+
+
+def _failure(name: str, error: Exception) -> str:
+    """What a user's solver raised, and at which of its lines."""
+    own = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == name]
+    place = f" at line {own[-1].lineno} of {Path(own[-1].filename).name}" if own else ""
+    return (
+        f"{name} failed{place} ({type(error).__name__}: {error}); write it as solver(A, b), with "
+        "A @ v, u @ v, sums and multiples of vectors"
+    )
 
 
 class Case(Truth):
@@ -82,7 +94,13 @@ class Case(Truth):
         b, last = self.b_range if on_range else self.b, self.last_step(role)
         hopeless = partial(self._hopeless, role, on_range) if role in self.solvers else None
         # One state too many is asked for, to see whether the solver moves on from its answer.
-        states = collect(self.method(role).recurrence(self.backend), self.A, b, last + 2, hopeless)
+        recurrence = self.method(role).recurrence(self.backend)
+        try:
+            states = collect(recurrence, self.A, b, last + 2, hopeless)
+        except Exception as error:
+            if role not in self.solvers or isinstance(error, InputError | MemoryError):
+                raise
+            raise InputError(_failure(self.method(role).name, error)) from error
         run = Trace(role, self.A, b, last, states)
         if role in _TWINS:
             run.share_with(self.run(_TWINS[role]))

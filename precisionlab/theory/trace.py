@@ -48,6 +48,8 @@ def collect(
             while len(states) < count:
                 if not (state := as_state(next(yielded))).x.is_finite():
                     raise OverflowError
+                if not all(isinstance(v, Vector | None) for v in (state.r, state.p)):
+                    raise InputError("a State's r and p must be vectors; yield State(x, r, p)")
                 states.append(state)
                 if hopeless and hopeless(len(states) - 1, state):
                     return states, None

@@ -144,6 +144,7 @@ def verify(
     fact-1 is not applicable: needs b in the range of A
     """
     methods, allowed = substitutes(solvers), cost.time_allowed(max_seconds)
+    symbolic = None if symbolic is False else symbolic
     if sum(choice is not None for choice in (problem, random, symbolic)) > 1:
         raise InputError("a problem, random and symbolic each choose the systems; give only one")
     notes: list[str] = []
@@ -191,5 +192,7 @@ def _notes(case: Case) -> Iterator[str]:
     for role, method in case.solvers.items():
         yield f"{method.name} stands in for {role}."
         states = [] if case.b.is_zero() else case.run(role).states
+        if states and not states[0].x.is_zero():
+            yield f"{method.name} does not yield x₀ = 0 first; its first yield counts as step 0."
         if role in ("cg", "cr", "cd0", "cd1") and any(state.p is None for state in states):
             yield f"{method.name} yields no p, so its directions were rebuilt from its residuals."

@@ -214,9 +214,16 @@ def _axis(family: Any, size: int | None, rotated: bool, problem: Problem | Base 
         raise InputError("size, rotated and problem shape a built-in axis only; leave them out")
     axis = Axis(family, "value", "")
     try:
-        first = next(iter(signature(family).parameters.values()))
-    except (TypeError, ValueError, StopIteration):
+        parameters = signature(family)
+    except (TypeError, ValueError):
         return axis
+    try:
+        parameters.bind("value", "seed")
+    except TypeError:
+        raise InputError(
+            f"family must take a value and a seed, as family(value, seed); it takes {parameters}"
+        ) from None
+    first = next(iter(parameters.parameters.values()))
     return replace(axis, label=first.name.replace("_", " ")) if len(first.name) > 1 else axis
 
 
