@@ -124,3 +124,32 @@ def test_formats_stand_beside_graded_precisions():
         ("bfloat16", 8),
     ]
     assert rows[1].log10_error == rows[2].log10_error  # nothing here leaves float32's range
+
+
+@each_format
+def test_the_callers_gmpy2_rounding_mode_does_not_count(name):
+    problem = pl.Problem([[1, 0], [0, 1]], [mpq(1, 3), mpq(2, 7)])
+    for mode in (gmpy2.RoundUp, gmpy2.RoundDown):
+        with gmpy2.context(round=mode):
+            x = pl.run(problem, "cg", name, steps=1).x
+        assert list(x) == [float(TYPES[name](1 / 3)), float(TYPES[name](2 / 7))]
+
+
+# Each scale puts A²b, which the stopping rule alone needs, beyond the format's range.
+SCALES = [("float16", 64), ("float32", 2.0**64), ("float32", 2.0**-80), ("float64", 2.0**600)]
+
+
+@pytest.mark.parametrize(("name", "scale"), [*SCALES, ("float64", 2.0**-600)])
+@pytest.mark.parametrize("first", [0, 3])
+def test_scaling_A_by_a_power_of_two_only_scales_cg(name, scale, first):
+    A, b = np.diag([first, 1.0, 2, 5]), np.ones(4)
+    plain, scaled = (pl.run(pl.Problem(k * A, b), "cg_pinv", name) for k in (1, scale))
+    assert (scaled.steps, scaled.status) == (plain.steps, plain.status)
+    np.testing.assert_allclose(scaled.x * scale, np.linalg.pinv(A) @ b, atol=0.01)
+
+
+@pytest.mark.parametrize("solver", ["cr", "cr+reorthogonalise"])
+@pytest.mark.parametrize(("name", "scale"), [("float16", 64), ("float64", 2.0**600)])
+def test_an_overflowing_divisor_is_named(name, scale, solver):
+    run = pl.run(pl.Problem(scale * np.diag([1.0, 2, 5]), np.ones(3)), solver, name)
+    assert run.status == "non_finite"

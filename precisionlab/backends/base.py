@@ -3,13 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.matrices import Matrix, MatrixFree, Sparse
 from precisionlab.backends.scalars import Scalar, log10
+from precisionlab.errors import InputError
+
+OPERATIONS = (
+    "write 0 * b for zeros and (x @ x) ** 0.5 for a norm, and keep to x + y, x - y, scalar * x, "
+    "x / scalar, x @ y and A @ x"
+)
 
 
 class Vector(ABC):
@@ -52,6 +58,9 @@ class Vector(ABC):
 
     def __neg__(self) -> Self:
         return self.__rmul__(-1)
+
+    def __array__(self, *_: object, **__: object) -> NoReturn:
+        raise InputError(f"a solver's vectors are not NumPy arrays; {OPERATIONS}")
 
     def dot(self, other: Self) -> Scalar:
         return self @ other

@@ -4,11 +4,11 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property, total_ordering
 from typing import Any, Self
 
 import numpy as np
-from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from precisionlab.backends.base import Backend, Operator, Vector
@@ -49,16 +49,19 @@ class Format(Backend):
 
     def nearest(self, value: Any) -> float:
         """A float or a rational, rounded once. Casts through a third format would round twice."""
+        two: Any
         if isinstance(value, float):
             if not math.isfinite(value):
                 return value
             exponent, two = math.frexp(value)[1], 2.0
         else:
-            value, two = approximation(value, self.bits), mpq(2)
+            # Not gmpy2's rationals, whose `round` obeys the caller's rounding mode.
+            ratio = approximation(value, self.bits)
+            value, two = Fraction(int(ratio.numerator), int(ratio.denominator)), Fraction(2)
             exponent = value.numerator.bit_length() - value.denominator.bit_length()
             exponent += abs(value) >= two**exponent
         spacing = max(exponent, 3 - self.top) - self.bits
-        multiple = int(round(value / two**spacing))  # noqa: RUF046
+        multiple = round(value / two**spacing)
         if multiple and multiple.bit_length() + spacing > self.top:
             return math.copysign(math.inf, multiple)
         return math.ldexp(multiple, spacing) if multiple else -0.0 if value < 0 else 0.0
@@ -140,6 +143,9 @@ class Short:
 
     def __neg__(self) -> Self:
         return self.like(-self.value)
+
+    def __pos__(self) -> Self:
+        return self
 
     def __abs__(self) -> Self:
         return self.like(abs(self.value))

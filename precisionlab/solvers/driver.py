@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from precisionlab.backends.base import Vector
+from precisionlab.backends.base import OPERATIONS, Vector
 from precisionlab.errors import InputError
 from precisionlab.solvers.state import Recurrence, State, as_state
 from precisionlab.solvers.stopping import Rule, Status
@@ -60,12 +60,12 @@ def drive(
         matvecs += 1
         return rule.A.apply(vector)
 
-    states = recurrence(replace(rule.A, apply=counted), rule.b)
-    if not isinstance(states, Iterator):
-        raise InputError("a solver must be a generator function: solver(A, b) yields x₀, x₁, …")
     last: Step | None = None
     status = None
     with np.errstate(all="ignore"):
+        states = recurrence(replace(rule.A, apply=counted), rule.b)
+        if not isinstance(states, Iterator):
+            raise InputError("a solver must be a generator function: solver(A, b) yields x₀, x₁, …")
         while status is None:
             try:
                 state = as_state(next(states))
@@ -73,14 +73,18 @@ def drive(
                 last = last or Step(0, State(0 * rule.b, rule.b), rule)
                 status = _halted(halt, rule, last.state)
                 break
+            except (TypeError, AttributeError) as error:
+                error.add_note(f"In a solver, {OPERATIONS}.")
+                raise
             if not state.x.is_finite():
                 last, status = last or Step(0, State(0 * rule.b), rule), Status.NON_FINITE
                 break
+            stalled = last and last.number + 1 == limit and rule.stalled(state, last.state.x)
             last = Step(last.number + 1 if last else 0, state, rule)
             if observe:
                 observe(last)
             if last.number >= limit:
-                status = rule.status(state) or Status.STEP_LIMIT
+                status = rule.status(state) or (Status.NON_FINITE if stalled else Status.STEP_LIMIT)
             elif stop_early:
                 status = rule.status(state)
         assert last is not None

@@ -2,6 +2,7 @@
 
 import math
 from enum import StrEnum
+from fractions import Fraction
 from functools import cached_property
 
 from precisionlab.backends.base import Operator, Vector
@@ -53,7 +54,7 @@ class Rule:
         rtol: float | None = None,
         rank_tol: float | None = None,
     ) -> None:
-        self.A, self.b = A, b
+        self.A, self.b, self.rounded = A, b, bits is not None
         self.rtol = None if rtol is None else log10(rtol)
         roundoff = -math.inf if bits is None else -bits * LOG10_2
         self.flat = max(min(roundoff + _CURVATURE_NOISE, roundoff / 2), log10(rank_tol))
@@ -81,7 +82,7 @@ class Rule:
         # A small eigenvalue's eigenvector has a small Aw too, but a curvature that is not noise.
         if Aw_size - w_size - self._A_size <= self.flat / 3:
             w, Aw = self._witness(state, r)
-            if log10(w @ Aw) - 2 * w_size - self._A_size <= self.flat:
+            if _inner_size(w, Aw) - 2 * w_size - self._A_size <= self.flat:
                 return ended
         return None
 
@@ -119,6 +120,13 @@ class Rule:
         out_of_range = any(not math.isfinite(log10(v @ v)) for v in (r, w, Aw))
         return Status.NON_FINITE if out_of_range else Status.BREAKDOWN
 
+    def stalled(self, state: State, x_before: Vector) -> bool:
+        """Whether x stands still because the step length's divisor overflows, which makes it 0."""
+        if not self.rounded or state.p is None or state.Ap is None:
+            return False
+        divisor = (state.Ap if state.s else state.p) @ state.Ap
+        return log10(divisor) == math.inf and (state.x - x_before).is_zero()
+
     def _residual(self, state: State) -> Vector:
         r: Vector = self.b - self.A @ state.x if state.r is None else state.r
         return r
@@ -143,7 +151,27 @@ class Rule:
     @cached_property
     def _A_size(self) -> float:
         """An estimate of ‖A‖ from below. ‖Ab‖/‖b‖ would not do, as b may be nearly null."""
-        return (self.A @ (self.A @ self.b)).log10_norm() - self._Ab_size
+        size = (self.A @ (self.A @ self.b)).log10_norm() - self._Ab_size
+        if not math.isfinite(size):  # A²b can leave a format's range where no iterate does
+            Ab = _near_unit(self.A @ _near_unit(self.b))
+            size = (self.A @ Ab).log10_norm() - Ab.log10_norm()
+        return size if math.isfinite(size) else math.nan  # which passes no test
+
+
+def _near_unit(vector: Vector) -> Vector:
+    """Scaled by a power of two to a norm near 1, in two halves so that each is in range."""
+    if not math.isfinite(size := vector.log10_norm()):
+        return vector
+    half = Fraction(2) ** -math.ceil(size / LOG10_2 / 2)
+    return vector * half * half
+
+
+def _inner_size(u: Vector, v: Vector) -> float:
+    """log10 of |uᵀv|, where the product itself may under- or overflow."""
+    if math.isfinite(size := log10(u @ v)) or u.is_zero() or v.is_zero():
+        return size
+    s, t = _near_unit(u), _near_unit(v)
+    return log10(s @ t) + u.log10_norm() - s.log10_norm() + v.log10_norm() - t.log10_norm()
 
 
 def _watches_p(state: State) -> bool:
