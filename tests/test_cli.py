@@ -106,3 +106,17 @@ def test_solve_rounds_only_long_files_and_says_so(limit, rounded, monkeypatch, c
     assert main(["solve", "A.mtx", "b.txt", "--out", "x.txt"]) == 0
     assert ("rounded to float64" in capsys.readouterr().out) == rounded
     assert [float(line) for line in Path("x.txt").read_text().split()] == pytest.approx([1, 0.5, 0])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("A.mtx --rtol 1e-500", "too small"),
+        ("A.mtx --target 1e-500", "too small"),
+        ("A.mtx --rank-tol 1e-500", "too small"),
+        ("--gallery diagonal:5,rotated=no", "true or false"),
+    ],
+)
+def test_a_value_is_never_silently_read_as_another(arguments, cause, capsys):
+    assert main(["sweep", *arguments.split()]) == 2
+    assert cause in capsys.readouterr().err

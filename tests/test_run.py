@@ -172,3 +172,51 @@ def test_a_users_square_root_is_refused_only_in_exact_arithmetic():
     assert list(pl.run(problem, normalising).x) == [0.6, 0.8]
     with pytest.raises(ValueError, match="square root"):
         pl.run(problem, normalising, "exact")
+
+
+def one_step(formula):
+    def solver(A, b):
+        yield 0 * b
+        yield formula(A, b)
+
+    return solver
+
+
+@pytest.mark.parametrize("backend", [*BACKENDS, "float16", "mixed:20"])
+def test_a_solver_written_for_numpy_is_told_what_to_write(backend):
+    problem = pl.Problem(*definite(3))
+    for formula in (lambda A, b: b / np.linalg.norm(b), lambda A, b: np.zeros_like(b)):
+        with pytest.raises(pl.InputError, match="not NumPy arrays; write 0"):
+            pl.run(problem, one_step(formula), backend)
+    with pytest.raises(AttributeError, match="keep to x"):
+        pl.run(problem, one_step(lambda A, b: A.T @ b), backend)
+
+
+@pytest.mark.parametrize("backend", [*BACKENDS[2:], "mixed:30"])
+def test_mpmaths_global_precision_cannot_leak_in(backend):
+    problem = pl.Problem([[1, 0], [0, 1]], [1, 2])
+    solver = one_step(lambda A, b: b / mpmath.sqrt(b @ b))
+    with pytest.raises(pl.InputError, match="global 53 bits"):
+        pl.run(problem, solver, backend)
+    with mpmath.workdps(50):
+        assert abs(pl.run(problem, solver, backend).x[0] ** 2 * 5 - 1) < 1e-29
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"rtol": Fraction(1, 10**500)}, "too small"),
+        ({"rtol": mpmath.mpf("1e-500")}, "too small"),
+        ({"history": 3}, "history quantity"),
+        ({"history": [["error"]]}, "history quantity"),
+        ({"callback": 3}, "callback"),
+    ],
+)
+def test_unusable_options_are_refused(options, cause):
+    with pytest.raises(pl.InputError, match=cause):
+        pl.run(pl.Problem([[1]], [1]), **options)
+
+
+def test_an_empty_history_is_not_saved(tmp_path):
+    with pytest.raises(pl.InputError, match="not measured"):
+        pl.run(pl.Problem([[1]], [1])).history.save(tmp_path / "history.csv")

@@ -84,6 +84,7 @@ class History(Mapping[str, NDArray[np.float64]]):
         from precisionlab.report.tables import write_csv
 
         if check_destination(path, (*FIGURE_SUFFIXES, ".csv")).suffix.lower() == ".csv":
+            self.log10(next(iter(self), "residual"))  # refuses a history that holds nothing
             rows = [(k, *row) for k, row in enumerate(zip(*self._log10.values(), strict=True))]
             write_csv(path, ["step", *(f"log10_{quantity}" for quantity in self)], rows)
         else:
@@ -91,13 +92,13 @@ class History(Mapping[str, NDArray[np.float64]]):
 
 
 def quantity_names(asked: bool | str | Iterable[str] | None) -> list[str]:
-    if asked is None or isinstance(asked, bool):
+    if asked is None or isinstance(asked, bool | np.bool_):
         return list(QUANTITIES) if asked else []
-    names = list(dict.fromkeys([asked] if isinstance(asked, str) else asked))
+    names = [asked] if isinstance(asked, str) or not isinstance(asked, Iterable) else list(asked)
     for name in names:
-        if name not in QUANTITIES:
+        if not isinstance(name, str) or name not in QUANTITIES:
             raise unknown("history quantity", name, QUANTITIES)
-    return names
+    return list(dict.fromkeys(names))
 
 
 class Recorder:

@@ -56,7 +56,15 @@ class Stop:
         if self.steps is not None:
             object.__setattr__(self, "steps", whole_number("steps", self.steps, 0))
         if self.rtol is not None:
-            object.__setattr__(self, "rtol", finite_number("rtol", self.rtol))
+            object.__setattr__(self, "rtol", tolerance("rtol", self.rtol))
+
+
+def tolerance(name: str, value: Any) -> float:
+    """`value` as a float. One that would silently become zero is refused."""
+    number = finite_number(name, value)
+    if number == 0 and value != 0:
+        raise InputError(f"{name} is too small for a float; give at least 1e-308, or 0")
+    return number
 
 
 def run(
@@ -91,6 +99,8 @@ def run(
     require_problem(problem)
     method, arithmetic = resolve_solver(solver), resolve_backend(backend)
     stop = Stop(steps, rtol)
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of x; got {callback!r}")
     measuring = finer_than(arithmetic) if measure_in is None else resolve_backend(measure_in)
     recorder = _recorder(problem, measuring, history)
 

@@ -58,7 +58,7 @@ class Mixed(Backend):
         summation: str = "left_to_right",
         round_input: bool = True,
     ) -> None:
-        if summation not in SUMMATIONS:
+        if not isinstance(summation, str) or summation not in SUMMATIONS:
             raise unknown("summation", summation, SUMMATIONS)
         precisions = {"base": base, "product": product, "inner": inner, "update": update}
         for name, given in precisions.items():

@@ -10,7 +10,7 @@ from mpmath import libmp
 
 from precisionlab.backends.base import Vector
 from precisionlab.backends.entries import approximation
-from precisionlab.backends.scalars import Scalar, exact_constant
+from precisionlab.backends.scalars import CONSTANT_BITS, Scalar, exact_constant
 from precisionlab.errors import InputError
 
 # mpmath's own form of a number: sign, odd mantissa, exponent and the mantissa's length in bits.
@@ -45,6 +45,14 @@ class Precision:
         if hasattr(value, "_mpf_"):
             if value._mpf_[3] < 0:  # how mpmath marks infinities and NaN
                 raise not_finite()
+            if type(value) is mpmath.mpf and (
+                CONSTANT_BITS < value._mpf_[3] <= mpmath.mp.prec < self.bits
+            ):
+                raise InputError(
+                    f"a number at mpmath's global {mpmath.mp.prec} bits would leak its rounding "
+                    f"into this {self.bits}-bit run; write s ** 0.5 for mpmath.sqrt(s), and "
+                    "constants as integers or Fractions"
+                )
             return self.from_raw(libmp.mpf_pos(value._mpf_, self.bits, "n"))
         return self.round(exact_constant(value))
 

@@ -11,7 +11,7 @@ from precisionlab.errors import InputError
 Scalar = Any
 LOG10_2 = math.log10(2)
 # A float this short (0.5, -1.0, 0.75) was typed as a constant; a longer one has been rounded.
-_CONSTANT_BITS = 16
+CONSTANT_BITS = 16
 
 
 def sqrt(value: Scalar) -> Scalar:
@@ -43,7 +43,7 @@ def exact_constant(value: object) -> Any:
         return mpq(int(value))
     if isinstance(value, Rational):
         return mpq(int(value.numerator), int(value.denominator))
-    if isinstance(value, float) and (math.frexp(value)[0] * 2**_CONSTANT_BITS).is_integer():
+    if isinstance(value, float) and (math.frexp(value)[0] * 2**CONSTANT_BITS).is_integer():
         return mpq(value)
     if isinstance(value, mpfr):  # what gmpy2 makes of a rational under a root, or beside a float
         raise InputError(

@@ -20,6 +20,19 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _MOST_PRECISIONS = 10_000
 
 
+class _Tolerance(click.types.FloatParamType):
+    """A float, unless it is so small that it would silently become zero."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if number == 0 and float(str(value).lower().partition("e")[0]):
+            self.fail(f"{value} is too small for a float; give at least 1e-308, or 0", param, ctx)
+        return number
+
+
+TOLERANCE = _Tolerance()
+
+
 def _stacked(*decorators: Decorator) -> Decorator:
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         for decorator in reversed(decorators):
@@ -39,13 +52,13 @@ problem_options = _stacked(
         help="A gallery problem in place of files, such as diagonal:100,zeros=60 or hilbert:6.",
     ),
     click.option("--seed", type=int, default=0, help="Seed of the b used when there is no RHS."),
-    click.option("--rank-tol", type=float, help="A⁺ drops eigenvalues below this times ‖A‖."),
+    click.option("--rank-tol", type=TOLERANCE, help="A⁺ drops eigenvalues below this times ‖A‖."),
 )
 stop_options = _stacked(
     click.option(
         "--steps", type=int, help="Steps to take.  [default: what exact arithmetic needs]"
     ),
-    click.option("--rtol", type=float, help="Stop by the paper's rule at this tolerance."),
+    click.option("--rtol", type=TOLERANCE, help="Stop by the paper's rule at this tolerance."),
 )
 backends_option = click.option(
     "--backends",
@@ -157,6 +170,9 @@ def _gallery_problem(text: str, seed: int, rank_tol: float | None) -> "Problem":
         bound = signature.bind(*arguments, **keywords)
     except TypeError as error:
         raise InputError(f"{name}: {error}; it takes {', '.join(signature.parameters)}") from None
+    for key, value in bound.arguments.items():
+        if isinstance(signature.parameters[key].default, bool) and value not in (True, False):
+            raise InputError(f"{name}: {key} must be true or false; got {value!r}")
     # Where the default is None, as in neumann_poisson, any seed means a random b: it must be typed.
     typed = click.get_current_context().get_parameter_source("seed") is ParameterSource.COMMANDLINE
     own = signature.parameters.get("seed")

@@ -15,7 +15,9 @@ from precisionlab.errors import finite_number
 @click.option("--digits", metavar="FIRST:LAST:STEP", help="Or a list: 8,16,32.  [default: 8:64:8]")
 @options.backends_option
 @options.stop_options
-@click.option("--target", type=float, default=1e-8, show_default=True, help="The error aimed at.")
+@click.option(
+    "--target", type=options.TOLERANCE, default=1e-8, show_default=True, help="The error aimed at."
+)
 @click.option(
     "--drift/--no-drift",
     default=None,
