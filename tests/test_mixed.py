@@ -76,3 +76,15 @@ def test_blame_on_the_command_line(capsys):
     assert printed["trials"][-1]["recovered"] == pytest.approx(10, abs=2)
     with pytest.raises(ValueError, match="raised must be more"):
         pl.blame(diagonal(1), digits=10, raised=10)
+
+
+def test_blame_says_when_runs_differ_by_more_than_rounding():
+    broken = pl.blame(pl.Problem([[1, 0], [0, -1]], [1, 1]))
+    assert "7 of the 7 runs broke down" in str(broken)
+    uneven = pl.blame(pl.gallery.diagonal(12, zeros=4, rotated=True), rtol=1e-6)
+    assert "took from 8 to 120 steps" in str(uneven)
+
+
+def test_blame_words_a_drift_that_vanishes():
+    # 2^60 + 1 needs 61 bits: 15 digits round it, and 30 hold it.
+    assert "everything recovers every digit" in pl.blame(pl.Problem([[1]], [2**60 + 1])).summary()

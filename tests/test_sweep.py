@@ -5,6 +5,7 @@ import pickle
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sympy
 from systems import diagonal, steepest_descent
@@ -160,3 +161,41 @@ def test_unit_square_is_singular_to_rounding_and_sweeps_with_rank_tol(shared_dat
     assert "rank_tol" in pl.sweep(pl.load(path), "cr_pinv", [8], steps=2).notes[-1]
     swept = pl.sweep(pl.load(path, rank_tol=1e-12), "minares_pinv", [8, 24])
     assert swept.digits_needed("minares_pinv", 1e-12) == 24
+
+
+def test_a_root_that_exact_arithmetic_lacks_does_not_lose_the_sweep():
+    def normalised(A, b):
+        yield 0 * b
+        yield b / np.sqrt(b @ b)
+
+    (row,) = pl.sweep(pl.Problem([[1, 0], [0, 1]], [1, 2]), normalised, 15).rows
+    rounded = sympy.Rational(1 / math.sqrt(5))  # and its double, so both drift alike
+    assert row.log10_drift == pytest.approx(float(sympy.log(abs(rounded * sympy.sqrt(5) - 1), 10)))
+
+
+def test_a_solver_is_found_as_it_was_given(problem):
+    solvers = ["cr_pinv+replace", pl.remedy("cr_pinv", reorthogonalise=True)]
+    result = pl.sweep(problem, solvers, 40, drift=False)
+    assert [result.digits_needed(solver) for solver in solvers] == [40, 40]
+
+
+def test_precisions_between_whole_digits_are_told_apart():
+    # At p bits 1/3 is off by 2^-(p + 1) of itself. 29 digits are 100 bits, and 30 are 103.
+    result = pl.sweep(pl.Problem([[3]], [1]), "cg", backends=["100bits", "101bits"])
+    target = 2.0**-101.5
+    assert [row.reaches(target) for row in result.rows] == [False, True]
+    assert result.digits_needed("cg", target) == 30
+    assert "needs 101 bits" in result.summary(target)
+    assert "101 bits" in result.text().splitlines()[-3]
+
+
+def test_the_summary_does_not_blame_the_method_for_where_it_was_stopped():
+    early = pl.sweep(pl.gallery.diagonal(30), "cg", 30, rtol=0.1)
+    assert "under this stopping rule" in early.summary()
+    late = pl.sweep(pl.gallery.diagonal(12, zeros=4, rotated=True), "cr_pinv", 30, steps=40)
+    assert late.summary() == "cr_pinv never gets to 1e-8 at the last step, only on the way."
+
+
+def test_input_out_of_range_is_explained():
+    (note,) = pl.sweep(pl.Problem([[10**6]], [1]), "cg", backends="float16").notes
+    assert "beyond the range of float16" in note

@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
+from precisionlab.analysis.cell import Row
 from precisionlab.analysis.storage import to_json
 from precisionlab.analysis.sweep import sweep
 from precisionlab.backends.mixed import Mixed
@@ -51,10 +52,10 @@ class Blame:
 
     def summary(self) -> str:
         recovered = {trial.raised: trial.recovered for trial in self.trials}
-        together = f"raising everything recovers {recovered['everything']:z.1f}"
+        together = f"raising everything recovers {_amount(recovered['everything'])}"
         if self.culprit is None:
             return f"No single change recovers a whole digit; {together}."
-        most = f"{recovered[self.culprit]:z.1f} digits"
+        most = _amount(recovered[self.culprit], " digits")
         return f"Raising the {self.culprit} recovers the most, {most}; {together}."
 
     def to_json(self) -> str:
@@ -123,8 +124,25 @@ def blame(
         Trial(name, row.backend, row.log10_error, row.log10_drift, _gain(sizes[0], size))
         for name, row, size in zip(variants, swept.rows, sizes, strict=True)
     )
-    notes = (swept.stopping, *swept.notes)
+    notes = (swept.stopping, *swept.notes, *_caveats(swept.rows))
     return Blame(problem.name, method.name, low.digits, high.digits, measure, tuple(trials), notes)
+
+
+def _caveats(rows: tuple[Row, ...]) -> list[str]:
+    """What makes the trials differ by more than their rounding."""
+    notes, steps = [], [row.steps for row in rows]
+    if broken := sum(row.status == "breakdown" for row in rows):
+        notes.append(f"{broken} of the {len(rows)} runs broke down; try minres_pinv.")
+    if min(steps) < max(steps):
+        notes.append(
+            f"The runs took from {min(steps)} to {max(steps)} steps, so some of a gain may come "
+            "from stopping elsewhere; give steps alone to compare like with like."
+        )
+    return notes
+
+
+def _amount(digits: float, unit: str = "") -> str:
+    return "every digit" if digits == math.inf else f"{digits:z.1f}{unit}"
 
 
 def _gain(before: float, after: float) -> float:

@@ -39,8 +39,8 @@ def measure_drifts(
     if exact_is_affordable(problem, method, max(wanted)):
         try:
             exact = answers_at(problem, method, Exact(), wanted)
-        except InputError:
-            pass  # a user's solver may take square roots
+        except (InputError, TypeError, AttributeError):
+            pass  # a user's solver may take square roots, in any of several ways
         else:
             return _distances(answers, exact, Mpmath(bits=bits + GUARD_BITS))
 

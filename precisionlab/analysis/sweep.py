@@ -16,7 +16,7 @@ from precisionlab.analysis.parallel.workers import Task, Workers
 from precisionlab.analysis.precisions import Backends, Digits, arithmetics
 from precisionlab.analysis.provenance import versions
 from precisionlab.analysis.run import Stop, require_problem
-from precisionlab.analysis.sweep_result import Sweep
+from precisionlab.analysis.sweep_result import BY_RULE, Sweep
 from precisionlab.backends.base import Backend
 from precisionlab.backends.entries import Entries
 from precisionlab.errors import TooLargeError
@@ -24,6 +24,7 @@ from precisionlab.output import StrPath
 from precisionlab.problems.cost import exact_run_seconds, rounded_seconds
 from precisionlab.problems.problem import Problem
 from precisionlab.problems.reference import Reference
+from precisionlab.report.words import listed
 from precisionlab.solvers.table import Method, Solvers, resolve_solvers
 
 DEFAULT_SOLVERS = ("cg", "cg_pinv", "cr_pinv")
@@ -81,6 +82,7 @@ def sweep(
     kept = None
     if checkpoint is not None:
         kept = Checkpoint(checkpoint, {"problem": problem._fingerprint(), **settings})
+    software = versions()  # now, so that a missing compiled engine is reported before the wait
     most_bits = max(backend.finest_bits or 53 for backend in swept)
     reference = problem._reference(most_bits + GUARD_BITS)
     job = _Job.of(problem, methods, stop, reference, drift)
@@ -116,7 +118,11 @@ def sweep(
         notes.append(
             "A preconditioner changes the grade, so those runs stop by themselves instead."
         )
-    if drift and any(row.log10_drift is None for row in rows.values()):
+    ran = [row for row in rows.values() if row.log10_residual is not None]
+    if unheld := [row.backend for row in rows.values() if row.log10_residual is None]:
+        formats = listed(list(dict.fromkeys(unheld)))
+        notes.append(f"A run is left out where its input lies beyond the range of {formats}.")
+    if drift and any(row.log10_drift is None for row in ran):
         notes.append(
             "Drift is absent where exact arithmetic breaks down sooner, or where no affordable "
             "precision confirmed it."
@@ -128,7 +134,7 @@ def sweep(
         stopping=describe_stop(problem, Stop(steps, rtol), stop),
         notes=tuple(note for note in notes if note),
         rows=tuple(rows.values()),
-        versions=versions(),
+        versions=software,
     )
 
 
@@ -163,11 +169,11 @@ def _dropped_level(problem: Problem, rank_tol: float) -> float:
 def describe_stop(problem: Problem, asked: Stop, used: Stop) -> str:
     if used.rtol is not None:
         cap = "" if used.steps is None else f", or after {used.steps} steps"
-        return f"Each run stops by the paper's rule at rtol = {used.rtol:g}{cap}."
+        return f"{BY_RULE} by the paper's rule at rtol = {used.rtol:g}{cap}."
     if used.steps is None:
-        return f"Each run stops at a curvature of {used.flat:g}·‖A‖, short of what rank_tol drops."
+        return f"{BY_RULE} at a curvature of {used.flat:g}·‖A‖, short of what rank_tol drops."
     if asked.steps is not None:
-        return f"Each run takes {used.steps} steps."
+        return f"Each run takes {used.steps} step{'s' * (used.steps != 1)}."
     kind = "consistent" if problem.consistent else "inconsistent"
     return (
         f"The system is {kind}, of grade {problem.grade}; each run takes the {used.steps} steps "

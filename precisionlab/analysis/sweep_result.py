@@ -1,16 +1,20 @@
 """The result of a sweep: its rows, what they say, and its files."""
 
 import math
-from dataclasses import asdict, astuple, dataclass, field, fields
+from contextlib import suppress
+from dataclasses import asdict, astuple, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Self
 
 from precisionlab.analysis.cell import GRADED, Row
+from precisionlab.analysis.run import tolerance
 from precisionlab.analysis.storage import reading, to_json
-from precisionlab.errors import finite_number, unknown
+from precisionlab.backends.mpf import bits_for, digits_for
+from precisionlab.errors import InputError, unknown
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.report.figure import FIGURE_SUFFIXES, save_figure
 from precisionlab.report.tables import Table, html_page_part, write_csv
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten
+from precisionlab.solvers.table import Solver, resolve_solver
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +22,8 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 SWEEP_SUFFIXES = (".json", ".csv", *FIGURE_SUFFIXES)
 DEFAULT_TARGET = 1e-8
+# How `stopping` begins where a rule, and not a count of steps, ends the runs.
+BY_RULE = "Each run stops"
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,39 +50,36 @@ class Sweep:
     def solvers(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(row.solver for row in self.rows))
 
-    def digits_needed(self, solver: str, target: float = DEFAULT_TARGET) -> int | None:
+    def digits_needed(self, solver: Solver, target: float = DEFAULT_TARGET) -> int | None:
         """The least swept digits with an error of at most `target`; None if none has one.
 
         Error is not monotone in precision, so a lucky precision below a failing one is passed over
         in favour of the last unbroken stretch that reaches the target.
         """
-        target = finite_number("target", target)
-        needed = None
-        for row in reversed(self._graded(getattr(solver, "__name__", solver))):
-            if row.reaches(target):
-                needed = row.digits
-            elif needed is not None:
-                break
-        return needed
+        row = self._least_reaching(solver, tolerance("target", target))
+        if row is None or row.digits is None:
+            return None
+        return row.digits + (_odd_bits(row) > 0)
 
     def summary(self, target: float = DEFAULT_TARGET) -> str:
         """Which solver needs how many digits for `target`, and which never gets there."""
         if self.reference is None:
             return "A⁺b is not affordable at this size, so errors are absent."
-        goal = plain_number(finite_number("target", target))
+        target = tolerance("target", target)
+        goal, by_rule = plain_number(target), self.stopping.startswith(BY_RULE)
         reached, missed = [], dict[str, list[str]]()
         for solver in self.solvers:
             rows = [row for row in self.rows if row.solver == solver]
             graded = self._graded(solver)
-            if (digits := self.digits_needed(solver, target)) is not None:
-                caveat = " or fewer" if digits == graded[0].digits else ""
+            if least := self._least_reaching(solver, target):
+                caveat = " or fewer" if least is graded[0] else ""
                 caveat = caveat if graded[-1].reaches(target) else " (but misses it with more)"
-                reached.append(f"{solver} needs {counted(digits, 'digit')}{caveat}")
+                reached.append(f"{solver} needs {_precision(least)}{caveat}")
             elif formats := [row.backend for row in rows if row.reaches(target)]:
                 reached.append(f"{solver} needs {listed(formats, 'or')}")
             else:
                 finest = max(rows, key=lambda row: row.bits or math.inf)
-                missed.setdefault(_why_missed(finest, target), []).append(solver)
+                missed.setdefault(_why_missed(finest, target, by_rule), []).append(solver)
         # Rounding delays convergence, so fewer digits may do for a run that takes more steps.
         longest = max(row.steps for row in self.rows)
         within = f"within {counted(longest, 'step')}"
@@ -137,7 +140,19 @@ class Sweep:
     def _repr_html_(self) -> str:
         return html_page_part(*self._heading(), self._table(), self.summary())
 
-    def _graded(self, solver: str) -> list[Row]:
+    def _least_reaching(self, solver: Solver, target: float) -> Row | None:
+        least = None
+        for row in reversed(self._graded(solver)):
+            if row.reaches(target):
+                least = row
+            elif least is not None:
+                break
+        return least
+
+    def _graded(self, solver: Solver) -> list[Row]:
+        if solver not in self.solvers:
+            with suppress(InputError):
+                solver = resolve_solver(solver).name
         if solver not in self.solvers:
             raise unknown("swept solver", solver, self.solvers)
         return [row for row in self.rows if row.solver == solver and row.backend == GRADED]
@@ -157,7 +172,7 @@ class Sweep:
         rows = [
             (
                 row.solver,
-                str(row.digits) if row.backend == GRADED else row.backend,
+                _precision(row).removesuffix(" digits").removesuffix(" digit"),
                 str(row.steps),
                 *(power_of_ten(getattr(row, name)) for name in sizes.values()),
                 str(row.status),
@@ -167,14 +182,29 @@ class Sweep:
         return Table(("solver", "digits", "steps", *sizes, "status"), rows, left=(0, -1))
 
 
-def _why_missed(finest: Row, target: float) -> str:
+def _precision(row: Row) -> str:
+    """In digits, unless a precision given in bits falls between them."""
+    if row.backend != GRADED or row.digits is None:
+        return row.backend
+    return f"{row.bits} bits" if _odd_bits(row) else counted(row.digits, "digit")
+
+
+def _odd_bits(row: Row) -> int:
+    """How many more bits a row has than its digits stand for."""
+    return row.bits - bits_for(digits_for(row.bits)) if row.bits else 0
+
+
+def _why_missed(finest: Row, target: float, by_rule: bool) -> str:
     error, drift = finest.log10_error, finest.log10_drift
     if finest.status in ("breakdown", "non_finite"):
         return f" (status {finest.status})"
+    if replace(finest, log10_error=finest.log10_best_error).reaches(target):
+        return " at the last step, only on the way"
     if error is not None and drift is not None and drift < min(error, 0) - 2:
         exact_error_floor = 10 ** min(error, 300) * 0.98 - 10**drift
         if exact_error_floor > target:
             steps = counted(finest.steps, "step")
             cut_short = f" in {steps}" if finest.status == "step_limit" else ""
+            cut_short = cut_short or (" under this stopping rule" if by_rule else "")
             return f"{cut_short}, and would not in exact arithmetic either"
     return " in this sweep"
