@@ -4,13 +4,16 @@ import errno
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
+from types import ModuleType
 
+import mpmath
 import pytest
 from systems import diagonal
 
@@ -205,6 +208,7 @@ def test_a_dask_cluster_that_loses_a_worker(problem, serial, tmp_path, capsys):
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         assert pl.sweep(problem, executor=client.get_executor(), **SETTINGS) == serial
+        assert pl.sweep(problem, executor=cluster, **SETTINGS) == serial
 
         command = "sweep --gallery diagonal:12,zeros=4 --digits 8,20,40 --backends exact --json"
         assert main([*command.split(), "--scheduler", cluster.scheduler_address]) == 0
@@ -219,3 +223,92 @@ def test_a_dask_cluster_that_loses_a_worker(problem, serial, tmp_path, capsys):
         survived = pl.sweep(problem, solvers, executor=client, **SETTINGS)
         assert list(tmp_path.iterdir())
         assert survived == pl.sweep(problem, solvers, workers=1, **SETTINGS)
+
+
+NOTEBOOK = """
+class Settings:
+    k = 2
+settings, k, third = Settings(), 2, mpmath.mpf(1) / 3
+settings.own = 2
+def solver(A, b):
+    yield 0 * b
+    yield (lambda: {})() * b
+"""
+
+
+@pytest.mark.parametrize(
+    ("read", "edit"),
+    [
+        ("k", "k = 3"),
+        ("Settings.k", "Settings.k = 3"),
+        ("settings.k", "Settings.k = 3"),
+        ("settings.own", "settings.own = 3"),
+        ("config.k", "config.k = 3"),
+        ("third", "third = mpmath.fadd(third, 2**-70, exact=True)"),
+    ],
+)
+def test_a_changed_value_makes_another_solver(problem, tmp_path, read, edit):
+    def notebook(edit=""):
+        names = {"__name__": "__main__", "mpmath": mpmath, "config": ModuleType("own_config")}
+        names["config"].k = 2
+        exec(NOTEBOOK.format(read) + edit, names)
+        return names["solver"]
+
+    options = {"digits": 8, "drift": False, "checkpoint": tmp_path}
+    assert pl.sweep(problem, notebook(), **options) == pl.sweep(problem, notebook(), **options)
+    with pytest.raises(pl.InputError, match="differs in solvers"):
+        pl.sweep(problem, notebook(edit), **options)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"checkpoint": True}, "name a folder"),
+        ({"checkpoint": ""}, "name a folder"),
+        ({"executor": ThreadPoolExecutor}, "an open concurrent"),
+    ],
+)
+def test_unusable_places_are_refused(problem, options, cause):
+    with pytest.raises(pl.InputError, match=cause):
+        pl.sweep(problem, **options)
+
+
+def test_an_empty_address_is_never_dialled(problem, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(distributed, "Client", lambda *_, **__: pytest.fail("dialled"))
+    with pytest.raises(pl.InputError, match="address is empty"):
+        pl.sweep(problem, executor="")
+
+
+def test_a_silent_port_is_given_up_on(problem, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr("precisionlab.analysis.parallel.cluster._CONNECT_SECONDS", 0.2)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        with pytest.raises(pl.InputError, match="no Dask scheduler answers"):
+            pl.sweep(problem, executor=address)
+
+
+INTERRUPTED_AT_BIRTH = """
+import os, signal, sys, time
+from loky.backend.process import LokyProcess
+from precisionlab.cli import main
+
+def start(process, start=LokyProcess.start):
+    start(process)
+    time.sleep(0.05)  # the worker is still importing
+    os.killpg(0, signal.SIGINT)
+
+LokyProcess.start = start
+sys.exit(main("sweep --gallery hilbert:4 --workers 2".split()))
+"""
+
+
+@posix_only
+def test_ctrl_c_while_workers_start_costs_one_line():
+    command = [sys.executable, "-c", INTERRUPTED_AT_BIRTH]
+    # The pipes close only once every worker is gone.
+    ended = subprocess.run(
+        command, capture_output=True, text=True, start_new_session=True, timeout=60, check=False
+    )
+    assert (ended.returncode, ended.stderr.strip()) == (130, "precisionlab: interrupted")

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -20,6 +21,8 @@ class Checkpoint:
     """Opens or starts a checkpoint. `settings` is plain data: all that the results depend on."""
 
     def __init__(self, path: StrPath, settings: dict[str, Any]) -> None:
+        if not isinstance(path, str | os.PathLike) or path == "":
+            raise InputError(f"checkpoint must name a folder; got {path!r}")
         self.folder = Path(path)
         settings = json.loads(json.dumps(settings))
         if (self.folder / _SETTINGS).exists():

@@ -1,7 +1,8 @@
 """Running tasks on a Dask cluster."""
 
+import asyncio
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -75,7 +76,19 @@ class ClusterPool:
 
 
 def _connect(address: str) -> Any:
+    if not address.strip():  # as from an unset shell variable; Dask would fill in an address
+        raise InputError("the scheduler's address is empty; give one such as tcp://HOST:8786")
     try:
+        if "://" not in address or address.startswith("tcp://"):
+            with ThreadPoolExecutor(1) as thread:  # a notebook's own thread has a loop running
+                thread.submit(asyncio.run, _greet(address)).result()
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address} ({error})") from None
+        cause = str(error) or f"waited {_CONNECT_SECONDS} s"
+        raise InputError(f"no Dask scheduler answers at {address} ({cause})") from None
+
+
+async def _greet(address: str) -> None:
+    """A client would wait for ever on a port that is open but silent, such as the dashboard's."""
+    comm = await asyncio.wait_for(distributed.comm.connect(address), _CONNECT_SECONDS)
+    await comm.close()

@@ -1,8 +1,14 @@
 """Telling whether a solver is the one that a checkpoint was made with."""
 
 import dataclasses
+import dis
 import hashlib
 import inspect
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -20,8 +26,10 @@ def method_identity(method: Method) -> str:
 
 
 def _described(value: Any, seen: set[int]) -> Any:
-    if isinstance(value, ModuleType | type):
+    if isinstance(value, ModuleType) or (isinstance(value, type) and not _is_users(value)):
         return value.__name__
+    if hasattr(value, "_mpf_"):
+        return tuple(map(int, value._mpf_))  # its repr depends on mpmath's global precision
     if isinstance(value, np.ndarray):
         exact = value.dtype == object
         return str(value.tolist()) if exact else hashlib.sha256(value.tobytes()).hexdigest()
@@ -49,9 +57,17 @@ def _parts(value: Any) -> list[Any] | None:
     if isinstance(value, FunctionType):
         if str(value.__module__).startswith("precisionlab."):
             return [value.__name__]  # by name, so that a checkpoint outlives an upgrade
-        used = inspect.getclosurevars(value)
         defaults = (value.__defaults__, value.__kwdefaults__)
-        return [value.__code__, defaults, sorted({**used.globals, **used.nonlocals}.items())]
+        return [value.__code__, defaults, sorted(_referred_to(value).items())]
+    if isinstance(value, type):
+        own = [(k, v) for k, v in vars(value).items() if not k.startswith("__") or callable(v)]
+        return [value.__name__, value.__bases__, own]
+    if isinstance(value, staticmethod | classmethod):
+        return [value.__func__]
+    if isinstance(value, property):
+        return [value.fget]
+    if _is_users(type(value)):
+        return [type(value), object.__getstate__(value)]
     if dataclasses.is_dataclass(value):
         return [getattr(value, field.name) for field in dataclasses.fields(value)]
     if hasattr(value, "tocoo"):
@@ -60,3 +76,35 @@ def _parts(value: Any) -> list[Any] | None:
     if callable(value) and hasattr(value, "__dict__") and not inspect.isbuiltin(value):
         return [type(value).__call__, vars(value)]
     return None
+
+
+def _referred_to(function: FunctionType) -> dict[str, Any]:
+    """What a function, or one within it, reads from outside: from the user's modules too."""
+    instructions = list(_instructions(function.__code__))
+    names = {i.argval for i in instructions if i.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+    used = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # not assigned yet
+            used[name] = cell.cell_contents
+    attributes = {i.argval for i in instructions if i.opname in ("LOAD_ATTR", "LOAD_METHOD")}
+    for name, module in list(used.items()):
+        if isinstance(module, ModuleType) and _is_users(module):
+            used |= {f"{name}.{k}": v for k, v in vars(module).items() if k in attributes}
+    return used
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
+
+
+def _is_users(source: type | ModuleType) -> bool:
+    """Whether a class or module is of a script, a notebook or a project, and not of a library."""
+    name = source.__module__ if isinstance(source, type) else source.__name__
+    if name.partition(".")[0] in {*sys.stdlib_module_names, "precisionlab"}:
+        return False
+    libraries = (sysconfig.get_path("purelib"), site.getusersitepackages(), *site.getsitepackages())
+    top = sys.modules.get(name.partition(".")[0])
+    return name == "__main__" or not str(getattr(top, "__file__", "")).startswith(libraries)

@@ -1,10 +1,13 @@
 """The places where tasks run, other than this process."""
 
 import os
+import signal
+import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 import cloudpickle
@@ -39,13 +42,14 @@ def open_pool(job: Callable[..., Any], executor: Any, count: int | None) -> Pool
     token = uuid.uuid4().hex
     if executor is None:
         return OwnPool(token, payload, count or cores())
+    executor = getattr(executor, "scheduler_address", executor)  # a Dask cluster, not its client
     if isinstance(executor, str) or type(executor).__module__.startswith("distributed"):
         from precisionlab.analysis.parallel.cluster import ClusterPool
 
         return ClusterPool(token, payload, executor)
-    if not hasattr(executor, "submit"):
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
         raise InputError(
-            "executor must be a concurrent.futures.Executor, a Dask client or a scheduler's "
+            "executor must be an open concurrent.futures.Executor, a Dask client or a scheduler's "
             f"address; got {executor!r}"
         )
     count = count or getattr(executor, "_max_workers", None) or cores()
@@ -125,3 +129,40 @@ class OwnPool:
         )
         self.pool = ExecutorPool(self.token, self.payload, self.executor, self.count)
         self.pool.unsent = 0
+        try:
+            with _ctrl_c_held_back():
+                self.executor.submit(int)  # the first task starts every process
+        except BaseException:
+            self.close()
+            raise
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Processes started within never see Ctrl-C, and this one sees it only at the end.
+
+    Otherwise a worker that is still importing prints a traceback, and one that is half started is
+    waited for at exit, for ever.
+    """
+    handler = signal.getsignal(signal.SIGINT)
+    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
+        handler = None
+    if handler is None:
+        yield
+        return
+    from multiprocessing import resource_tracker as pythons
+
+    from loky.backend import resource_tracker as lokys
+
+    for tracker in (lokys, pythons):
+        tracker.ensure_running()  # starting one unblocks the signal
+    pressed = []
+    signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)

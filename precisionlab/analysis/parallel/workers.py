@@ -59,7 +59,13 @@ class Workers:
         order = sorted(tasks.keys() - done.keys(), key=lambda key: (-tasks[key].seconds, key))
         with (
             tqdm(
-                None, title, len(tasks), False, initial=len(done), disable=not self.progress
+                desc=title,
+                total=len(tasks),
+                initial=len(done),
+                leave=False,
+                disable=not self.progress,
+                # Short of the margin, or an echoed ^C would wrap and strand the bar.
+                bar_format="{l_bar}{bar:20}{r_bar}",
             ) as bar,
             closing(self._run({key: tasks[key] for key in order})) as finished,
         ):
