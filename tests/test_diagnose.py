@@ -132,6 +132,15 @@ def test_what_is_too_dear_is_not_guessed(problem, solver, only_short_runs):
     assert ("Theorem 1" in str(found)) == (solver == "cg")
 
 
+def test_theory_blames_rounding_on_a_definite_system(only_short_runs):
+    found = pl.diagnose(pl.gallery.diagonal(30), backend="float32", target=1e-12)
+    assert (found.cause, found.exact, found.digits_needed) == ("rounding", None, None)
+    assert "but exact arithmetic reaches" in found.verdict
+    assert "from theory" in str(found)
+    assert pl.diagnose(pl.gallery.diagonal(30), steps=10).cause == "unknown"
+    assert pl.diagnose(pl.gallery.diagonal(30), rtol=1e-3).cause == "unknown"
+
+
 def test_without_a_reference_there_are_residuals_but_no_verdict(monkeypatch, tmp_path):
     monkeypatch.setattr(pl.Problem, "_reference", lambda self, bits: None)
     found = pl.diagnose(diagonal(1, 3), steps=1)

@@ -95,6 +95,18 @@ def lasting_error(
     )
 
 
+def must_succeed(problem: Problem, method: Method, system: Structure, asked: Stop) -> bool:
+    """Whether theory says that the exact run ends at A⁺b, however far off that end is.
+
+    A consistent semidefinite system allows no breakdown, and its Krylov space holds A⁺b.
+    """
+    to_the_end = asked.rtol is None and (
+        asked.steps is None or asked.steps >= (system.grade or problem.size)
+    )
+    known = METHODS.get(method.name) is method and method.terminates and not problem.rank_tol
+    return known and to_the_end and system.consistent is True and system.indefinite is False
+
+
 def _ending_at_the_grade(problem: Problem, method: Method, asked: Stop) -> Stop:
     last = exact_steps(problem) if method.terminates and not problem.rank_tol else None
     if last is None:

@@ -9,6 +9,7 @@ from precisionlab.analysis.diagnosis.exact_run import (
     drifts,
     exact_run,
     lasting_error,
+    must_succeed,
     resolution,
 )
 from precisionlab.analysis.diagnosis.remedy import (
@@ -86,6 +87,8 @@ def diagnose(
         exact = exact_run(problem, method, stop, kept_in, seconds)
     lasting = lasting_error(problem, method, system, exact, kept_in)
     cause = Cause.NONE if reached else _cause(own, exact.track, lasting, target)
+    if cause is Cause.UNKNOWN and reference and must_succeed(problem, method, system, stop):
+        cause = Cause.ROUNDING
 
     search = DigitSearch(problem, target, stops, _SEARCH_SECONDS)
     digits = digits_on_time = advice = None

@@ -38,7 +38,8 @@ def verdict(found: "Diagnosis") -> str:
             f"{goal} too."
         )
     if found.cause is Cause.ROUNDING:
-        cure = "exact arithmetic reaches" if _exact_step_at_target(found) else "more digits reach"
+        by_digits = _seen_to_reach(found) and not _exact_step_at_target(found)
+        cure = "more digits reach" if by_digits else "exact arithmetic reaches"
         if digits := found.digits_needed:
             unlimited = " of unlimited range" * (found.run.status is Status.NON_FINITE)
             cure = (
@@ -92,7 +93,10 @@ def gaps(found: "Diagnosis") -> Iterator[str]:
         tried = f" (the search went up to {found.trials[-1][0]})" if found.trials else ""
         yield f"No number of digits was confirmed to reach the target{tried}."
     if found.advice is None:
-        yield "No solver was found to reach the target in an affordable run."
+        yield (
+            "No solver was found to reach the target in an affordable run. None with a "
+            "preconditioner was tried; diagnose cg+jacobi for that."
+        )
 
 
 def _reasons(found: "Diagnosis") -> Iterator[str]:
@@ -110,6 +114,8 @@ def _reasons(found: "Diagnosis") -> Iterator[str]:
             "A has an eigenvalue that is zero only to float64's rounding, which can make the A⁺b "
             "aimed at huge. If it is meant to be zero, diagnose again with rank_tol."
         )
+    if found.cause is Cause.ROUNDING and not (found.exact or _seen_to_reach(found)):
+        yield "That follows from theory, not from a run: A is semidefinite, and b is in its range."
     if found.cause is Cause.ROUNDING and found.run.failed and not _unfit(found):
         broke = found.run.status is Status.BREAKDOWN
         fault = "a divisor rounded to zero" if broke else "a value left the format's range"
@@ -198,6 +204,11 @@ def _digits(found: "Diagnosis") -> Iterator[str]:
 
 def _exact_step_at_target(found: "Diagnosis") -> int | None:
     return next((k for k, error in found.exact_errors if error <= math.log10(found.target)), None)
+
+
+def _seen_to_reach(found: "Diagnosis") -> bool:
+    rounded = any(trial.reaches(found.target) for _, trial in found.trials)
+    return rounded or _exact_step_at_target(found) is not None
 
 
 def _unfit(found: "Diagnosis") -> bool:
