@@ -47,7 +47,12 @@ def whole_number(name: str, value: object, least: int, most: int | None = None) 
 
 def finite_number(name: str, value: object, *, zero_allowed: bool = True) -> float:
     """Return a non-negative `value` as a float, or refuse it."""
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    number = math.nan
+    if isinstance(value, Real) and not isinstance(value, bool):
+        try:
+            number = float(value)
+        except OverflowError:
+            raise InputError(f"{name} is too large for a float; give at most 1e308") from None
     if not 0 <= number < math.inf or (number == 0 and not zero_allowed):
         bound = "at least 0" if zero_allowed else "above 0"
         raise InputError(f"{name} must be a finite number {bound}; got {value!r}")

@@ -171,3 +171,10 @@ def test_a_bad_vector_is_refused_with_its_cause(tmp_path, text, cause):
 def test_a_public_table_with_a_quoted_header(shared_data):
     wine = real_part(read_array(shared_data / "wine" / "winequality-red.csv"))
     assert (len(wine), len(wine[0]), wine[0][0]) == (1599, 12, F(74, 10))
+
+
+def test_spaced_thousands_are_not_taken_for_an_index_column(tmp_path):
+    (tmp_path / "A.txt").write_text("1 0 0\n0 1 0\n0 0 1\n")
+    (tmp_path / "b.txt").write_text("1 000\n2 000\n3 500\n")
+    with pytest.raises(ValueError, match="thousands"):
+        load(tmp_path / "A.txt", tmp_path / "b.txt")

@@ -121,3 +121,8 @@ def test_an_empty_row_does_not_hide_the_asymmetry_of_a_dense_matrix(unit):
     A[2, 1] = 5
     with pytest.raises(ValueError, match=r"A\[1, 2\]"):
         pl.Problem(A, [1, 1, 1])
+
+
+def test_a_dense_matrix_gives_index_arrays_that_scipy_accepts():
+    sparse = pl.Problem([[2, 1], [1, 2]])._matrix.to_sparse()
+    assert sparse.indices.flags.c_contiguous

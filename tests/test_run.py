@@ -220,3 +220,17 @@ def test_unusable_options_are_refused(options, cause):
 def test_an_empty_history_is_not_saved(tmp_path):
     with pytest.raises(pl.InputError, match="not measured"):
         pl.run(pl.Problem([[1]], [1])).history.save(tmp_path / "history.csv")
+
+
+@pytest.mark.parametrize("backend", BACKENDS[1:])
+def test_a_product_of_two_vectors_is_explained(backend):
+    def solver(A, b):
+        yield b * b
+
+    with pytest.raises(ValueError, match="write x @ y"):
+        pl.run(diagonal(1, 2), solver, backend)
+
+
+def test_a_tolerance_beyond_floats_is_refused():
+    with pytest.raises(ValueError, match="too large"):
+        pl.run(diagonal(1), rtol=10**400)

@@ -50,6 +50,11 @@ class Sparse(Matrix):
     indices: Indices
     values: Entries
 
+    def __post_init__(self) -> None:
+        # SciPy's graph routines refuse strided arrays, such as those of np.nonzero.
+        for name in ("indptr", "indices"):
+            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name)))
+
     @classmethod
     def from_triplets(cls, size: int, rows: Indices, columns: Indices, values: Entries) -> Self:
         """Build from entries at distinct places, in any order. Zeros are dropped."""

@@ -45,6 +45,10 @@ def exact_constant(value: object) -> Any:
         return mpq(int(value.numerator), int(value.denominator))
     if isinstance(value, float) and (math.frexp(value)[0] * 2**CONSTANT_BITS).is_integer():
         return mpq(value)
+    if hasattr(value, "log10_norm"):  # np.dot and np.linalg.norm end up here
+        raise InputError(
+            "a vector was used as a scalar; write x @ y, and (x @ x) ** 0.5 for a norm"
+        )
     if isinstance(value, mpfr):  # what gmpy2 makes of a rational under a root, or beside a float
         raise InputError(
             "a square root or a float would leak its rounding into this exact run; use Mpmath, "

@@ -97,6 +97,8 @@ def _margins(
         return False, False
     top = fits(1, 0) and _counts(first)
     side = fits(0, 1) and _counts([row[0] for row in rows])
+    if side and any(re.fullmatch(r"0[0-9]{2}(?:[.,][0-9]*)?", row[1]) for row in rows):
+        raise at_line(line, "these could be thousands set apart by spaces; remove the spaces")
     if top and side and not header:
         raise at_line(line, "the first row or the first column could be numbering; remove it")
     if request.role == "A" and (top or side):
