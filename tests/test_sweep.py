@@ -54,6 +54,14 @@ def test_shadow_runs_give_the_drift_of_exact_ones(problem, stop, monkeypatch):
     assert [row.log10_drift for row in shadowed.rows] == pytest.approx(expected, abs=1e-5)
 
 
+def test_shadows_that_rounding_has_spoilt_too_are_not_trusted(monkeypatch):
+    """Exact cg_pinv ends at A⁺b, so its drift is its error. The first shadows are far from it."""
+    monkeypatch.setattr(drift, "_EXACT_SECONDS", -1)
+    (row,) = pl.sweep(pl.gallery.diagonal(200, zeros=100), "cg_pinv", [8], workers=1).rows
+    assert row.steps == 100
+    assert row.log10_drift == pytest.approx(row.log10_error, abs=1e-5)
+
+
 def test_digits_needed_passes_over_a_lucky_precision(swept):
     def with_errors(*errors):
         rows = [replace(swept.rows[0], digits=d, log10_error=e) for d, e in enumerate(errors, 1)]
