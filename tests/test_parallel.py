@@ -43,6 +43,11 @@ def cells(folder):
     return sorted(Path(folder).glob("cell-*.json"))
 
 
+def heed_ctrl_c():
+    """A shell's background jobs inherit an ignored SIGINT."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
 def forbid_running(monkeypatch):
     monkeypatch.setattr(sweep_module, "measure_cell", lambda *_: pytest.fail("ran a stored cell"))
 
@@ -148,11 +153,7 @@ def test_a_killed_script_resumes(problem, tmp_path, name):
     (tmp_path / "script.py").write_text(SCRIPT)
     command = [sys.executable, "script.py"]
     with subprocess.Popen(
-        command,
-        cwd=tmp_path,
-        stderr=subprocess.PIPE,
-        # A shell's background jobs inherit an ignored SIGINT.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        command, cwd=tmp_path, stderr=subprocess.PIPE, preexec_fn=heed_ctrl_c
     ) as first:
         while len(cells(tmp_path / "kept")) < 2 and first.poll() is None:
             time.sleep(0.05)
@@ -309,6 +310,12 @@ def test_ctrl_c_while_workers_start_costs_one_line():
     command = [sys.executable, "-c", INTERRUPTED_AT_BIRTH]
     # The pipes close only once every worker is gone.
     ended = subprocess.run(
-        command, capture_output=True, text=True, start_new_session=True, timeout=60, check=False
+        command,
+        capture_output=True,
+        text=True,
+        start_new_session=True,
+        preexec_fn=heed_ctrl_c,
+        timeout=60,
+        check=False,
     )
     assert (ended.returncode, ended.stderr.strip()) == (130, "precisionlab: interrupted")
