@@ -18,6 +18,12 @@ class TooLargeError(InputError):
     """What was asked for is not affordable for a problem of this size."""
 
 
+class MissingKeyError(InputError, KeyError):
+    """A result was asked for a name that it does not hold."""
+
+    __str__ = InputError.__str__  # KeyError's would put the message in quotes
+
+
 class WorkerError(RuntimeError):
     """A worker process died, and its work could not be done again."""
 

@@ -69,10 +69,8 @@ def measure_cell(
     backend: Backend,
     stop: Stop,
     reference: Entries | None,
-    *,
-    best: bool = True,
 ) -> tuple[Row, Vector | None]:
-    """The row, without its drift, and the answer. `best` measures the error at every step."""
+    """The row, without its drift, and the answer."""
     bits = backend.bits
     label = GRADED if isinstance(backend, Mpmath) else backend.label
     heading = (name, label, None if bits is None else digits_for(bits), bits)
@@ -86,8 +84,7 @@ def measure_cell(
             least = min(least or (error, step.number), (error, step.number))
 
     try:
-        watching = best and reference is not None
-        ending = advance(problem, method, backend, stop, watch if watching else None)
+        ending = advance(problem, method, backend, stop, None if reference is None else watch)
     except RangeError:
         return Row(*heading, 0, Status.NON_FINITE), None
     x = meter.backend.convert(ending.x)

@@ -16,7 +16,7 @@ from precisionlab.errors import InputError
 from precisionlab.problems.cost import exact_run_seconds, rounded_seconds
 from precisionlab.problems.problem import Problem
 from precisionlab.solvers.driver import Step
-from precisionlab.solvers.stopping import Status
+from precisionlab.solvers.stopping import FAILURES
 from precisionlab.solvers.table import Method
 
 _EXACT_SECONDS = 1.5
@@ -102,7 +102,7 @@ def answers_at(
     ):
         limit = min(limit, last)
     ending = advance(problem, method, backend, Stop(limit), keep)
-    broke_down = ending.status in (Status.BREAKDOWN, Status.NON_FINITE)
+    broke_down = ending.status in FAILURES
     return answers if broke_down else {k: ending.x for k in wanted if k > ending.steps} | answers
 
 

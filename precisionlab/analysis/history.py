@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from precisionlab.analysis.gram import OffDiagonal
 from precisionlab.analysis.meter import Meter
-from precisionlab.errors import InputError, unknown
+from precisionlab.errors import MissingKeyError, unknown
 from precisionlab.solvers.driver import Step
 
 if TYPE_CHECKING:
@@ -27,10 +27,6 @@ QUANTITIES = {
 }
 
 
-class _NotMeasured(InputError, KeyError):
-    __str__ = InputError.__str__
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class History(Mapping[str, NDArray[np.float64]]):
     """One value for each step from 0, for each quantity that the run was asked to measure.
@@ -44,7 +40,7 @@ class History(Mapping[str, NDArray[np.float64]]):
 
     def log10(self, quantity: str) -> NDArray[np.float64]:
         if quantity not in self._log10:
-            raise _NotMeasured(
+            raise MissingKeyError(
                 f"{quantity!r} was not measured; pass run() history=True, or a list from "
                 + ", ".join(QUANTITIES)
             )

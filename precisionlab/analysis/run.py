@@ -11,7 +11,7 @@ from precisionlab.analysis.meter import Meter, finer_than
 from precisionlab.backends.base import Backend
 from precisionlab.backends.table import resolve_backend
 from precisionlab.errors import InputError, TooLargeError, finite_number, whole_number
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, require_problem
 from precisionlab.report.words import counted
 from precisionlab.solvers.driver import Ending, Step, drive
 from precisionlab.solvers.stopping import Rule, Status
@@ -141,13 +141,6 @@ def advance(
     rule = Rule(A, b, backend.bits, stop.rtol, stop.flat or problem.rank_tol)
     stop_early = stop.steps is None or stop.rtol is not None
     return drive(method.recurrence(backend), rule, limit, stop_early=stop_early, observe=observe)
-
-
-def require_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"expected a Problem, not a {type(problem).__name__}; use Problem(A, b) or load()"
-        )
 
 
 def _recorder(

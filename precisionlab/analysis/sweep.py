@@ -15,14 +15,14 @@ from precisionlab.analysis.parallel.identity import method_identity
 from precisionlab.analysis.parallel.workers import Task, Workers
 from precisionlab.analysis.precisions import Backends, Digits, arithmetics
 from precisionlab.analysis.provenance import versions
-from precisionlab.analysis.run import Stop, require_problem
+from precisionlab.analysis.run import Stop
 from precisionlab.analysis.sweep_result import BY_RULE, Sweep
 from precisionlab.backends.base import Backend
 from precisionlab.backends.entries import Entries
 from precisionlab.errors import TooLargeError
 from precisionlab.output import StrPath
 from precisionlab.problems.cost import exact_run_seconds, rounded_seconds
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, require_problem
 from precisionlab.problems.reference import Reference
 from precisionlab.report.words import listed
 from precisionlab.solvers.table import Method, Solvers, resolve_solvers
@@ -72,15 +72,15 @@ def sweep(
         for backend in swept:
             method.recurrence(backend)  # refuses an impossible pair before any work is done
     stop = default_stop(problem, Stop(steps, rtol))
-    settings = {
-        "kind": "sweep",
-        "solvers": [(name, method_identity(method)) for name, method in methods.items()],
-        "precisions": [backend.label for backend in swept],
-        "drift": bool(drift),
-        **asdict(stop),
-    }
     kept = None
     if checkpoint is not None:
+        settings = {
+            "kind": "sweep",
+            "solvers": [(name, method_identity(method)) for name, method in methods.items()],
+            "precisions": [backend.label for backend in swept],
+            "drift": bool(drift),
+            **asdict(stop),
+        }
         kept = Checkpoint(checkpoint, {"problem": problem._fingerprint(), **settings})
     software = versions()  # now, so that a missing compiled engine is reported before the wait
     most_bits = max(backend.finest_bits or 53 for backend in swept)

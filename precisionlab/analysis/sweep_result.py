@@ -14,6 +14,7 @@ from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.report.figure import FIGURE_SUFFIXES, save_figure
 from precisionlab.report.tables import Table, html_page_part, write_csv
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten
+from precisionlab.solvers.stopping import FAILURES
 from precisionlab.solvers.table import Solver, resolve_solver
 
 if TYPE_CHECKING:
@@ -103,7 +104,7 @@ class Sweep:
                 row.bits,
                 row.log10_error,
                 row.log10_drift if drift or absent else None,
-                row.status in ("breakdown", "non_finite"),
+                row.status in FAILURES,
             )
             for row in self.rows
         ]
@@ -196,7 +197,7 @@ def _odd_bits(row: Row) -> int:
 
 def _why_missed(finest: Row, target: float, by_rule: bool) -> str:
     error, drift = finest.log10_error, finest.log10_drift
-    if finest.status in ("breakdown", "non_finite"):
+    if finest.status in FAILURES:
         return f" (status {finest.status})"
     if replace(finest, log10_error=finest.log10_best_error).reaches(target):
         return " at the last step, only on the way"

@@ -11,7 +11,7 @@ from precisionlab.errors import InputError, RangeError, finite_number
 from precisionlab.problems.problem import Problem
 from precisionlab.problems.reference import Reference
 from precisionlab.solvers.driver import Step
-from precisionlab.solvers.stopping import Status
+from precisionlab.solvers.stopping import FAILURES, Status
 from precisionlab.solvers.table import Method
 
 _BITS_TO_JUDGE_EXACT_RUNS = 448
@@ -27,7 +27,7 @@ class Trial(NamedTuple):
 
     @property
     def failed(self) -> bool:
-        return self.status in (Status.BREAKDOWN, Status.NON_FINITE)
+        return self.status in FAILURES
 
     def reaches(self, target: float) -> bool:
         return self.log10_error is not None and self.log10_error <= math.log10(target)

@@ -45,7 +45,7 @@ def exact_constant(value: object) -> Any:
         return mpq(int(value.numerator), int(value.denominator))
     if isinstance(value, float) and (math.frexp(value)[0] * 2**CONSTANT_BITS).is_integer():
         return mpq(value)
-    if hasattr(value, "log10_norm"):  # np.dot and np.linalg.norm end up here
+    if hasattr(value, "log10_norm"):  # as in b * b
         raise InputError(
             "a vector was used as a scalar; write x @ y, and (x @ x) ** 0.5 for a norm"
         )

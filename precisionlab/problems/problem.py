@@ -43,8 +43,7 @@ class Problem:
         name: str | None = None,
         seed: int = 0,
     ) -> None:
-        if rank_tol is not None and finite_number("rank_tol", rank_tol) >= 1:
-            raise InputError(f"rank_tol must be below 1, such as 1e-12; got {rank_tol!r}")
+        check_rank_tol(rank_tol)
         self._rank_tol = None if rank_tol is None else float(rank_tol)
         rhs = None if b is None else raw_array(b, "b")
         self._matrix, self._complex, self.notes = _matrix_of(A, rhs)
@@ -178,6 +177,19 @@ def random_rhs(size: int, seed: int) -> Entries:
     # RandomState, because NumPy promises that its stream never changes.
     samples = np.round(np.random.RandomState(seed % 2**32).standard_normal(size) * 1024)
     return np.where(samples == 0, 1, samples) / 1024
+
+
+def require_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"expected a Problem, not a {type(problem).__name__}; use Problem(A, b) or load()"
+        )
+    return problem
+
+
+def check_rank_tol(rank_tol: float | None) -> None:
+    if rank_tol is not None and finite_number("rank_tol", rank_tol) >= 1:
+        raise InputError(f"rank_tol must be below 1, such as 1e-12; got {rank_tol!r}")
 
 
 def _matrix_of(A: Any, rhs: RawArray | None) -> tuple[Matrix, bool, tuple[str, ...]]:

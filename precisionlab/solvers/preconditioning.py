@@ -18,7 +18,7 @@ from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.scalars import Scalar
 from precisionlab.errors import InputError
-from precisionlab.solvers.state import Recurrence, State, States, as_state
+from precisionlab.solvers.state import Recurrence, State, States, as_state, watches_p
 
 
 class _Split(Vector):
@@ -75,7 +75,7 @@ def precondition(recurrence: Recurrence, M: Operator, A: Operator, b: Vector) ->
     for state in map(as_state, recurrence(Operator(lambda v: _Split(M, A @ v.z)), split_b)):
         x, r, p, Ap = _iterate(state.x), state.r, state.p, state.Ap
         residual = b - A @ x if r is None else r.u
-        w, Aw = (p, Ap) if state.s == 0 and p is not None else (r, state.Ar)
+        w, Aw = (p, Ap) if watches_p(state) else (r, state.Ar)
         witness = M @ residual if w is None else _iterate(w)
         yield State(
             x,

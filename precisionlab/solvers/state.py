@@ -42,6 +42,11 @@ States = Iterator[State]
 Recurrence = Callable[[Operator, Vector], Iterator[Any]]
 
 
+def watches_p(state: State) -> bool:
+    """Whether p is the vector that ends null on an inconsistent system, as in CG, and not r."""
+    return state.s == 0 and state.p is not None
+
+
 def as_state(yielded: Any) -> State:
     """Accept a `State`, a bare iterate, or any record or dict with some of `State`'s fields."""
     if isinstance(yielded, Vector):

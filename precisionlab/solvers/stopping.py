@@ -7,7 +7,7 @@ from functools import cached_property
 
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.scalars import LOG10_2, Scalar, log10
-from precisionlab.solvers.state import State
+from precisionlab.solvers.state import State, watches_p
 
 # In units of the roundoff: the levels at which a recurred residual, and a curvature, are noise.
 _RESIDUAL_NOISE = math.log10(256)
@@ -28,6 +28,8 @@ class Status(StrEnum):
     def meaning(self) -> str:
         return _MEANINGS[self]
 
+
+FAILURES = (Status.BREAKDOWN, Status.NON_FINITE)
 
 _MEANINGS = {
     Status.SOLVED: "the residual met the tolerance",
@@ -63,12 +65,12 @@ class Rule:
     def status(self, state: State) -> Status | None:
         """The status if the run should stop at this state."""
         r = self._residual(state)
-        ended = Status.NULL_DIRECTION if _watches_p(state) else Status.LEAST_SQUARES
+        ended = Status.NULL_DIRECTION if watches_p(state) else Status.LEAST_SQUARES
         if self.solved == self.flat == -math.inf:
             if r.is_zero():
                 return Status.SOLVED
             return ended if self._witness(state, r)[1].is_zero() else None
-        r_size = _size(r, state.r_norm2)
+        r_size = log10_size(r, state.r_norm2)
         if r_size <= self.solved + self._b_size:
             return Status.SOLVED
         Aw_size = self._product_size(state, r)
@@ -89,7 +91,7 @@ class Rule:
     def looks_inconsistent(self, state: State) -> bool:
         """Algorithm 3's case split, fit for rounding: is w nearer to null than r is to zero?"""
         r = self._residual(state)
-        r_size = _size(r, state.r_norm2)
+        r_size = log10_size(r, state.r_norm2)
         w_size = _witness_size(state, r_size)
         if -math.inf in (r_size, w_size):
             return False
@@ -103,7 +105,7 @@ class Rule:
         of b that it had solved for back into the residual, along w.
         """
         r = self._residual(state)
-        r_size = _size(r, state.r_norm2)
+        r_size = log10_size(r, state.r_norm2)
         if r_size >= self._b_size:
             return False
         w, Aw = self._witness(state, r)
@@ -132,7 +134,7 @@ class Rule:
         return r
 
     def _witness(self, state: State, r: Vector) -> tuple[Vector, Vector]:
-        w, Aw = state.witness or ((state.p, state.Ap) if _watches_p(state) else (r, state.Ar))
+        w, Aw = state.witness or ((state.p, state.Ap) if watches_p(state) else (r, state.Ar))
         return w, self.A @ w if Aw is None else Aw
 
     def _product_size(self, state: State, r: Vector) -> float:
@@ -174,18 +176,14 @@ def _inner_size(u: Vector, v: Vector) -> float:
     return log10(s @ t) + u.log10_norm() - s.log10_norm() + v.log10_norm() - t.log10_norm()
 
 
-def _watches_p(state: State) -> bool:
-    return state.s == 0 and state.p is not None
-
-
 def _witness_size(state: State, r_size: float) -> float:
-    if state.witness is None and not _watches_p(state):
+    if state.witness is None and not watches_p(state):
         return r_size
     w: Vector = state.witness[0] if state.witness else state.p
     return w.log10_norm()
 
 
-def _size(vector: Vector, norm2: Scalar) -> float:
+def log10_size(vector: Vector, norm2: Scalar) -> float:
     """log10 of a norm, from the solver's own square of it unless that over- or underflowed."""
     if norm2 is not None and math.isfinite(size := log10(norm2)):
         return size / 2

@@ -7,7 +7,7 @@ from precisionlab.backends.entries import is_rational
 from precisionlab.backends.matrices import Diagonal, MatrixFree
 from precisionlab.errors import InputError, TooLargeError, finite_number
 from precisionlab.problems.cost import duration, exact_run_seconds, rounded_seconds
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, require_problem
 
 DEFAULT_SECONDS = 300.0
 # Measured for the grades up to 4. The last is a floor, from the growth between 3 and 4.
@@ -15,10 +15,7 @@ _SYMBOLIC_SECONDS = (0.0, 0.1, 0.1, 0.5, 20.0, 900.0)
 
 
 def require_entries(problem: object) -> Problem:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"expected a Problem, not a {type(problem).__name__}; use Problem(A, b) or load()"
-        )
+    problem = require_problem(problem)
     if isinstance(problem._matrix, MatrixFree):
         raise InputError(
             "exact ground truth needs the entries of A, which a matrix-free operator does not "

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from precisionlab.errors import InputError, unknown, whole_number
+from precisionlab.errors import InputError, MissingKeyError, unknown, whole_number
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.problems.problem import Problem
 from precisionlab.report.tables import Table, html_page_part, write_csv
@@ -21,10 +21,6 @@ DEFAULT_GRADE = 3
 _DEFINITIONS = ("galerkin", "minimal-residual")
 _FORMAT_VERSION = 1
 _SECONDS_PER_RANDOM_SYSTEM = 0.017
-
-
-class UnknownStatement(InputError, KeyError):
-    __str__ = InputError.__str__
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +38,7 @@ class Verification(Mapping[str, Result]):
     def __getitem__(self, id: str) -> Result:
         if id not in self._results:
             cause = str(unknown("statement", id, self._results)).partition("; choose")[0]
-            raise UnknownStatement(f"{cause}; list(report) gives the ids")
+            raise MissingKeyError(f"{cause}; list(report) gives the ids")
         return self._results[id]
 
     def __iter__(self) -> Iterator[str]:

@@ -23,7 +23,7 @@ from precisionlab.analysis.diagnosis.tracks import Track, track
 from precisionlab.analysis.digit_search import CONFIRMING_OFFSETS, digits_of
 from precisionlab.analysis.meter import GUARD_BITS, Meter
 from precisionlab.analysis.provenance import versions
-from precisionlab.analysis.run import Stop, require_problem
+from precisionlab.analysis.run import Stop
 from precisionlab.analysis.sweep_result import DEFAULT_TARGET
 from precisionlab.analysis.trial import Trial, checked_target, reference_for
 from precisionlab.backends.base import Backend
@@ -32,7 +32,7 @@ from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.table import resolve_backend
 from precisionlab.errors import InputError
 from precisionlab.problems.cost import refuse_long_exact_run
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, require_problem
 from precisionlab.solvers.stopping import Status
 from precisionlab.solvers.table import Method, Solver, resolve_solver
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from precisionlab.analysis.diagnosis.cause import Cause
 from precisionlab.analysis.run import Stop
-from precisionlab.report.words import listed, plain_number, power_of_ten
+from precisionlab.report.words import counted, listed, plain_number, power_of_ten
 from precisionlab.solvers.stopping import Status
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def explanation(found: "Diagnosis") -> list[str]:
 def advice(found: "Diagnosis") -> list[str]:
     if (best := found.advice) is None:
         return []
-    stop = "" if best.steps is None else f", stopped after {_steps(best.steps)}"
+    stop = "" if best.steps is None else f", stopped after {counted(best.steps, 'step')}"
     caveat = "" if best.steps is None else " That count holds for this b alone."
     return [
         f"The cheapest run found to reach the target is {best.solver} in {best.backend.label}"
@@ -119,11 +119,12 @@ def _reasons(found: "Diagnosis") -> Iterator[str]:
     if found.cause is Cause.ROUNDING and found.run.failed and not _unfit(found):
         broke = found.run.status is Status.BREAKDOWN
         fault = "a divisor rounded to zero" if broke else "a value left the format's range"
-        yield f"The run ended after {_steps(found.run.steps)} because {fault}."
+        yield f"The run ended after {counted(found.run.steps, 'step')} because {fault}."
     step, least = min(found.errors, key=lambda pair: pair[1], default=(0, math.inf))
     if found.cause is not Cause.NONE and step and least < min(found.run.log10_error or 0, 0) - 1:
         within = ", within the target" if least <= limit else ""
-        yield f"It was at its best after {_steps(step)}, with {power_of_ten(least)}{within}."
+        steps = counted(step, "step")
+        yield f"It was at its best after {steps}, with {power_of_ten(least)}{within}."
     if found.cause is Cause.NONE:
         yield from _cost_of_rounding(found)
 
@@ -165,8 +166,8 @@ def _cost_of_rounding(found: "Diagnosis") -> Iterator[str]:
     if unaided := found.unaided:
         yield (
             f"It must be given steps={found.run.steps}, the number that exact arithmetic needs. "
-            f"Left to stop by itself, it ends after {_steps(unaided.steps)} with an error of "
-            f"{power_of_ten(unaided.log10_error)}."
+            f"Left to stop by itself, it ends after {counted(unaided.steps, 'step')} with an "
+            f"error of {power_of_ten(unaided.log10_error)}."
         )
     there = next(step for step, error in found.errors if error <= math.log10(found.target))
     ideal = _exact_step_at_target(found)
@@ -197,8 +198,8 @@ def _digits(found: "Diagnosis") -> Iterator[str]:
     on_time = found.digits_for_exact_steps
     if found.exact and on_time not in (None, found.digits_needed):
         yield (
-            f"Made to stop after exactly {_steps(found.exact.steps)}, as exact arithmetic does and "
-            f"a sweep would, it needs {on_time} digits."
+            f"Made to stop after exactly {counted(found.exact.steps, 'step')}, as exact "
+            f"arithmetic does and a sweep would, it needs {on_time} digits."
         )
 
 
@@ -213,7 +214,3 @@ def _seen_to_reach(found: "Diagnosis") -> bool:
 
 def _unfit(found: "Diagnosis") -> bool:
     return found.run.failed and not found.run.steps and found.log10_residual is None
-
-
-def _steps(count: int) -> str:
-    return f"{count:,} step{'s' * (count != 1)}"

@@ -26,7 +26,7 @@ from precisionlab.analysis.parallel.workers import Task, Workers
 from precisionlab.analysis.precisions import Backends, Digits, arithmetics
 from precisionlab.analysis.prediction import can_predict, forecast
 from precisionlab.analysis.provenance import versions
-from precisionlab.analysis.run import Stop, require_problem
+from precisionlab.analysis.run import Stop
 from precisionlab.analysis.sweep import cell_seconds, default_stop, describe_stop
 from precisionlab.analysis.sweep_result import DEFAULT_TARGET
 from precisionlab.analysis.trial import attempt, checked_target, reference_for
@@ -34,7 +34,7 @@ from precisionlab.backends.base import Backend
 from precisionlab.backends.multiprecision import MAX_DIGITS, Mpmath
 from precisionlab.errors import InputError, whole_number
 from precisionlab.output import StrPath
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, require_problem
 from precisionlab.solvers.table import Method, Solvers, resolve_solvers
 
 _DEFAULT_SEEDS = 5

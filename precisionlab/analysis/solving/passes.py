@@ -9,9 +9,10 @@ from precisionlab.analysis.solving.scaling import exponent_of
 from precisionlab.analysis.solving.system import System
 from precisionlab.analysis.solving.vectors import deferred, extended, settled
 from precisionlab.backends.base import Operator, Vector
-from precisionlab.backends.scalars import LOG10_2, Scalar, log10
+from precisionlab.backends.scalars import LOG10_2, log10
 from precisionlab.solvers.preconditioning import precondition
-from precisionlab.solvers.state import Recurrence, State, States, as_state
+from precisionlab.solvers.state import Recurrence, State, States, as_state, watches_p
+from precisionlab.solvers.stopping import log10_size
 
 _WINDOW = 0.5  # the fall in the residual's size between two readings of the gain
 _FLOOR = 0.7  # digits by which rounding errors in A x may exceed roundoff·‖A‖‖x‖
@@ -82,7 +83,7 @@ class Pass:
         for state in map(as_state, self.recurrence(A, b)):
             if state.r is None:
                 state = state._replace(r=b - A @ state.x)
-            size = _size(state.r_norm2, state.r)
+            size = log10_size(state.r, state.r_norm2)
             if not size < least - self.system.roundoff / 3:
                 self.broken = True
                 return
@@ -94,7 +95,7 @@ class Pass:
 
 
 def _slope(A: Operator, state: State, r_size: float) -> float:
-    if state.s == 0 and state.p is not None:
+    if watches_p(state):
         Ap: Vector = A @ state.p if state.Ap is None else state.Ap
         p: Vector = state.p
         return Ap.log10_norm() - p.log10_norm()
@@ -102,9 +103,3 @@ def _slope(A: Operator, state: State, r_size: float) -> float:
         return size / 2 - r_size
     Ar: Vector = A @ state.r if state.Ar is None else state.Ar
     return Ar.log10_norm() - r_size
-
-
-def _size(norm2: Scalar, vector: Vector) -> float:
-    if norm2 is not None and math.isfinite(size := log10(norm2)):
-        return size / 2
-    return vector.log10_norm()

@@ -24,7 +24,7 @@ from precisionlab.backends.scalars import LOG10_2, log10
 from precisionlab.backends.table import resolve_backend
 from precisionlab.errors import InputError, finite_number, whole_number
 from precisionlab.problems.cost import refuse_long_exact_run
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, check_rank_tol
 from precisionlab.report.words import power_of_ten
 from precisionlab.solvers.table import METHODS, Method, Solver, resolve_solver
 
@@ -98,10 +98,9 @@ def solve(
     if isinstance(A, Problem) == (b is not None):
         raise InputError("give solve either A and b, or a Problem alone")
     problem = A if isinstance(A, Problem) else Problem(A, b)
+    check_rank_tol(rank_tol)
     if rank_tol is None:
         rank_tol = problem.rank_tol
-    elif finite_number("rank_tol", rank_tol) >= 1:
-        raise InputError(f"rank_tol must be below 1, such as 1e-12; got {rank_tol!r}")
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of the iterate; got {callback!r}")
     if backend is None:
@@ -111,7 +110,7 @@ def solve(
     request = _Request(
         problem,
         arithmetic,
-        _methods(resolve_solver(solver), arithmetic),
+        _methods(resolve_solver(solver)),
         None if x0 is None else start_vector(x0, problem),
         None if M is None else preconditioner(M, problem),
         None if rtol is None else _level("rtol", rtol),
@@ -131,11 +130,10 @@ def _level(name: str, value: Any) -> float:
     return log10(value)
 
 
-def _methods(method: Method, backend: Backend) -> list[Method]:
+def _methods(method: Method) -> list[Method]:
     if method.preconditioned:
         raise InputError(f"{method.name} has a preconditioner of its own; give solve one as M")
-    without_roots = backend.bits is None and method.name == DEFAULT_SOLVER and not method.exact
-    return [_FALLBACK] if method is _FALLBACK or without_roots else [method, _FALLBACK]
+    return [_FALLBACK] if method is _FALLBACK else [method, _FALLBACK]
 
 
 def _rounded(request: _Request) -> Solution:
