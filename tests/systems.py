@@ -1,10 +1,15 @@
 """Small systems and independent ground truth, shared by the tests."""
 
+from pathlib import Path
+
 import numpy as np
 import sympy
 from hypothesis import strategies as st
 
 import precisionlab as pl
+
+ROOT = Path(__file__).parents[1]
+SAMPLES = ROOT / "tests" / "samples"
 
 
 def diagonal(*eigenvalues, b=None):
