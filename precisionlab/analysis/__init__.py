@@ -1,1 +1,1 @@
-"""Runs, sweeps, maps, diagnosis and the safeguarded solver."""
+"""Sweeps, maps, diagnosis, blame and least precision."""

@@ -4,16 +4,16 @@ import math
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
-from precisionlab.analysis.cell import Row
-from precisionlab.analysis.storage import to_json
-from precisionlab.analysis.sweep import sweep
+from precisionlab.analysis.sweeps.compute import sweep
 from precisionlab.backends.mixed import Mixed
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.errors import InputError, TooLargeError
+from precisionlab.measure.cell import Row
 from precisionlab.problems.problem import Problem
+from precisionlab.report.storage import to_json
 from precisionlab.report.tables import Table, html_page_part
 from precisionlab.report.words import power_of_ten
-from precisionlab.solvers.table import Solver, resolve_solver
+from precisionlab.solvers.registry import Solver, resolve_solver
 
 # Errors of runs that differ only in how they round scatter by about this many digits.
 _NOISE_DIGITS = 1.0

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 from precisionlab.analysis.digit_search import CONFIRMING_OFFSETS, digits_of, fewest_digits
 from precisionlab.analysis.prediction import ample_digits, forecast
-from precisionlab.analysis.run import Stop
-from precisionlab.analysis.sweep import default_stop, describe_stop
-from precisionlab.analysis.sweep_result import DEFAULT_TARGET
-from precisionlab.analysis.trial import Trial, attempt, checked_target, reference_for
+from precisionlab.analysis.sweeps.compute import default_stop, describe_stop
+from precisionlab.analysis.sweeps.result import DEFAULT_TARGET
 from precisionlab.backends.mpf import bits_for
 from precisionlab.backends.multiprecision import MAX_DIGITS, Mpmath
 from precisionlab.errors import whole_number
+from precisionlab.measure.run import Stop
+from precisionlab.measure.trial import Trial, attempt, checked_target, reference_for
 from precisionlab.problems.problem import Problem, require_problem
 from precisionlab.report.tables import Table, html_page_part
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten
-from precisionlab.solvers.table import Solver, resolve_solver
+from precisionlab.solvers.registry import Solver, resolve_solver
 
 _SECONDS_FOR_ONE_RUN = 5.0
 

@@ -9,15 +9,15 @@ from collections import deque
 from typing import NamedTuple
 
 from precisionlab.analysis.digit_search import digits_of
-from precisionlab.analysis.drift import exact_steps
-from precisionlab.analysis.run import Stop
-from precisionlab.analysis.trial import Trial, attempt, error_gauge
 from precisionlab.backends.mpf import bits_for
 from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.measure.drift import exact_steps
+from precisionlab.measure.run import Stop
+from precisionlab.measure.trial import Trial, attempt, error_gauge
 from precisionlab.problems.cost import rounded_seconds
 from precisionlab.problems.problem import Problem
 from precisionlab.solvers.driver import Step
-from precisionlab.solvers.table import Method
+from precisionlab.solvers.registry import Method
 
 # The gallery's problems lose up to about a digit and a half a step.
 _AMPLE_DIGITS_PER_STEP = 3

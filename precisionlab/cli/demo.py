@@ -19,7 +19,7 @@ a large error with no drift is the method's fault, and drift is rounding's.
 @options.output_options("Where the plot (demo.png by default), rows or sweep go.")
 def command(out: tuple[str, ...], as_json: bool) -> None:
     """Watch CG fail where CR does not, on a singular system of 100 unknowns."""
-    from precisionlab.analysis.sweep_result import SWEEP_SUFFIXES
+    from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
 
     out = out or (() if as_json else ("demo.png",))
     options.check_outputs(out, SWEEP_SUFFIXES)

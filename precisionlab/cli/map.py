@@ -62,7 +62,7 @@ def command(
     The family is a built-in axis, as in "precisionlab map grade", or the given problem with its
     inconsistency or the shift of its diagonal varied.
     """
-    from precisionlab.analysis.maps.chart import MAP_SUFFIXES
+    from precisionlab.analysis.maps.result import MAP_SUFFIXES
 
     options.check_outputs(out, MAP_SUFFIXES, matrix, rhs)
     if matrix and matrix.isalpha() and not (axis or rhs or os.path.isfile(matrix)):

@@ -44,9 +44,9 @@ def command(
     Without RHS, b is random and seeded. The exit status is 1 if the result is not ok; the best
     iterate is written all the same.
     """
-    from precisionlab.analysis.solving.solution import number_text
-    from precisionlab.backends.table import resolve_backend
+    from precisionlab.backends.registry import resolve_backend
     from precisionlab.problems.files import check_vector_destination
+    from precisionlab.solving.solution import number_text
 
     if backend is not None and digits is not None:
         raise InputError("give either --backend or --digits, not both")

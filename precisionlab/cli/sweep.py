@@ -44,7 +44,7 @@ def command(
 
     Without RHS, b is random and seeded.
     """
-    from precisionlab.analysis.sweep_result import SWEEP_SUFFIXES
+    from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
 
     options.check_outputs(out, SWEEP_SUFFIXES, source["matrix"], source["rhs"])
     finite_number("--target", target)

@@ -4,12 +4,12 @@ from functools import partial
 
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.scalars import Scalar
-from precisionlab.solvers.mending import TEXTBOOK, Mend
+from precisionlab.solvers.hooks import TEXTBOOK, Hooks
 from precisionlab.solvers.projection import project_out
 from precisionlab.solvers.state import State, States
 
 
-def cg(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+def cg(A: Operator, b: Vector, hooks: Hooks = TEXTBOOK) -> States:
     """Algorithm 1."""
     x, r, p = 0 * b, b, b
     rr = r @ r
@@ -18,13 +18,13 @@ def cg(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
         yield State(x, r, p, Ap, s=0, r_norm2=rr)
         alpha = rr / (p @ Ap)
         x = x + alpha * p
-        r = mend.residual(r - alpha * Ap, x)
+        r = hooks.residual(r - alpha * Ap, x)
         rr, rr_before = r @ r, rr
         beta = rr / rr_before
         p = r + beta * p
 
 
-def cg_pinv(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+def cg_pinv(A: Operator, b: Vector, hooks: Hooks = TEXTBOOK) -> States:
     """Algorithm 3: CG, with a correction that turns its last iterate into A⁺b."""
 
     def finish(x: Vector, correction: Vector, p: Vector, rr: Scalar) -> Vector:
@@ -32,21 +32,21 @@ def cg_pinv(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
         return project_out(normal_solution, p)
 
     correction = 0 * b
-    for state in cg(A, b, mend):
+    for state in cg(A, b, hooks):
         p, Ap, rr = state.p, state.Ap, state.r_norm2
         yield state._replace(finish=partial(finish, state.x, correction, p, rr))
         gamma = (p @ p) / (rr * (p @ Ap))
         correction = correction + gamma * p
 
 
-def cg_smoothed(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+def cg_smoothed(A: Operator, b: Vector, hooks: Hooks = TEXTBOOK) -> States:
     """CG under minimal-residual smoothing: a stable form of Algorithm 3.
 
     With 1/τ_k = Σ_{j≤k} 1/‖r_j‖², the weight is η_k = τ_k/‖r_k‖². The smoothed iterate y_k has the
     residual η_k p_k, of squared norm τ_k.
     """
     y, tau = 0 * b, None
-    for state in cg(A, b, mend):
+    for state in cg(A, b, hooks):
         p, rr = state.p, state.r_norm2
         eta = 1 if tau is None else tau / (tau + rr)
         y, tau = y + eta * (state.x - y), eta * rr

@@ -3,12 +3,12 @@
 from functools import partial
 
 from precisionlab.backends.base import Operator, Vector
-from precisionlab.solvers.mending import TEXTBOOK, Mend
+from precisionlab.solvers.hooks import TEXTBOOK, Hooks
 from precisionlab.solvers.projection import project_out
 from precisionlab.solvers.state import State, States
 
 
-def cr(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+def cr(A: Operator, b: Vector, hooks: Hooks = TEXTBOOK) -> States:
     """Algorithm 2, with Ap recurred so that a step costs one product."""
     x, r, p = 0 * b, b, b
     Ap = Ar = A @ r
@@ -17,14 +17,14 @@ def cr(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
         yield State(x, r, p, Ap, Ar)
         alpha = rAr / (Ap @ Ap)
         x = x + alpha * p
-        r = mend.residual(r - alpha * Ap, x)
+        r = hooks.residual(r - alpha * Ap, x)
         Ar = A @ r
         rAr, rAr_before = r @ Ar, rAr
         beta = rAr / rAr_before
-        p, Ap = mend.direction(r + beta * p, Ar + beta * Ap)
+        p, Ap = hooks.direction(r + beta * p, Ar + beta * Ap)
 
 
-def cr_pinv(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+def cr_pinv(A: Operator, b: Vector, hooks: Hooks = TEXTBOOK) -> States:
     """Algorithm 4: CR, with its last direction projected out of its last iterate."""
-    for state in cr(A, b, mend):
+    for state in cr(A, b, hooks):
         yield state._replace(finish=partial(project_out, state.x, state.p))

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.scalars import Scalar, sqrt
-from precisionlab.solvers.mending import TEXTBOOK, Mend
+from precisionlab.solvers.hooks import TEXTBOOK, Hooks
 
 
 def lanczos(
-    A: Operator, b: Vector, mend: Mend = TEXTBOOK
+    A: Operator, b: Vector, hooks: Hooks = TEXTBOOK
 ) -> Iterator[tuple[Vector, Scalar, Scalar, Vector]]:
     """Yield v_k, α_k, β_{k+1} and v_{k+1}, where A v_k = β_k v_{k−1} + α_k v_k + β_{k+1} v_{k+1}.
 
@@ -18,7 +18,7 @@ def lanczos(
     while True:
         w = A @ v - beta * v_before
         alpha = v @ w
-        beta, v_next = normalised(mend.basis(w - alpha * v, v))
+        beta, v_next = normalised(hooks.basis(w - alpha * v, v))
         yield v, alpha, beta, v_next
         v_before, v = v, v_next
 

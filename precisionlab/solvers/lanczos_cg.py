@@ -2,16 +2,16 @@
 
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.scalars import sqrt
+from precisionlab.solvers.hooks import TEXTBOOK, Hooks
 from precisionlab.solvers.lanczos import lanczos
-from precisionlab.solvers.mending import TEXTBOOK, Mend
 from precisionlab.solvers.state import State, States
 
 
-def lanczos_cg(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+def lanczos_cg(A: Operator, b: Vector, hooks: Hooks = TEXTBOOK) -> States:
     """Solves T y = ‖b‖e₁ through T = LDLᵀ, with pivots d and multipliers m. The residual is ζv."""
     x = w = 0 * b
     zeta, m, beta_before = sqrt(b @ b), 0, 0
-    for v, alpha, beta, v_next in lanczos(A, b, mend):
+    for v, alpha, beta, v_next in lanczos(A, b, hooks):
         w, d = v - m * w, alpha - m * beta_before
         Ap = (zeta * d) * v + (zeta * beta) * v_next
         yield State(x, zeta * v, zeta * w, Ap, s=0, r_norm2=zeta * zeta)

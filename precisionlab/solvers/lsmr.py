@@ -1,13 +1,13 @@
 """LSMR (Fong and Saunders), at two products a step."""
 
 from precisionlab.backends.base import Operator, Vector
+from precisionlab.solvers.hooks import TEXTBOOK, Hooks
 from precisionlab.solvers.lanczos import normalised
-from precisionlab.solvers.mending import TEXTBOOK, Mend
 from precisionlab.solvers.state import State, States
 from precisionlab.solvers.tridiagonal import reflection
 
 
-def lsmr(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+def lsmr(A: Operator, b: Vector, hooks: Hooks = TEXTBOOK) -> States:
     """Minimises ‖Ar‖ over span(Ab, A³b, …), by Golub–Kahan bidiagonalisation.
 
     One QR factorisation leaves the bands ρ and θ, with directions h; a second, of its transpose,
@@ -24,7 +24,7 @@ def lsmr(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
         beta, u = normalised(Av - alpha * u)
         (c, s), rho = reflection(alpha_bar, beta)
         h, Ah = (v - theta * h) / rho, (Av - theta * Ah) / rho
-        alpha, v = normalised(mend.basis(A @ u - beta * v, v))
+        alpha, v = normalised(hooks.basis(A @ u - beta * v, v))
         theta, alpha_bar, theta_bar = s * alpha, c * alpha, s_bar * rho
         (c_bar, s_bar), rho_bar = reflection(c_bar * rho, theta)
         zeta, zeta_bar = c_bar * zeta_bar, -s_bar * zeta_bar

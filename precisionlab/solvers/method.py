@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from precisionlab.backends.base import Backend
 from precisionlab.errors import InputError
-from precisionlab.solvers.mending import Keeps
+from precisionlab.solvers.hooks import Keeps
 from precisionlab.solvers.state import Recurrence
 
 
@@ -28,7 +28,7 @@ class Method:
         preconditioned: Whether it works on another system, of another grade.
         gives: None for a solver that is not built in.
         may_break_down: Whether an indefinite system can stop it with a zero curvature.
-        keeps: What reorthogonalisation acts on; None if the recurrence takes no `mend`.
+        keeps: What reorthogonalisation acts on; None if the recurrence takes no `hooks`.
     """
 
     name: str

@@ -3,18 +3,18 @@
 from itertools import chain, pairwise
 
 from precisionlab.backends.base import Operator, Vector
-from precisionlab.solvers.mending import TEXTBOOK, Mend
+from precisionlab.solvers.hooks import TEXTBOOK, Hooks
 from precisionlab.solvers.state import State, States
 from precisionlab.solvers.tridiagonal import Reflection, columns, reflection
 
 
-def minares(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+def minares(A: Operator, b: Vector, hooks: Hooks = TEXTBOOK) -> States:
     """Minimises ‖Ar‖ over the Krylov space.
 
     For MINRES's directions w, A²W = V Rᵀ. A second QR factorisation, of Rᵀ, takes two reflections a
     column and leaves the bands μ, ψ and ρ. The right-hand side Ab is carried along as (z, z_next).
     """
-    factors = columns(A, b, mend)
+    factors = columns(A, b, hooks)
     k = next(factors)
     z, z_next = k.phi * k.gamma * k.c, k.phi * k.gamma * k.s
     x, r = 0 * b, b

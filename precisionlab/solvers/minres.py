@@ -6,17 +6,17 @@ from functools import partial
 
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.scalars import Scalar
+from precisionlab.solvers.hooks import TEXTBOOK, Hooks
 from precisionlab.solvers.lanczos import root_free_lanczos
-from precisionlab.solvers.mending import TEXTBOOK, Mend
 from precisionlab.solvers.projection import project_out
 from precisionlab.solvers.state import State, States
 from precisionlab.solvers.tridiagonal import columns
 
 
-def minres(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+def minres(A: Operator, b: Vector, hooks: Hooks = TEXTBOOK) -> States:
     """With Lanczos's T = QR, the directions are the columns d of VR⁻¹."""
     x = d = d_before = 0 * b
-    for k in columns(A, b, mend):
+    for k in columns(A, b, hooks):
         p = k.v - k.epsilon * d_before - k.delta * d
         yield State(x, k.r, p, r_norm2=k.phi * k.phi, Ar_norm2=k.Ar_norm2)
         d_before, d = d, p / k.gamma
@@ -42,7 +42,9 @@ def root_free_minres(A: Operator, b: Vector) -> States:
         last_two.append((p, Ap, Ap_norm2))
 
 
-def projected(recurrence: Callable[..., States], A: Operator, b: Vector, **options: Mend) -> States:
+def projected(
+    recurrence: Callable[..., States], A: Operator, b: Vector, **options: Hooks
+) -> States:
     """A minimal-residual method, with its last residual b⊥ projected out of its last iterate."""
     for state in recurrence(A, b, **options):
         yield state._replace(finish=partial(project_out, state.x, state.r))

@@ -1,12 +1,12 @@
 """MINRES-QLP (Choi, Paige and Saunders)."""
 
 from precisionlab.backends.base import Operator, Vector
-from precisionlab.solvers.mending import TEXTBOOK, Mend
+from precisionlab.solvers.hooks import TEXTBOOK, Hooks
 from precisionlab.solvers.state import State, States
 from precisionlab.solvers.tridiagonal import columns, reflection
 
 
-def minres_qlp(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+def minres_qlp(A: Operator, b: Vector, hooks: Hooks = TEXTBOOK) -> States:
     """MINRES with R turned into a lower triangle L = RP, so x = Wu for an orthonormal W = VP.
 
     Only the last three columns of L and W still change; they are numbered 1 to 3 here, and lij
@@ -16,7 +16,7 @@ def minres_qlp(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
     x = settled = w1 = w2 = 0 * b
     l21 = t1 = t2 = 0 * (b @ b)  # a zero of this arithmetic, which can take a root
     l11 = l22 = l21 + 1
-    for k in columns(A, b, mend):
+    for k in columns(A, b, hooks):
         first, l11 = reflection(l11, k.epsilon)
         (l21, l23), (l31, l33), (w1, w3) = first(l21, k.delta), first(0, k.gamma), first(w1, k.v)
         second, l22 = reflection(l22, l23)

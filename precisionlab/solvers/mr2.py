@@ -2,12 +2,12 @@
 
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.scalars import sqrt
+from precisionlab.solvers.hooks import TEXTBOOK, Hooks
 from precisionlab.solvers.lanczos import lanczos
-from precisionlab.solvers.mending import TEXTBOOK, Mend
 from precisionlab.solvers.state import State, States
 
 
-def mr2(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
+def mr2(A: Operator, b: Vector, hooks: Hooks = TEXTBOOK) -> States:
     """Minimises ‖r‖ over span(Ab, A²b, …), which lies in the range of A.
 
     The products Ap are the Lanczos vectors of A²b, and the p follow the same three terms.
@@ -17,7 +17,7 @@ def mr2(A: Operator, b: Vector, mend: Mend = TEXTBOOK) -> States:
     Ab = A @ b
     AAb = A @ Ab
     p_before, p, beta_before = 0 * b, Ab / sqrt(AAb @ AAb), 0
-    for Ap, alpha, beta, _ in lanczos(A, AAb, mend):
+    for Ap, alpha, beta, _ in lanczos(A, AAb, hooks):
         tau = r @ Ap
         x, r = x + tau * p, r - tau * Ap
         yield State(x, r)

@@ -13,7 +13,7 @@ from precisionlab.backends.base import Operator, Origin, Vector
 from precisionlab.backends.entries import as_exact, objects
 from precisionlab.backends.matrices import Diagonal, Matrix
 from precisionlab.errors import InputError, unknown, whole_number
-from precisionlab.solvers.mending import Keeps, Remedies
+from precisionlab.solvers.hooks import Keeps, Remedies
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.preconditioning import precondition
 from precisionlab.solvers.state import Recurrence, States
@@ -88,7 +88,7 @@ def _mended(
     A: Operator,
     b: Vector,
 ) -> States:
-    return recurrence(A, b, mend=Remedies(A, b, kept, replace_every))
+    return recurrence(A, b, hooks=Remedies(A, b, kept, replace_every))
 
 
 def _preconditioned(

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.scalars import Scalar, sqrt
+from precisionlab.solvers.hooks import Hooks
 from precisionlab.solvers.lanczos import lanczos
-from precisionlab.solvers.mending import Mend
 
 
 class Reflection(NamedTuple):
@@ -45,10 +45,10 @@ class Column(NamedTuple):
     Ar_norm2: Scalar
 
 
-def columns(A: Operator, b: Vector, mend: Mend) -> Iterator[Column]:
+def columns(A: Operator, b: Vector, hooks: Hooks) -> Iterator[Column]:
     r, phi = b, sqrt(b @ b)
     reflect, epsilon, delta_bar = Reflection(-1, 0), 0, 0
-    for v, alpha, beta, v_next in lanczos(A, b, mend):
+    for v, alpha, beta, v_next in lanczos(A, b, hooks):
         delta, gamma_bar = reflect(delta_bar, alpha)
         epsilon_next, delta_bar = reflect(0, beta)
         Ar_norm2 = phi * phi * (gamma_bar * gamma_bar + delta_bar * delta_bar)

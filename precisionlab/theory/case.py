@@ -9,8 +9,8 @@ from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.matrices import Matrix
 from precisionlab.errors import InputError, unknown
+from precisionlab.solvers.registry import METHODS, Method, Solver, resolve_solver
 from precisionlab.solvers.state import State
-from precisionlab.solvers.table import METHODS, Method, Solver, resolve_solver
 from precisionlab.theory.algebra import bit_length
 from precisionlab.theory.trace import ROLES, Trace, collect
 from precisionlab.theory.truth import Solutions, Truth

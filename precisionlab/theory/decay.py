@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from precisionlab.backends.base import Backend
 from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.registry import resolve_backend
 from precisionlab.backends.scalars import LOG10_2
-from precisionlab.backends.table import resolve_backend
 from precisionlab.errors import InputError, unknown
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.problems.problem import Problem

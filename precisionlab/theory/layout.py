@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from precisionlab.report.tables import Table
 from precisionlab.theory.outcome import Checked, Outcome, Result, Violation
-from precisionlab.theory.statements import STATEMENTS, table
+from precisionlab.theory.statements import STATEMENTS, table1
 from precisionlab.theory.suite import CLASSES
 
 _WIDTH = 100
@@ -118,15 +118,15 @@ def _by_class(systems: Sequence[Checked]) -> list[str | Table]:
 
 def _table_1(results: Mapping[str, Result]) -> list[str | Table]:
     def mark(*cell: str) -> str:
-        outcome, printed = results[table.cell_id(*cell)].outcome, table.printed(*cell)
+        outcome, printed = results[table1.cell_id(*cell)].outcome, table1.printed(*cell)
         if outcome == Outcome.VIOLATED:
             return "VIOLATED"
         return _TICKS[printed] if outcome == Outcome.HOLDS else "·"
 
-    header = ("Table 1, as computed", *(f"{kind} {name.upper()}" for kind, name in table.COLUMNS))
+    header = ("Table 1, as computed", *(f"{kind} {name.upper()}" for kind, name in table1.COLUMNS))
     rows = [
-        (row.label, *(mark(*column, key) for column in table.COLUMNS))
-        for key, row in table.ROWS.items()
+        (row.label, *(mark(*column, key) for column in table1.COLUMNS))
+        for key, row in table1.ROWS.items()
     ]
     if all(cell == "·" for row in rows for cell in row[1:]):
         return ["No cell of Table 1 is applicable."]

@@ -9,7 +9,7 @@ from precisionlab.backends.entries import objects
 from precisionlab.backends.matrices import Diagonal
 from precisionlab.problems import gallery
 from precisionlab.problems.problem import Problem
-from precisionlab.solvers.table import Method
+from precisionlab.solvers.registry import Method
 from precisionlab.theory.case import Case
 
 # The classes of system, by their column headings.

@@ -10,7 +10,7 @@ from precisionlab.errors import InputError, MissingKeyError, unknown, whole_numb
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.problems.problem import Problem
 from precisionlab.report.tables import Table, html_page_part, write_csv
-from precisionlab.solvers.table import Method, Solver
+from precisionlab.solvers.registry import Method, Solver
 from precisionlab.theory import cost, layout, suite
 from precisionlab.theory.case import Case, substitutes
 from precisionlab.theory.outcome import Checked, Outcome, Result, Violation, combined

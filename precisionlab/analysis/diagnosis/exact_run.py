@@ -8,17 +8,17 @@ from dataclasses import dataclass
 
 from precisionlab.analysis.diagnosis.structure import Structure
 from precisionlab.analysis.diagnosis.tracks import Track, step_seconds, track
-from precisionlab.analysis.drift import exact_is_affordable, exact_steps
-from precisionlab.analysis.meter import log10_distance, relative
-from precisionlab.analysis.run import Stop
-from precisionlab.analysis.trial import reference_for
 from precisionlab.backends.base import Vector
 from precisionlab.backends.exact import Exact
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.scalars import LOG10_2, log10
 from precisionlab.errors import InputError
+from precisionlab.measure.drift import exact_is_affordable, exact_steps
+from precisionlab.measure.meter import log10_distance, relative
+from precisionlab.measure.run import Stop
+from precisionlab.measure.trial import reference_for
 from precisionlab.problems.problem import Problem
-from precisionlab.solvers.table import METHODS, Method
+from precisionlab.solvers.registry import METHODS, Method
 
 _MOST_BITS = 2**14
 _NOISE_BITS = 32

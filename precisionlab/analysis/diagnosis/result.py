@@ -4,17 +4,17 @@ from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from precisionlab.analysis.diagnosis import tables, wording
+from precisionlab.analysis.diagnosis.advice import Advice, backend_code
 from precisionlab.analysis.diagnosis.cause import Cause
-from precisionlab.analysis.diagnosis.remedy import Advice, backend_code
 from precisionlab.analysis.diagnosis.structure import Structure
 from precisionlab.analysis.diagnosis.tracks import Curve
-from precisionlab.analysis.run import Stop
-from precisionlab.analysis.storage import to_json
-from precisionlab.analysis.sweep_result import SWEEP_SUFFIXES
-from precisionlab.analysis.trial import Trial
+from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
 from precisionlab.backends.base import Backend
+from precisionlab.measure.run import Stop
+from precisionlab.measure.trial import Trial
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.report.figure import save_figure
+from precisionlab.report.storage import to_json
 from precisionlab.report.tables import html_page_part, write_csv
 
 if TYPE_CHECKING:

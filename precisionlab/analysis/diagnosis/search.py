@@ -5,14 +5,14 @@ from contextlib import suppress
 
 from precisionlab.analysis.diagnosis.tracks import SECONDS_FOR_ONE_RUN, attempt_within, step_seconds
 from precisionlab.analysis.digit_search import digits_of, fewest_digits
-from precisionlab.analysis.drift import exact_steps
 from precisionlab.analysis.prediction import ample_digits
-from precisionlab.analysis.run import Stop
-from precisionlab.analysis.trial import Trial
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.errors import InputError
+from precisionlab.measure.drift import exact_steps
+from precisionlab.measure.run import Stop
+from precisionlab.measure.trial import Trial
 from precisionlab.problems.problem import Problem
-from precisionlab.solvers.table import Method
+from precisionlab.solvers.registry import Method
 
 
 def stops_for(problem: Problem, asked: Stop) -> list[Stop]:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from precisionlab.analysis.trial import reference_for
 from precisionlab.backends.entries import as_exact, is_rational
 from precisionlab.backends.matrices import Sparse
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.errors import TooLargeError
+from precisionlab.measure.trial import reference_for
 from precisionlab.problems.problem import Problem
 from precisionlab.problems.reference import Spectrum
 

@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from precisionlab.analysis.diagnosis.structure import Structure
-from precisionlab.analysis.trial import Trial
+from precisionlab.measure.trial import Trial
 from precisionlab.report.tables import Table
 from precisionlab.report.words import power_of_ten
 from precisionlab.solvers.stopping import Status

@@ -6,14 +6,14 @@ Allowances are in estimated seconds, so a diagnosis is the same on every machine
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from precisionlab.analysis.run import Stop
-from precisionlab.analysis.trial import Trial, attempt, error_gauge
 from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.float64 import Float64
+from precisionlab.measure.run import Stop
+from precisionlab.measure.trial import Trial, attempt, error_gauge
 from precisionlab.problems.cost import rounded_seconds
 from precisionlab.problems.problem import Problem
 from precisionlab.solvers.driver import Step
-from precisionlab.solvers.table import Method
+from precisionlab.solvers.registry import Method
 
 Curve = tuple[tuple[int, float], ...]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from precisionlab.analysis.diagnosis.cause import Cause
-from precisionlab.analysis.run import Stop
+from precisionlab.measure.run import Stop
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten
 from precisionlab.solvers.stopping import Status
 

@@ -12,7 +12,7 @@ from precisionlab.report.tables import Table
 from precisionlab.report.words import listed, plain_number
 
 if TYPE_CHECKING:
-    from precisionlab.analysis.maps.chart import CatastropheMap
+    from precisionlab.analysis.maps.result import CatastropheMap
 
 
 def summary(chart: "CatastropheMap", target: float) -> str:

@@ -8,12 +8,12 @@ from typing import AnyStr, Generic
 
 from precisionlab.errors import InputError
 from precisionlab.problems.files import (
+    delimited,
     harwell_boeing,
     matlab,
     matrix_market,
     numpy_files,
     octave,
-    table,
 )
 from precisionlab.problems.files.contents import Contents, Request
 from precisionlab.problems.files.source import decode, read_bytes
@@ -37,7 +37,7 @@ TEXT_FORMATS = (
     Format(harwell_boeing.read, harwell_boeing.SIGNATURE, "hb|rb|[rcpi][suhzr][ae]"),
     Format(octave.read, octave.SIGNATURE, has_variables=True),
 )
-_TABLE = Format(table.read, re.compile(""))
+_TABLE = Format(delimited.read, re.compile(""))
 _NOT_READ = {
     rb"(?s).{257}ustar": "it is a tar archive; unpack it and name the matrix file inside",
     rb"\x89HDF": "HDF5 is not read; save the arrays as .npz, .mtx, or .mat with -v7",

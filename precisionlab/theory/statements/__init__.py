@@ -7,7 +7,7 @@ from precisionlab.theory.statements import (
     endings,
     minimal_residuals,
     spaces,
-    table,
+    table1,
 )
 
 _MODULES = (definitions, directions, endings, minimal_residuals, spaces)
@@ -22,4 +22,4 @@ def _place(statement: Statement) -> tuple[int, int]:
 _FOUND = [
     value for module in _MODULES for value in vars(module).values() if isinstance(value, Statement)
 ]
-STATEMENTS = {statement.id: statement for statement in (*sorted(_FOUND, key=_place), *table.CELLS)}
+STATEMENTS = {statement.id: statement for statement in (*sorted(_FOUND, key=_place), *table1.CELLS)}

@@ -1,0 +1,1 @@
+"""Sweeps: several solvers over a range of precisions."""

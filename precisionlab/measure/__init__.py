@@ -1,0 +1,1 @@
+"""A measured run: its record, its history, its drift and its cost."""

@@ -1,0 +1,28 @@
+"""The list of arithmetics that a sweep or a map runs over."""
+
+from collections.abc import Iterable
+
+from precisionlab.backends.base import Backend
+from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.registry import resolve_backend
+from precisionlab.errors import InputError
+
+Digits = int | Iterable[int]
+Backends = Backend | str | Iterable[Backend | str]
+
+
+def arithmetics(digits: Digits | None, backends: Backends, default: Iterable[int]) -> list[Backend]:
+    """Graded precisions in rising order, then the others; `default` if there are none."""
+    single = isinstance(backends, str) or not isinstance(backends, Iterable)
+    named = [resolve_backend(backend) for backend in ([backends] if single else backends)]  # type: ignore[arg-type,union-attr]
+    if digits is None:
+        digits = () if named else default
+    listed = digits if isinstance(digits, Iterable) and not isinstance(digits, str) else [digits]
+    every = [*(Mpmath(digits=count) for count in listed), *named]
+    graded = {backend.bits: backend for backend in every if isinstance(backend, Mpmath)}
+    others = [backend for backend in dict.fromkeys(every) if not isinstance(backend, Mpmath)]
+    if not every:
+        raise InputError("no precision was given; pass digits, such as range(8, 65, 8)")
+    if len({backend.label for backend in others}) < len(others):
+        raise InputError("two different back ends have the same label; sweep them separately")
+    return [*(graded[bits] for bits in sorted(graded)), *others]

@@ -1,0 +1,81 @@
+"""A folder that holds each finished cell of one job, each in a file written whole."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from precisionlab.errors import InputError
+from precisionlab.output import StrPath, write_text
+from precisionlab.report.storage import reading, to_json
+
+FORMAT_VERSION = 1
+_SETTINGS = "checkpoint.json"
+_SCRATCH_FILES = ".*.partial.json"
+
+
+class Checkpoint:
+    """Opens or starts a checkpoint. `settings` is plain data: all that the results depend on."""
+
+    def __init__(self, path: StrPath, settings: dict[str, Any]) -> None:
+        if not isinstance(path, str | os.PathLike) or path == "":
+            raise InputError(f"checkpoint must name a folder; got {path!r}")
+        self.folder = Path(path)
+        settings = json.loads(json.dumps(settings))
+        if (self.folder / _SETTINGS).exists():
+            with reading(self.folder / _SETTINGS, "checkpoint", FORMAT_VERSION) as stored:
+                theirs = stored["settings"]
+                differing = [k for k in {**settings, **theirs} if settings.get(k) != theirs.get(k)]
+            if differing:
+                raise InputError(
+                    f"the checkpoint {path} belongs to other work (it differs in "
+                    f"{', '.join(differing)}); name another folder, or delete it to start again"
+                )
+            settings = theirs  # an older release's may lack settings that are None here
+        elif self.folder.exists() and not self._is_empty_folder():
+            raise InputError(f"{path} exists and is not a checkpoint; name a new folder")
+        else:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            self._write(_SETTINGS, "checkpoint", {"settings": settings})
+        self.owner = _digest(json.dumps(settings, sort_keys=True))
+
+    def finished(self, keys: Iterable[str]) -> dict[str, Any]:
+        """The stored results among `keys`. A damaged cell counts as unfinished."""
+        results = {}
+        for key in keys:
+            with (
+                suppress(InputError),
+                reading(self.folder / _file_name(key), "cell", FORMAT_VERSION) as cell,
+            ):
+                if cell["digest"] == self._seal(key, cell["result"]):
+                    results[key] = cell["result"]
+        return results
+
+    def store(self, key: str, result: Any) -> None:
+        cell = {"key": key, "digest": self._seal(key, result), "result": result}
+        self._write(_file_name(key), "cell", cell)
+
+    def _seal(self, key: str, result: Any) -> str:
+        return _digest(json.dumps([self.owner, key, result], sort_keys=True))
+
+    def _write(self, name: str, kind: str, content: dict[str, Any]) -> None:
+        try:
+            write_text(self.folder / name, to_json(kind, FORMAT_VERSION, content))
+        except OSError as error:
+            remedy = "the cells stored so far are whole, so mend this and run again to resume"
+            raise OSError(error.errno, f"{error.strerror}; {remedy}", str(self.folder)) from error
+
+    def _is_empty_folder(self) -> bool:
+        # A kill during the very first write leaves its scratch file and nothing else.
+        return self.folder.is_dir() and all(p.match(_SCRATCH_FILES) for p in self.folder.iterdir())
+
+
+def _file_name(key: str) -> str:
+    return f"cell-{_digest(key)[:20]}.json"
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,0 +1,110 @@
+"""Telling whether a solver is the one that a checkpoint was made with."""
+
+import dataclasses
+import dis
+import hashlib
+import inspect
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from precisionlab.solvers.registry import METHODS, Method
+
+
+def method_identity(method: Method) -> str:
+    """A built-in solver's name; for any other, a digest of its code and of what that refers to."""
+    if METHODS.get(method.name) is method:
+        return method.name
+    return hashlib.sha256(repr(_described(method.rounded, set())).encode()).hexdigest()
+
+
+def _described(value: Any, seen: set[int]) -> Any:
+    if isinstance(value, ModuleType) or (isinstance(value, type) and not _is_users(value)):
+        return value.__name__
+    if hasattr(value, "_mpf_"):
+        return tuple(map(int, value._mpf_))  # its repr depends on mpmath's global precision
+    if isinstance(value, np.ndarray):
+        exact = value.dtype == object
+        return str(value.tolist()) if exact else hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    if isinstance(value, CodeType):
+        return value.co_code, value.co_names, _described(value.co_consts, seen)
+    if (parts := _parts(value)) is None:
+        return type(value).__name__ if " at 0x" in repr(value) else repr(value)
+    if id(value) in seen:
+        return "recursion"
+    return [_described(part, seen | {id(value)}) for part in parts]
+
+
+def _parts(value: Any) -> list[Any] | None:
+    """What a compound value is made of; None for a plain one."""
+    if isinstance(value, list | tuple):
+        return list(value)
+    if isinstance(value, dict):
+        return list(value.items())
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, FunctionType):
+        if str(value.__module__).startswith("precisionlab."):
+            return [value.__name__]  # by name, so that a checkpoint outlives an upgrade
+        defaults = (value.__defaults__, value.__kwdefaults__)
+        return [value.__code__, defaults, sorted(_referred_to(value).items())]
+    if isinstance(value, type):
+        own = [(k, v) for k, v in vars(value).items() if not k.startswith("__") or callable(v)]
+        return [value.__name__, value.__bases__, own]
+    if isinstance(value, staticmethod | classmethod):
+        return [value.__func__]
+    if isinstance(value, property):
+        return [value.fget]
+    if _is_users(type(value)):
+        return [type(value), object.__getstate__(value)]
+    if dataclasses.is_dataclass(value):
+        return [getattr(value, field.name) for field in dataclasses.fields(value)]
+    if hasattr(value, "tocoo"):
+        triplets = value.tocoo()
+        return [triplets.row, triplets.col, triplets.data]
+    if callable(value) and hasattr(value, "__dict__") and not inspect.isbuiltin(value):
+        return [type(value).__call__, vars(value)]
+    return None
+
+
+def _referred_to(function: FunctionType) -> dict[str, Any]:
+    """What a function, or one within it, reads from outside: from the user's modules too."""
+    instructions = list(_instructions(function.__code__))
+    names = {i.argval for i in instructions if i.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+    used = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # not assigned yet
+            used[name] = cell.cell_contents
+    attributes = {i.argval for i in instructions if i.opname in ("LOAD_ATTR", "LOAD_METHOD")}
+    for name, module in list(used.items()):
+        if isinstance(module, ModuleType) and _is_users(module):
+            used |= {f"{name}.{k}": v for k, v in vars(module).items() if k in attributes}
+    return used
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
+
+
+def _is_users(source: type | ModuleType) -> bool:
+    """Whether a class or module is of a script, a notebook or a project, and not of a library."""
+    name = source.__module__ if isinstance(source, type) else source.__name__
+    if name.partition(".")[0] in {*sys.stdlib_module_names, "precisionlab"}:
+        return False
+    libraries = (sysconfig.get_path("purelib"), site.getusersitepackages(), *site.getsitepackages())
+    top = sys.modules.get(name.partition(".")[0])
+    return name == "__main__" or not str(getattr(top, "__file__", "")).startswith(libraries)

@@ -1,0 +1,109 @@
+"""The solvers by name."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+from precisionlab.errors import InputError, unknown
+from precisionlab.solvers.arnoldi import fom, gmres
+from precisionlab.solvers.cg import cg, cg_pinv, cg_smoothed
+from precisionlab.solvers.conjugate_directions import conjugate_directions
+from precisionlab.solvers.cr import cr, cr_pinv
+from precisionlab.solvers.hooks import Keeps
+from precisionlab.solvers.lanczos_cg import lanczos_cg
+from precisionlab.solvers.lsmr import lsmr
+from precisionlab.solvers.method import Gives, Method
+from precisionlab.solvers.minares import minares
+from precisionlab.solvers.minres import minres, projected, root_free_minres
+from precisionlab.solvers.minres_qlp import minres_qlp
+from precisionlab.solvers.mr2 import mr2
+from precisionlab.solvers.remedies import remedied_by_name
+from precisionlab.solvers.state import Recurrence
+
+__all__ = ["METHODS", "Method", "Solver", "Solvers", "resolve_solver", "resolve_solvers"]
+
+Solver = str | Recurrence | Method
+Solvers = Solver | Iterable[Solver] | Mapping[str, Solver]
+
+
+def _entry(
+    name: str,
+    description: str,
+    recurrence: Recurrence,
+    gives: Gives,
+    keeps: Keeps | None,
+    *,
+    breaks: bool = False,
+    roots: bool = False,
+    exact: Recurrence | None = None,
+) -> tuple[str, Method]:
+    """`exact` is a root-free stand-in for a recurrence that takes `roots`."""
+    exact = exact if roots else recurrence
+    facts: dict[str, Any] = {"gives": gives, "may_break_down": breaks, "keeps": keeps}
+    return name, Method(name, recurrence, exact, description=description, **facts)
+
+
+_NOTHING, _LEAST_SQUARES, _PINV = Gives
+_RESIDUALS, _PRODUCTS, _BASIS = Keeps
+_cd0, _cd1 = (partial(conjugate_directions, s=s) for s in (0, 1))
+_minres_pinv, _root_free_pinv, _minares_pinv = (
+    partial(projected, recurrence) for recurrence in (minres, root_free_minres, minares)
+)
+
+# fmt: off
+METHODS = dict([
+    _entry("cg", "Algorithm 1", cg, _NOTHING, _RESIDUALS, breaks=True),
+    _entry("cr", "Algorithm 2", cr, _LEAST_SQUARES, _PRODUCTS, breaks=True),
+    _entry("cg_pinv", "Algorithm 3", cg_pinv, _PINV, _RESIDUALS, breaks=True),
+    _entry("cr_pinv", "Algorithm 4", cr_pinv, _PINV, _PRODUCTS, breaks=True),
+    _entry("cd0", "Algorithm 5, s = 0", _cd0, _NOTHING, None, breaks=True),
+    _entry("cd1", "Algorithm 5, s = 1", _cd1, _LEAST_SQUARES, None, breaks=True),
+    _entry("cg_smoothed", "CG, smoothed and projected", cg_smoothed, _PINV, _RESIDUALS,
+           breaks=True),
+    _entry("minres", "MINRES", minres, _LEAST_SQUARES, _BASIS, roots=True, exact=root_free_minres),
+    _entry("minres_pinv", "MINRES, projected", _minres_pinv, _PINV, _BASIS,
+           roots=True, exact=_root_free_pinv),
+    _entry("lanczos_cg", "CG through Lanczos", lanczos_cg, _NOTHING, _BASIS,
+           breaks=True, roots=True),
+    _entry("fom", "FOM", fom, _NOTHING, None, breaks=True, roots=True),
+    _entry("gmres", "GMRES", gmres, _LEAST_SQUARES, None, roots=True),
+    _entry("mr2", "MR-II", mr2, _PINV, _BASIS, roots=True),
+    _entry("minres_qlp", "MINRES-QLP", minres_qlp, _PINV, _BASIS, roots=True),
+    _entry("minares", "MINARES", minares, _LEAST_SQUARES, _BASIS, roots=True),
+    _entry("minares_pinv", "MINARES, projected", _minares_pinv, _PINV, _BASIS, roots=True),
+    _entry("lsmr", "LSMR", lsmr, _PINV, _BASIS, roots=True),
+])
+# fmt: on
+
+
+def resolve_solver(solver: Solver) -> Method:
+    """The method for a name, or for a user's generator function."""
+    if isinstance(solver, Method):
+        return solver
+    if callable(solver):
+        named = solver.func if isinstance(solver, partial) else solver
+        return Method(getattr(named, "__name__", "solver"), solver, solver, terminates=False)
+    if isinstance(solver, str) and solver in METHODS:
+        return METHODS[solver]
+    if isinstance(solver, str) and "+" in solver:
+        base, *remedies = solver.split("+")
+        return remedied_by_name(resolve_solver(base), remedies)
+    raise unknown("solver", solver, METHODS)
+
+
+def resolve_solvers(solvers: Solvers) -> dict[str, Method]:
+    """Methods under distinct names, from one solver, several, or a dict that names them."""
+    if isinstance(solvers, Mapping):
+        methods = {str(name): resolve_solver(solver) for name, solver in solvers.items()}
+    else:
+        single = isinstance(solvers, str) or not isinstance(solvers, Iterable)
+        methods = {}
+        for solver in [solvers] if single else solvers:  # type: ignore[union-attr]
+            method = resolve_solver(solver)  # type: ignore[arg-type]
+            if methods.setdefault(method.name, method) != method and not isinstance(solver, str):
+                raise InputError(
+                    f"two solvers are called {method.name!r}; pass a dict that names each"
+                )
+    if not methods:
+        raise InputError("no solver was given; name at least one, such as 'cr_pinv'")
+    return methods

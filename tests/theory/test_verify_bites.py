@@ -1,0 +1,202 @@
+"""Wrong solvers and a wrong ground truth must be caught: no check may be unable to fail."""
+
+from fractions import Fraction
+from functools import partial
+from itertools import islice
+
+import pytest
+from systems import diagonal, steepest_descent
+
+import precisionlab as pl
+from precisionlab.solvers.registry import METHODS
+from precisionlab.theory.case import Case
+from precisionlab.theory.statements import STATEMENTS
+from precisionlab.theory.trace import ROLES
+from precisionlab.theory.verification import check
+
+CONSISTENT, INCONSISTENT = diagonal(1, 2, 3), diagonal(1, 2, 3, 0)
+BREAKING = diagonal(-2, 1, 4, b=[1, 4, 1])
+
+
+def conjugate_directions(A, b, s=0, alpha_times=1, beta_times=1, bare=False):
+    def As(v):
+        return A @ v if s else v
+
+    x, r, p = 0 * b, b, b
+    while True:
+        yield x if bare else pl.State(x, r, p)
+        alpha = alpha_times * (r @ As(r)) / (p @ As(A @ p))
+        x, r, before = x + alpha * p, r - alpha * (A @ p), r
+        p = r + (beta_times * (r @ As(r)) / (before @ As(before))) * p
+
+
+def altered(name, change):
+    return lambda A, b: map(change, METHODS[name].exact(A, b))
+
+
+def stopped(name, count):
+    return lambda A, b: islice(METHODS[name].exact(A, b), count)
+
+
+def in_every_role(**fault):
+    return {role: partial(conjugate_directions, s=s, **fault) for role, s in ROLES.items()}
+
+
+def ending_with(name, **fields):
+    """Right until the end of INCONSISTENT, where it claims these multiples of A⁺b."""
+
+    def solver(A, b):
+        states = list(islice(METHODS[name].exact(A, b), 4))
+        yield from states[:-1]
+        solution = list(islice(METHODS["cr_pinv"].exact(A, b), 4))[-1].finish()
+        yield states[-1]._replace(**{key: factor * solution for key, factor in fields.items()})
+
+    return solver
+
+
+# Each fault, with the system that shows it and statements that must then be violated.
+FAULTS = {
+    "a wrong beta": (
+        in_every_role(beta_times=2),
+        CONSISTENT,
+        "fact-1 fact-2 property-1 lemma-10 lemma-11 lemma-16 galerkin minimal-residual theorem-2 "
+        "theorem-4 minres-never-fails residual-identity termination "
+        + " ".join(id for id in STATEMENTS if id.startswith("table-1-consistent")),
+    ),
+    "a wrong beta, inconsistent": (
+        in_every_role(beta_times=2),
+        INCONSISTENT,
+        "lemma-1 lemma-2 lemma-3 lemma-12 theorem-3 remark-grade remark-p-equals-r "
+        "table-1-inconsistent-cg-ap table-1-inconsistent-cr-ap table-1-inconsistent-cr-ar "
+        "table-1-inconsistent-cr-normal",
+    ),
+    "no step": (in_every_role(alpha_times=0), CONSISTENT, "lemma-7 lemma-9 termination"),
+    "a long step": (in_every_role(alpha_times=3), CONSISTENT, "cr-residual-falls"),
+    "a short step": (in_every_role(alpha_times=Fraction(1, 2)), BREAKING, "lemma-8 breakdown"),
+    "CG for CR": ({"cr": "cg"}, CONSISTENT, "lemma-5 theorem-5 smoothing-identity"),
+    "CG for both": ({"cr": "cg", "minres": "cg"}, INCONSISTENT, "lemma-4 lemma-6"),
+    "CR for CG": (
+        {"cg": "cr"},
+        INCONSISTENT,
+        "theorem-1 table-1-inconsistent-cg-ar table-1-inconsistent-cg-normal",
+    ),
+    "a dropped correction": (
+        {"cg_pinv": "cg"},
+        INCONSISTENT,
+        "theorem-2 table-1-inconsistent-cg-pinv",
+    ),
+    "a skipped projection": (
+        {"cr_pinv": altered("cr_pinv", lambda state: state._replace(finish=lambda: state.x))},
+        INCONSISTENT,
+        "theorem-4 table-1-inconsistent-cr-pinv",
+    ),
+    "an ending that is too good": (
+        {name: ending_with(name, x=1, r=0, p=0) for name in ("cg", "cr")},
+        INCONSISTENT,
+        " ".join(f"table-1-inconsistent-{m}-{row}" for m in ("cg", "cr") for row in "xrp"),
+    ),
+}
+# Likewise, as the facts to overwrite.
+FALSE_TRUTHS = {
+    "b⊥ in the wrong place": (INCONSISTENT, lambda case: {"b_perp": case.b}, "lemma-13 lemma-14"),
+    "a wrong A⁺b": (CONSISTENT, lambda case: {"solution": case.b}, "lemma-14 lemma-15"),
+    "wrongly inconsistent": (CONSISTENT, lambda _: {"consistent": False}, "lemma-17 theorem-6"),
+}
+
+
+def by_values(results):
+    """Violations that exact values show, as opposed to a step that is missing."""
+    return {r.id for r in results if any(violation.values for violation in r.violations)}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_wrong_solver_is_caught(fault):
+    solvers, problem, ids = FAULTS[fault]
+    report = pl.verify(problem, solvers=solvers)
+    assert not report.ok
+    assert set(ids.split()) - by_values(report.values()) == set()
+
+
+@pytest.mark.parametrize("fault", FALSE_TRUTHS)
+def test_a_wrong_truth_is_caught(fault):
+    problem, facts, ids = FALSE_TRUTHS[fault]
+    case = Case(problem.name, problem._matrix, problem._rhs)
+    vars(case).update(facts(case))
+    assert set(ids.split()) - by_values(check(case).results) == set()
+
+
+def test_the_faults_reach_every_statement():
+    faults = [*FAULTS.values(), *FALSE_TRUTHS.values()]
+    assert {id for *_, ids in faults for id in ids.split()} == set(STATEMENTS)
+
+
+def test_a_violation_has_the_step_and_the_exact_values():
+    report = pl.verify(diagonal(1, 2), solvers={"cg": steepest_descent})
+    departure = report.departures["cg"]
+    assert (list(report.departures), departure.statement, departure.step) == (["cg"], "galerkin", 2)
+    # By hand: both step lengths are 2/3, along (1, 1) and then (1/3, −1/3).
+    assert list(departure.values.values()) == ["(8/9, 4/9)", "(1, 1/2)"]
+    assert "cg first departs at step 2" in str(report)
+
+
+@pytest.mark.parametrize(("bare", "step"), [(False, 1), (True, 2)])
+def test_a_wrong_beta_shows_as_soon_as_the_yields_allow(bare, step):
+    mine = partial(conjugate_directions, beta_times=2, bare=bare)
+    assert pl.verify(INCONSISTENT, solvers={"cg": mine}).departures["cg"].step == step
+
+
+def test_right_solvers_with_bare_iterates_meet_every_statement():
+    bare = {role: altered(role, lambda state: state.x) for role in ("cg", "cr", "minres")}
+    report = pl.verify(solvers=bare)
+    assert {result.outcome for result in report.values()} == {"holds"}
+    assert any("rebuilt from its residuals" in note for note in report.notes)
+
+
+@pytest.mark.parametrize("problem", [CONSISTENT, INCONSISTENT])
+def test_a_pseudo_inverse_form_may_give_its_answer_as_a_last_yield(problem):
+    def mine(A, b):
+        for state in METHODS["cr"].exact(A, b):
+            yield state.x
+            if not state.Ar @ state.Ar:
+                if state.p @ state.p:
+                    yield state.x - ((state.p @ state.x) / (state.p @ state.p)) * state.p
+                return
+
+    report = pl.verify(problem, solvers={"cr_pinv": mine})
+    assert (report.ok, report["theorem-4"].outcome) == (True, "holds")
+
+
+def test_stopping_one_step_early_or_late():
+    assert pl.verify(CONSISTENT, solvers={"cg": stopped("cg", 4)}).ok
+    early = pl.verify(CONSISTENT, solvers={"cg": stopped("cg", 3)})
+    assert str(early.departures["cg"]) == "cg, step 3: expected an iterate x_3, but it stopped"
+    assert early["fact-1"].outcome == "violated"
+
+    def late(A, b):
+        yield from (states := list(islice(METHODS["cg"].exact(A, b), 4)))
+        yield states[-1].x + states[-1].p
+
+    departure = pl.verify(INCONSISTENT, solvers={"cg": late}).departures["cg"]
+    assert (departure.statement, departure.step) == ("termination", 4)
+
+
+def test_dividing_by_zero_or_yielding_nothing():
+    def dividing(A, b):
+        yield 0 * b
+        yield b / 0
+
+    assert "x_1, but it divided by zero" in str(pl.verify(CONSISTENT, solvers={"cr": dividing}))
+    silent = pl.verify(CONSISTENT, solvers=dict.fromkeys(ROLES, lambda A, b: iter(())))
+    assert {role: one.step for role, one in silent.departures.items()} == dict.fromkeys(ROLES, 0)
+
+
+def test_a_solver_whose_numbers_explode_is_cut_off():
+    report = pl.verify(pl.gallery.diagonal(18), solvers={"cg": steepest_descent})
+    assert report.departures["cg"].step == 2
+    assert "grew too long" in report["fact-1"].reason
+
+
+def test_symbols_catch_a_wrong_solver():
+    report = pl.verify(symbolic=3, solvers={"cg": steepest_descent})
+    assert report.departures["cg"].step == 2
+    assert "λ1" in str(report["galerkin"])
