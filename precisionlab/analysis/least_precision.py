@@ -12,7 +12,7 @@ from precisionlab.backends.multiprecision import MAX_DIGITS, Mpmath
 from precisionlab.errors import whole_number
 from precisionlab.measure.run import Stop
 from precisionlab.measure.trial import Trial, attempt, checked_target, reference_for
-from precisionlab.problems.problem import Problem, require_problem
+from precisionlab.problems.problem import Problem, out_of_reach, require_problem
 from precisionlab.report.tables import Table, html_page_part
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten
 from precisionlab.solvers.registry import Solver, resolve_solver
@@ -108,7 +108,7 @@ def least_precision(
         max_digits = ample_digits(problem, length, target, _SECONDS_FOR_ONE_RUN)
     most = whole_number("max_digits", max_digits, 1, MAX_DIGITS - max(CONFIRMING_OFFSETS))
     if reference_for(problem, bits_for(most)) is None:
-        raise problem._too_large(f"A⁺b to {most} digits")
+        raise out_of_reach(problem, f"A⁺b to {most} digits")
     highest, outlook = forecast(problem, method, stop, most)
     trials = {most: highest}
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 from precisionlab.analysis.digit_search import digits_of
 from precisionlab.backends.mpf import bits_for
 from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.measure.cost import rounded_seconds
 from precisionlab.measure.drift import exact_steps
 from precisionlab.measure.run import Stop
 from precisionlab.measure.trial import Trial, attempt, error_gauge
-from precisionlab.problems.cost import rounded_seconds
 from precisionlab.problems.problem import Problem
 from precisionlab.solvers.driver import Step
 from precisionlab.solvers.registry import Method

@@ -63,6 +63,7 @@ def command(
     inconsistency or the shift of its diagonal varied.
     """
     from precisionlab.analysis.maps.result import MAP_SUFFIXES
+    from precisionlab.problems.problem import system_of
 
     options.check_outputs(out, MAP_SUFFIXES, matrix, rhs)
     if matrix and matrix.isalpha() and not (axis or rhs or os.path.isfile(matrix)):
@@ -71,7 +72,10 @@ def command(
     if matrix is not None or gallery is not None:
         problem = cache(lambda seed: options.read_problem(matrix, rhs, gallery, seed, rank_tol))
         axis = axis or ("shift" if problem(seed).consistent else "inconsistency")
-        if seeds is None and problem(seed)._fingerprint() == problem(seed + 1)._fingerprint():
+        if (
+            seeds is None
+            and len({system_of(problem(s)).fingerprint() for s in (seed, seed + 1)}) == 1
+        ):
             seeds = 1
     elif rank_tol is not None:
         raise InputError("--rank-tol applies to a MATRIX or --gallery problem; leave it out")

@@ -155,6 +155,8 @@ def say_written(path: str, as_json: bool) -> None:
 
 
 def _gallery_problem(text: str, seed: int, rank_tol: float | None) -> "Problem":
+    from precisionlab.problems.problem import with_rank_tol
+
     name, _, listed = text.partition(":")
     name = name.replace("-", "_")
     if name not in pl.gallery.__all__:
@@ -179,7 +181,7 @@ def _gallery_problem(text: str, seed: int, rank_tol: float | None) -> "Problem":
     if own and "seed" not in bound.arguments and (typed or own.default is not None):
         keywords["seed"] = seed
     problem: Problem = build(*arguments, **keywords)
-    return problem if rank_tol is None else problem._with_rank_tol(rank_tol)
+    return problem if rank_tol is None else with_rank_tol(problem, rank_tol)
 
 
 def _value(text: str) -> Any:

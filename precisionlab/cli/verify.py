@@ -1,7 +1,6 @@
 """precisionlab verify"""
 
 import dataclasses
-import json
 import runpy
 from pathlib import Path
 from typing import Any
@@ -104,6 +103,7 @@ def command(
 
 def _show_errata(out: tuple[str, ...], as_json: bool) -> int:
     from precisionlab.output import write_text
+    from precisionlab.report.storage import to_json
     from precisionlab.theory.errata import errata
 
     options.check_outputs(out, (".json", ".txt"))
@@ -115,8 +115,7 @@ def _show_errata(out: tuple[str, ...], as_json: bool) -> int:
         | {"confirmed": one.confirmed}
         for one in found
     ]
-    document = {"format": "precisionlab.errata", "version": 1, "errata": rows}
-    encoded = json.dumps(document, indent=1, ensure_ascii=False)
+    encoded = to_json("errata", 1, {"errata": rows}, ascii=False).rstrip()
     click.echo(encoded if as_json else text)
     for path in out:
         write_text(path, (encoded if path.lower().endswith(".json") else text) + "\n")

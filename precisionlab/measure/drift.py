@@ -6,15 +6,14 @@ Where an exact run is too dear, shadow runs at ever higher precision stand in fo
 from collections.abc import Iterator, Sequence
 
 from precisionlab.backends.base import Backend, Vector
-from precisionlab.backends.entries import is_rational
 from precisionlab.backends.exact import Exact
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.packing import unpack
 from precisionlab.errors import InputError
+from precisionlab.measure.cost import exact_run_seconds, rounded_seconds
 from precisionlab.measure.meter import GUARD_BITS, log10_distance
 from precisionlab.measure.run import Stop, advance
-from precisionlab.problems.cost import exact_run_seconds, rounded_seconds
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, system_of
 from precisionlab.solvers.driver import Step
 from precisionlab.solvers.registry import Method
 from precisionlab.solvers.stopping import FAILURES
@@ -66,7 +65,7 @@ def measure_drifts(
 
 
 def exact_is_affordable(problem: Problem, method: Method, steps: int) -> bool:
-    if method.exact is None or not all(map(is_rational, (problem._rhs, *problem._matrix.stored()))):
+    if method.exact is None or not system_of(problem).is_rational:
         return False
     if not method.terminates and steps > _EXACT_STEPS_OF_UNKNOWN_METHOD:
         return False

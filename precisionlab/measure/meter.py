@@ -6,7 +6,7 @@ from functools import cached_property
 from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.multiprecision import Mpmath
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, system_of
 
 GUARD_BITS = 64
 
@@ -31,7 +31,7 @@ class Meter:
     """True residuals and errors, as log10. Vectors must pass through `lift` first."""
 
     def __init__(self, problem: Problem, backend: Backend, reference: Entries | None) -> None:
-        self.backend, self.A, self.b = problem._system(backend)
+        self.backend, self.A, self.b = system_of(problem).rounded_to(backend)
         self.reference = None if reference is None else self.backend.vector(reference)
 
     def lift(self, vector: Vector | None) -> Vector | None:

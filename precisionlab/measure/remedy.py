@@ -8,7 +8,7 @@ import numpy as np
 from precisionlab.backends.base import Origin
 from precisionlab.backends.matrices import Matrix
 from precisionlab.errors import InputError, unknown
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, system_of
 from precisionlab.solvers.registry import Method, Solver, resolve_solver
 from precisionlab.solvers.remedies import Preconditioner, jacobi, remedied
 
@@ -61,12 +61,12 @@ class _OwnPreconditioner:
 
     def __call__(self, origin: Origin) -> Matrix:
         M = self.as_problem(None)
-        if origin.is_complex and not M._complex:
+        if origin.is_complex and not system_of(M).is_complex:
             M = self.as_problem(np.zeros(M.size, complex))
-        if M._complex != origin.is_complex:
+        if system_of(M).is_complex != origin.is_complex:
             raise InputError(
                 "the preconditioner is complex but the system is real; give a real one"
             )
-        if M._matrix.size != origin.matrix.size:
+        if system_of(M).matrix.size != origin.matrix.size:
             raise InputError(f"the preconditioner has {M.size} rows; give one of the size of A")
-        return M._matrix
+        return system_of(M).matrix

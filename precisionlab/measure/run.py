@@ -11,7 +11,7 @@ from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError, TooLargeError, finite_number, whole_number
 from precisionlab.measure.history import History, Recorder, quantity_names
 from precisionlab.measure.meter import Meter, finer_than
-from precisionlab.problems.problem import Problem, require_problem
+from precisionlab.problems.problem import Problem, require_problem, system_of
 from precisionlab.report.words import counted
 from precisionlab.solvers.driver import Ending, Step, drive
 from precisionlab.solvers.registry import Method, Solver, resolve_solver
@@ -109,14 +109,14 @@ def run(
             recorder(step)
         if callback:
             x = step.state.x if step.answer is None else step.answer
-            callback(problem._public(arithmetic.export(x)))
+            callback(system_of(problem).public(arithmetic.export(x)))
 
     ending = advance(problem, method, arithmetic, stop, observe if recorder or callback else None)
     title = f"{method.name} in {arithmetic.label} on {problem.name}"
     return Run(
         method.name,
         arithmetic,
-        problem._public(arithmetic.export(ending.x)),
+        system_of(problem).public(arithmetic.export(ending.x)),
         ending.steps,
         ending.status,
         ending.matvecs,
@@ -132,7 +132,7 @@ def advance(
     observe: Callable[[Step], None] | None = None,
 ) -> Ending:
     """`run` without its trimmings: the answer stays a vector of the back end."""
-    backend, A, b = problem._system(backend)
+    backend, A, b = system_of(problem).rounded_to(backend)
     if stop.from_grade and method.preconditioned:
         stop = Stop()  # that is the grade of another system
     limit = stop.steps
@@ -148,7 +148,7 @@ def _recorder(
 ) -> Recorder | None:
     quantities, solution = quantity_names(asked), None
     if "error" in quantities:
-        reference = problem._reference(backend.bits or _EXACT_RUN_REFERENCE_BITS)
+        reference = system_of(problem).facts.reference(backend.bits or _EXACT_RUN_REFERENCE_BITS)
         if reference is not None:
             solution = reference.solution
         elif asked is True:

@@ -8,7 +8,7 @@ from precisionlab.backends.base import Backend, Vector
 from precisionlab.errors import InputError, RangeError, finite_number
 from precisionlab.measure.meter import GUARD_BITS, finer_than, log10_distance
 from precisionlab.measure.run import Stop, advance
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, system_of
 from precisionlab.problems.reference import Reference
 from precisionlab.solvers.driver import Step
 from precisionlab.solvers.registry import Method
@@ -43,14 +43,16 @@ def reference_for(problem: Problem, bits: int | None) -> Reference | None:
     """An A⁺b that can judge a run of `bits` bits."""
     needed = (bits or _BITS_TO_JUDGE_EXACT_RUNS) + GUARD_BITS
     # A search raises its precision by small steps, and must not pay for a new reference at each.
-    return problem._reference(1 << needed.bit_length()) or problem._reference(needed)
+    return system_of(problem).facts.reference(1 << needed.bit_length()) or system_of(
+        problem
+    ).facts.reference(needed)
 
 
 def error_gauge(problem: Problem, backend: Backend) -> Callable[[Vector], float] | None:
     """Gives the log10 error of a finite vector of `backend`; None if A⁺b is not affordable."""
     if (reference := reference_for(problem, backend.finest_bits)) is None:
         return None
-    finer = finer_than(backend).adapted_to(problem._rhs, *problem._matrix.stored())
+    finer = system_of(problem).adapted(finer_than(backend))
     solution = finer.vector(reference.solution)
     size = solution.log10_norm()
     return lambda x: log10_distance(finer.convert(x), solution, size)

@@ -1,6 +1,5 @@
 """A symmetric linear system, held exactly."""
 
-import hashlib
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -8,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from precisionlab.backends.base import Backend, Operator, Origin, Vector
 from precisionlab.backends.entries import Entries, as_float64, as_sympy, objects
 from precisionlab.backends.float64 import Float64, float_matrix
 from precisionlab.backends.matrices import Kronecker, Matrix, MatrixFree, Sparse
-from precisionlab.backends.mpf import bits_for, precision, public_mpc, public_mpf
+from precisionlab.backends.mpf import bits_for, precision, public_mpf
 from precisionlab.errors import InputError, TooLargeError, finite_number, whole_number
 from precisionlab.problems.raw import RawArray, interleaved, raw_array
-from precisionlab.problems.reference import Facts, Reference, Spectrum
+from precisionlab.problems.reference import Facts
 from precisionlab.problems.symmetric import symmetric_matrix
+from precisionlab.problems.system import System, random_rhs
 
 _SOLUTION_BITS = bits_for(50)
 
@@ -44,16 +43,23 @@ class Problem:
         seed: int = 0,
     ) -> None:
         check_rank_tol(rank_tol)
-        self._rank_tol = None if rank_tol is None else float(rank_tol)
         rhs = None if b is None else raw_array(b, "b")
-        self._matrix, self._complex, self.notes = _matrix_of(A, rhs)
-        self.size = self._matrix.size // (2 if self._complex else 1)
+        matrix, is_complex, self.notes = _matrix_of(A, rhs)
+        copies = 2 if is_complex else 1
+        self.size = matrix.size // copies
         self.name = name or f"{self.size} × {self.size} system"
         if rhs is None:
             rhs = RawArray((self.size,), random_rhs(self.size, whole_number("seed", seed, 0)))
             self.notes += (f"No right-hand side was given, so b is random (seed {seed}).",)
-        self._rhs = _rhs_of(rhs, self.size, self._complex)
-        self._facts = Facts(self._matrix, self._rhs, self.rank_tol, 2 if self._complex else 1)
+        b = _rhs_of(rhs, self.size, is_complex)
+        facts = Facts(matrix, b, None if rank_tol is None else float(rank_tol), copies)
+        self._system = System(matrix, b, is_complex, facts)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_system" not in state:  # the first release pickled its parts one by one
+            parts = (vars(self).pop(name) for name in ("_matrix", "_rhs", "_complex", "_facts"))
+            self._system = System(*parts)
 
     def __repr__(self) -> str:
         return f"<Problem: {self.name}, {self.size:,} unknowns>"
@@ -61,35 +67,35 @@ class Problem:
     @property
     def rank_tol(self) -> float | None:
         """It defines A⁺, so it is fixed when the problem is made."""
-        return self._rank_tol
+        return self._system.facts.rank_tol
 
     @cached_property
     def solution(self) -> NDArray[Any]:
         """A⁺b, as SymPy numbers where that is affordable, else as `mpf` confirmed to 50 digits."""
-        reference = self._reference(_SOLUTION_BITS)
+        reference = self._system.facts.reference(_SOLUTION_BITS)
         if reference is None:
-            raise self._too_large("A⁺b")
+            raise out_of_reach(self, "A⁺b")
         if reference.exact:
             values = objects(map(as_sympy, reference.solution))
         else:
             rounded = map(precision(_SOLUTION_BITS).round, reference.solution)
             values = objects(public_mpf(value._mpf_) for value in rounded)
-        values = self._public(values)
+        values = self._system.public(values)
         values.flags.writeable = False
         return values
 
     @property
     def grade(self) -> int:
         """The dimension of the span of b, Ab, A²b, …, which bounds an exact run's steps."""
-        if (krylov := self._facts.krylov) is None:
-            raise self._too_large("the grade")
+        if (krylov := self._system.facts.krylov) is None:
+            raise out_of_reach(self, "the grade")
         return krylov.grade
 
     @property
     def consistent(self) -> bool:
         """Whether Ax = b has a solution."""
-        if (consistent := self._facts.consistent) is None:
-            raise self._too_large("consistency")
+        if (consistent := self._system.facts.consistent) is None:
+            raise out_of_reach(self, "consistency")
         return consistent
 
     def to_float64(self) -> tuple[Any, NDArray[Any]]:
@@ -97,86 +103,48 @@ class Problem:
 
         A is a NumPy or SciPy sparse array, or a `LinearOperator` if its entries are not stored.
         """
-        b = self._public(as_float64(self._rhs).copy())
-        if isinstance(self._matrix, Kronecker | MatrixFree):
-            return _linear_operator(self._matrix, b), b
-        A = float_matrix(self._matrix)
-        return A[::2, ::2] + 1j * A[1::2, ::2] if self._complex else A.copy(), b
+        b = self._system.public(as_float64(self._system.rhs).copy())
+        if isinstance(self._system.matrix, Kronecker | MatrixFree):
+            return _linear_operator(self._system.matrix, b), b
+        A = float_matrix(self._system.matrix)
+        return A[::2, ::2] + 1j * A[1::2, ::2] if self._system.is_complex else A.copy(), b
 
     def to_sympy(self) -> tuple[Any, Any]:
         """A and the column b as exact SymPy matrices."""
         import sympy
 
-        sparse = self._matrix.to_sparse()
+        sparse = self._system.matrix.to_sparse()
         A = sympy.zeros(sparse.size)
         for row, column, value in zip(sparse.rows, sparse.indices, sparse.values, strict=True):
             A[int(row), int(column)] = as_sympy(value)
-        A = A[::2, ::2] + sympy.I * A[1::2, ::2] if self._complex else A
-        return A, sympy.Matrix(self._public(objects(map(as_sympy, self._rhs))))
-
-    # The rest is for the package's own use. It speaks of the real form of a complex system.
-
-    def _system(self, backend: Backend) -> tuple[Backend, Operator, Vector]:
-        """The arithmetic as adapted to the entries, with A and b rounded once to it."""
-        backend = backend.adapted_to(self._rhs, *self._matrix.stored())
-        origin = Origin(self._matrix, backend, self._complex)
-        A = replace(backend.operator(self._matrix), origin=origin)
-        return backend, A, backend.vector(self._rhs)
-
-    def _with_rank_tol(self, rank_tol: float) -> "Problem":
-        """The same system under another definition of A⁺."""
-        other = Problem(self._matrix, self._rhs, rank_tol=rank_tol, name=self.name)
-        other._complex, other.size, other.notes = self._complex, self.size, self.notes
-        other._facts = Facts(self._matrix, self._rhs, other.rank_tol, 2 if self._complex else 1)
-        return other
-
-    def _reference(self, bits: int) -> Reference | None:
-        """A⁺b, exact or with a relative error below 2⁻ᵇⁱᵗˢ; None where neither is affordable."""
-        return self._facts.reference(bits)
-
-    def _b_perp(self, bits: int) -> Entries | None:
-        """The part of b outside the range of A, to within 2⁻ᵇⁱᵗˢ‖b‖."""
-        return None if (reference := self._reference(bits)) is None else reference.b_perp
-
-    def _spectrum(self) -> Spectrum | None:
-        """The eigenvalues of A itself, not of its real form; None where not affordable."""
-        return self._facts.spectrum
-
-    def _rounding_note(self) -> str | None:
-        """A sentence that offers `rank_tol`, if A is singular only to rounding."""
-        return self._facts.rounding_note()
-
-    def _too_large(self, wanted: str) -> TooLargeError:
-        return TooLargeError(f"{wanted} is out of reach for {self.name}: {self._facts.obstacle()}")
-
-    def _public(self, values: NDArray[Any]) -> NDArray[Any]:
-        """An exported vector of the real form, as the user's real or complex one."""
-        if not self._complex:
-            return values
-        if values.dtype != object:
-            return values.astype(float).view(complex)
-        return objects(map(_complex_number, values[::2], values[1::2]))
-
-    def _fingerprint(self) -> str:
-        """A digest of the numbers that define the problem."""
-        digest = hashlib.sha256(repr((type(self._matrix).__name__, self.rank_tol)).encode())
-        arrays = [self._rhs, *self._matrix.stored()]
-        for part in self._matrix.parts if isinstance(self._matrix, Kronecker) else [self._matrix]:
-            if isinstance(part, Sparse):
-                arrays += [part.indptr.astype(float), part.indices.astype(float)]
-        if isinstance(self._matrix, MatrixFree):
-            arrays.append(self._matrix.product(random_rhs(self._matrix.size, 0)))
-        for array in arrays:
-            exact = array.dtype == object
-            digest.update(" ".join(map(str, array.flat)).encode() if exact else array.tobytes())
-        return digest.hexdigest()
+        A = A[::2, ::2] + sympy.I * A[1::2, ::2] if self._system.is_complex else A
+        return A, sympy.Matrix(self._system.public(objects(map(as_sympy, self._system.rhs))))
 
 
-def random_rhs(size: int, seed: int) -> Entries:
-    """Normal samples on a grid of 1/1024, none zero: short enough to keep exact runs cheap."""
-    # RandomState, because NumPy promises that its stream never changes.
-    samples = np.round(np.random.RandomState(seed % 2**32).standard_normal(size) * 1024)
-    return np.where(samples == 0, 1, samples) / 1024
+def system_of(problem: Problem) -> System:
+    """The package's way into a problem."""
+    return problem._system
+
+
+def with_system(problem: Problem, system: System) -> Problem:
+    """A plain problem of the same name and notes."""
+    other = Problem.__new__(Problem)
+    other.name, other.notes, other.size = problem.name, problem.notes, problem.size
+    other._system = system
+    return other
+
+
+def with_rank_tol(problem: Problem, rank_tol: float) -> Problem:
+    """The same system under another definition of A⁺."""
+    check_rank_tol(rank_tol)
+    system = system_of(problem)
+    facts = Facts(system.matrix, system.rhs, float(rank_tol), 2 if system.is_complex else 1)
+    return with_system(problem, replace(system, facts=facts))
+
+
+def out_of_reach(problem: Problem, wanted: str) -> TooLargeError:
+    obstacle = system_of(problem).facts.obstacle()
+    return TooLargeError(f"{wanted} is out of reach for {problem.name}: {obstacle}")
 
 
 def require_problem(problem: object) -> Problem:
@@ -249,14 +217,6 @@ def _rhs_of(raw: RawArray, size: int, embed: bool) -> Entries:
     raw = raw.dense()
     imaginary = None if raw.imaginary is None else raw.imaginary.ravel()
     return interleaved(raw.real.ravel(), imaginary) if embed else raw.real.ravel()
-
-
-def _complex_number(real: Any, imaginary: Any) -> Any:
-    if type(real).__module__.startswith("mpmath"):
-        return public_mpc(real, imaginary)
-    import sympy
-
-    return real + sympy.I * imaginary
 
 
 class _RealForm:

@@ -14,9 +14,16 @@ from precisionlab.output import StrPath
 _INFINITY_KEY = "$float"
 
 
-def to_json(kind: str, version: int, content: dict[str, Any], *, indent: int | None = 1) -> str:
-    document = {"format": f"precisionlab.{kind}", "version": version, **_encoded(content)}
-    return json.dumps(document, indent=indent, allow_nan=False) + "\n"
+def to_json(
+    kind: str, version: int, content: dict[str, Any], *, indent: int | None = 1, ascii: bool = True
+) -> str:
+    """A whole file: the content under its format and version."""
+    document = {"format": f"precisionlab.{kind}", "version": version, **content}
+    return json_text(document, indent=indent, ascii=ascii) + "\n"
+
+
+def json_text(content: dict[str, Any], *, indent: int | None = None, ascii: bool = True) -> str:
+    return json.dumps(_encoded(content), indent=indent, ensure_ascii=ascii, allow_nan=False)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from precisionlab.backends.float64 import Float64
 from precisionlab.backends.matrices import Matrix, MatrixFree
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.errors import InputError
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, system_of
 from precisionlab.problems.raw import interleaved, raw_array
 from precisionlab.solving.accurate import LISTED
 
@@ -28,7 +28,9 @@ def implied_backend(
 ) -> tuple[Backend, tuple[str, ...]]:
     """The finest arithmetic that any entry was given in, and notes on the choice."""
     if A is problem:
-        exact = not all(map(_all_floats, (problem._rhs, *problem._matrix.stored())))
+        exact = not all(
+            map(_all_floats, (system_of(problem).rhs, *system_of(problem).matrix.stored()))
+        )
         if exact and problem.size > _MOST_EXACT_UNKNOWNS:
             return Float64(), ("The problem was solved in float64; name a back end for another.",)
     else:
@@ -36,7 +38,7 @@ def implied_backend(
         if bits := max(map(_bits, numbers), default=0):
             return Mpmath(bits=bits), ()
         exact = any(map(_is_exact, numbers))
-    if not exact or isinstance(problem._matrix, MatrixFree):
+    if not exact or isinstance(system_of(problem).matrix, MatrixFree):
         return Float64(), ()
     return (Mpmath(digits=_DIGITS_FOR_RANK_TOL) if rank_tol else Exact()), ()
 
@@ -46,7 +48,7 @@ def start_vector(x0: Any, problem: Problem) -> Entries:
     if raw.shape not in ((size,), (size, 1), (1, size)):
         raise InputError(f"x0 has the shape {raw.shape}; give a vector of {size} entries")
     imaginary = None if raw.imaginary is None else raw.imaginary.ravel()
-    if problem._complex:
+    if system_of(problem).is_complex:
         return interleaved(raw.real.ravel(), imaginary)
     if imaginary is not None and (imaginary != 0).any():
         raise InputError("x0 is complex but the system is real; give a real x0")
@@ -60,14 +62,18 @@ def preconditioner(M: Any, problem: Problem) -> Matrix:
     if callable(M) and not hasattr(M, "shape"):
         raise InputError("M is a function; wrap it in scipy.sparse.linalg.LinearOperator")
     try:
-        held = Problem(M, np.zeros(problem.size, complex if problem._complex else float))
+        held = Problem(
+            M, np.zeros(problem.size, complex if system_of(problem).is_complex else float)
+        )
     except InputError as error:
         raise type(error)(f"in the preconditioner M, read as A: {error}") from None
-    if held._complex != problem._complex:
+    if system_of(held).is_complex != system_of(problem).is_complex:
         raise InputError("M is complex but the system is real; give a real M, or a complex b")
-    if isinstance(held._matrix, LISTED) and not _has_positive_diagonal(held._matrix):
+    if isinstance(system_of(held).matrix, LISTED) and not _has_positive_diagonal(
+        system_of(held).matrix
+    ):
         raise InputError("the preconditioner M is not positive definite; give one that is")
-    return held._matrix
+    return system_of(held).matrix
 
 
 def _has_positive_diagonal(matrix: Matrix) -> bool:

@@ -1,6 +1,5 @@
 """The result of `solve`."""
 
-import json
 import math
 from dataclasses import dataclass
 from enum import StrEnum
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.base import Backend
 from precisionlab.output import StrPath
+from precisionlab.report.storage import json_text
 from precisionlab.report.tables import html_page_part
 from precisionlab.report.words import counted, power_of_ten
 
@@ -84,7 +84,7 @@ class Solution:
             "x": self._json_vector(self.x),
             "b_perp": None if self.b_perp is None else self._json_vector(self.b_perp),
         }
-        return json.dumps(record, ensure_ascii=False, allow_nan=False)
+        return json_text(record, ascii=False)
 
     def __repr__(self) -> str:
         return "\n".join(self._lines())

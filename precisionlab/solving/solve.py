@@ -14,8 +14,8 @@ from precisionlab.backends.matrices import Matrix
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.backends.scalars import LOG10_2, log10
 from precisionlab.errors import InputError, finite_number, whole_number
-from precisionlab.problems.cost import refuse_long_exact_run
-from precisionlab.problems.problem import Problem, check_rank_tol
+from precisionlab.measure.cost import refuse_long_exact_run
+from precisionlab.problems.problem import Problem, check_rank_tol, system_of
 from precisionlab.report.words import power_of_ten
 from precisionlab.solvers.registry import METHODS, Method, Solver, resolve_solver
 from precisionlab.solving import verdict
@@ -197,16 +197,20 @@ def _exactly(request: _Request) -> Solution:
         refuse_long_exact_run(
             problem, "name a back end such as 50digits, or give maxiter to go ahead anyway"
         )
-    given = [problem._rhs, *problem._matrix.stored(), *([] if request.x0 is None else [request.x0])]
+    given = [
+        system_of(problem).rhs,
+        *system_of(problem).matrix.stored(),
+        *([] if request.x0 is None else [request.x0]),
+    ]
     backend = request.backend.adapted_to(*given)
-    A, b = backend.operator(problem._matrix), backend.vector(problem._rhs)
+    A, b = backend.operator(system_of(problem).matrix), backend.vector(system_of(problem).rhs)
     recurrences = [method.recurrence(backend) for method in request.methods]
     solver = ExactSolver(
         A, recurrences, problem.size if request.maxiter is None else request.maxiter
     )
 
     def export(vector: Vector) -> NDArray[Any]:
-        return problem._public(backend.export(vector))
+        return system_of(problem).public(backend.export(vector))
 
     def observe(x: Vector) -> None:
         assert callback is not None

@@ -15,7 +15,8 @@ from precisionlab.backends.entries import Entries
 from precisionlab.backends.matrices import Matrix, MatrixFree
 from precisionlab.backends.scalars import LOG10_2, log10
 from precisionlab.errors import InputError, RangeError
-from precisionlab.problems.problem import Problem, random_rhs
+from precisionlab.problems.problem import Problem, system_of
+from precisionlab.problems.system import random_rhs
 from precisionlab.solving.accurate import LISTED, accurate_products
 from precisionlab.solving.criterion import ERROR_MARGIN, MARGIN
 from precisionlab.solving.scaling import (
@@ -100,10 +101,10 @@ class System:
     def __init__(self, problem: Problem, backend: Backend, rank_tol: float | None) -> None:
         assert backend.bits is not None
         self.problem, self.backend, self.rank_tol = problem, backend, rank_tol
-        self.A = UnitOperator(problem._matrix, backend, "A")
+        self.A = UnitOperator(system_of(problem).matrix, backend, "A")
         self.operator = Operator(self.A.__matmul__)
-        self.b_exponent = largest_exponent(problem._rhs)
-        self.b = shifted_entries(problem._rhs, -self.b_exponent)
+        self.b_exponent = largest_exponent(system_of(problem).rhs)
+        self.b = shifted_entries(system_of(problem).rhs, -self.b_exponent)
         self.x_exponent = self.b_exponent - self.A.exponent
         self.accurate = accurate_products(backend, self.A.matrix)
 
@@ -144,8 +145,10 @@ class System:
         """2^exponent times the vector, as the user gets it."""
         values = self.backend.export(vector)
         if values.dtype == object:
-            return self.problem._public(self.backend.export(self.shifted(vector, exponent)))
-        return self.problem._public(np.ldexp(values, exponent))
+            return system_of(self.problem).public(
+                self.backend.export(self.shifted(vector, exponent))
+            )
+        return system_of(self.problem).public(np.ldexp(values, exponent))
 
     def survives_export(self, x: Vector) -> bool:
         """Whether x keeps its digits in the user's units."""

@@ -7,8 +7,9 @@ from pathlib import Path
 
 from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.entries import Entries
-from precisionlab.backends.matrices import Matrix
+from precisionlab.backends.matrices import Matrix, MatrixFree
 from precisionlab.errors import InputError, unknown
+from precisionlab.problems.problem import Problem, require_problem, system_of
 from precisionlab.solvers.registry import METHODS, Method, Solver, resolve_solver
 from precisionlab.solvers.state import State
 from precisionlab.theory.algebra import bit_length
@@ -113,3 +114,18 @@ class Case(Truth):
         if not self.ordered:  # with symbols, one more wrong step can take hours
             return not (state.x - right).is_zero()
         return bit_length(state.x) > _TOLERATED_GROWTH * bit_length(right) + _TOLERATED_BITS
+
+
+def require_entries(problem: object) -> Problem:
+    problem = require_problem(problem)
+    if isinstance(system_of(problem).matrix, MatrixFree):
+        raise InputError(
+            "exact ground truth needs the entries of A, which a matrix-free operator does not "
+            "give; pass A as a matrix"
+        )
+    if problem.rank_tol:
+        raise InputError(
+            "the statements are about A exactly as it is, and rank_tol would put another matrix's "
+            "A⁺ in their place; leave rank_tol out"
+        )
+    return problem

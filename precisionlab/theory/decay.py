@@ -1,7 +1,5 @@
 """How far the paper's equalities are from holding when the solvers round."""
 
-import json
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,13 +9,14 @@ from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.errors import InputError, unknown
+from precisionlab.measure import cost
 from precisionlab.output import StrPath, check_destination, write_text
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, system_of
 from precisionlab.report.figure import FIGURE_SUFFIXES, save_figure
+from precisionlab.report.storage import to_json
 from precisionlab.report.tables import Table, html_page_part, write_csv
 from precisionlab.report.words import power_of_ten
-from precisionlab.theory import cost
-from precisionlab.theory.case import Case
+from precisionlab.theory.case import Case, require_entries
 from precisionlab.theory.rounded import RoundedCase
 from precisionlab.theory.statements import STATEMENTS
 
@@ -68,15 +67,12 @@ class Decay:
         return plot_decay(self.title, self.rows)
 
     def to_json(self) -> str:
-        def plain(value: float) -> Any:
-            return value if math.isfinite(value) else {"$float": str(value)}
-
-        rows = [
-            {**vars(row), "log10_defects": list(map(plain, row.log10_defects))} for row in self.rows
-        ]
-        document = {"format": "precisionlab.decay", "version": _FORMAT_VERSION}
-        document |= {"title": self.title, "notes": self.notes, "rows": rows}
-        return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+        return to_json(
+            "decay",
+            _FORMAT_VERSION,
+            {"title": self.title, "notes": self.notes, "rows": list(map(vars, self.rows))},
+            ascii=False,
+        )
 
     def save(self, path: StrPath) -> None:
         """Write the plot (.png, .svg, .pdf) or the defects (.csv, .json)."""
@@ -114,7 +110,7 @@ def decay(
     digits: int | Iterable[int] | None = None,
     *,
     backends: Backend | str | Iterable[Backend | str] = (),
-    max_seconds: float = cost.DEFAULT_SECONDS,
+    max_seconds: float = cost.VERIFYING_SECONDS,
 ) -> Decay:
     """Measure the defect of the paper's equalities at each step of rounded runs.
 
@@ -132,9 +128,12 @@ def decay(
     """
     allowed, asked = cost.time_allowed(max_seconds), _ids(statements)
     precisions = _precisions(digits, backends)
-    work = f"measuring the decay on {cost.require_entries(problem).name}"
+    work = f"measuring the decay on {require_entries(problem).name}"
     cost.refuse_beyond(allowed, work, *cost.decay_seconds(problem, precisions.values(), allowed))
-    truth, notes = Case(problem.name, problem._matrix, problem._rhs), list(problem.notes)
+    truth, notes = (
+        Case(problem.name, system_of(problem).matrix, system_of(problem).rhs),
+        list(problem.notes),
+    )
     truth.grade = problem.grade  # far quicker than elimination, on a large system
     if cost.verification_seconds(problem, allowed)[0] > allowed:
         truth.breakdown = None

@@ -1,18 +1,19 @@
 """Checking the paper's statements in exact arithmetic."""
 
 import dataclasses
-import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 from precisionlab.errors import InputError, MissingKeyError, unknown, whole_number
+from precisionlab.measure import cost
 from precisionlab.output import StrPath, check_destination, write_text
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, system_of
+from precisionlab.report.storage import to_json
 from precisionlab.report.tables import Table, html_page_part, write_csv
 from precisionlab.solvers.registry import Method, Solver
-from precisionlab.theory import cost, layout, suite
-from precisionlab.theory.case import Case, substitutes
+from precisionlab.theory import layout, suite
+from precisionlab.theory.case import Case, require_entries, substitutes
 from precisionlab.theory.outcome import Checked, Outcome, Result, Violation, combined
 from precisionlab.theory.statements import STATEMENTS
 
@@ -68,8 +69,6 @@ class Verification(Mapping[str, Result]):
 
     def to_json(self) -> str:
         document = {
-            "format": "precisionlab.verification",
-            "version": _FORMAT_VERSION,
             "title": self.title,
             "ok": self.ok,
             "notes": self.notes,
@@ -81,7 +80,7 @@ class Verification(Mapping[str, Result]):
                 for system in self.systems
             ],
         }
-        return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+        return to_json("verification", _FORMAT_VERSION, document, ascii=False)
 
     def save(self, path: StrPath) -> None:
         """Write everything (.json), a row for each system and statement (.csv), or the text."""
@@ -121,7 +120,7 @@ def verify(
     random: int | None = None,
     seed: int = 0,
     symbolic: int | None = None,
-    max_seconds: float = cost.DEFAULT_SECONDS,
+    max_seconds: float = cost.VERIFYING_SECONDS,
 ) -> Verification:
     """Check every statement of the paper in exact arithmetic; without a problem, on a fixed suite.
 
@@ -146,7 +145,7 @@ def verify(
     notes: list[str] = []
     cases: Iterable[tuple[Case, str]]
     if problem is not None:
-        title = cost.require_entries(problem).name
+        title = require_entries(problem).name
         estimate = cost.verification_seconds(problem, allowed)
         cost.refuse_beyond(allowed, f"verifying {title} exactly", *estimate)
         cases, notes = _cases([suite.Member(problem, "")], methods), list(problem.notes)
@@ -181,7 +180,10 @@ def _cases(
     members: Iterable[suite.Member], methods: Mapping[str, Method]
 ) -> Iterator[tuple[Case, str]]:
     for problem, built_as in members:
-        yield Case(problem.name, problem._matrix, problem._rhs, methods), built_as
+        yield (
+            Case(problem.name, system_of(problem).matrix, system_of(problem).rhs, methods),
+            built_as,
+        )
 
 
 def _notes(case: Case) -> Iterator[str]:

@@ -17,6 +17,7 @@ from systems import definite, diagonal, steepest_descent
 import precisionlab as pl
 from precisionlab.analysis.diagnosis import diagnose, exact_run
 from precisionlab.cli import main
+from precisionlab.problems.reference import Facts
 
 GRADE_41 = pl.gallery.diagonal(100, zeros=60)
 KNOWN = {
@@ -142,7 +143,7 @@ def test_theory_blames_rounding_on_a_definite_system(only_short_runs):
 
 
 def test_without_a_reference_there_are_residuals_but_no_verdict(monkeypatch, tmp_path):
-    monkeypatch.setattr(pl.Problem, "_reference", lambda self, bits: None)
+    monkeypatch.setattr(Facts, "reference", lambda self, bits: None)
     found = pl.diagnose(diagonal(1, 3), steps=1)
     assert (found.cause, found.advice, found.run.log10_error) == ("unknown", None, None)
     assert 10**found.log10_residual == pytest.approx(0.5)  # r = (1/2, −1/2)
@@ -179,7 +180,7 @@ def test_a_sign_below_rounding_is_left_open():
 
 
 def test_a_laplacian_is_known_semidefinite_without_its_spectrum(monkeypatch):
-    monkeypatch.setattr(pl.Problem, "_spectrum", lambda self: None)
+    monkeypatch.setattr(Facts, "spectrum", None)
     system = pl.diagnose(pl.gallery.neumann_poisson(2, seed=0)).system
     assert (system.singular, system.indefinite, system.nearly_singular) == (True, False, None)
 

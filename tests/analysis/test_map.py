@@ -16,6 +16,7 @@ import precisionlab as pl
 from precisionlab.analysis.maps import compute
 from precisionlab.analysis.maps.axes import AXES, built_in_axis
 from precisionlab.cli import main
+from precisionlab.problems.problem import system_of
 
 SAMPLE = SAMPLES / "map-v1.json"
 SETTINGS = {"solver": ["cg_pinv", "cr_pinv"], "digits": [8, 16, 24], "seeds": [3, 7]}
@@ -100,7 +101,7 @@ def test_the_axes_vary_what_they_name():
 @pytest.mark.parametrize("axis", AXES)
 def test_every_default_value_gives_a_problem(axis):
     found = built_in_axis(axis, None, False, None)
-    assert len({found.family(value, 0)._fingerprint() for value in found.values}) >= 12
+    assert len({system_of(found.family(value, 0)).fingerprint() for value in found.values}) >= 12
 
 
 def test_the_axes_of_a_given_problem():

@@ -9,6 +9,7 @@ from systems import definite, diagonal
 import precisionlab as pl
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.cli import main
+from precisionlab.problems.problem import system_of
 
 LOW, HIGH = pl.Mpmath(bits=4), pl.Mpmath(bits=30)
 
@@ -24,7 +25,7 @@ def test_one_precision_throughout_is_mpmath(bits, solver):
 @pytest.mark.parametrize("raised", ["product", "inner", "update"])
 def test_only_the_named_operation_is_raised(raised):
     # 15 · 15 = 225 needs eight bits, and rounds to 224 in four.
-    _, A, b = pl.Problem([[15]], [15])._system(pl.Mixed(LOW, **{raised: HIGH}))
+    _, A, b = system_of(pl.Problem([[15]], [15])).rounded_to(pl.Mixed(LOW, **{raised: HIGH}))
     found = {"product": (A @ b).entries()[0], "inner": b @ b, "update": (15 * b).entries()[0]}
     assert found == {"product": 224, "inner": 224, "update": 224, raised: 225}
 
@@ -37,13 +38,15 @@ def test_summation_orders_by_hand(summation, total):
     backend = pl.Mixed(LOW, summation=summation)
     terms, ones = backend.vector(np.array([16.0] + [1] * 7)), backend.vector(np.ones(8))
     assert terms @ ones == total
-    _, A, _ = pl.Problem(np.ones((8, 8)))._system(backend)
+    _, A, _ = system_of(pl.Problem(np.ones((8, 8)))).rounded_to(backend)
     assert list((A @ terms).entries()) == [total] * 8
 
 
 def test_input_may_stay_unrounded():
     for round_input, product in ((True, 48), (False, 52)):  # 3 · 16, or 3 · 17 = 51
-        _, A, b = pl.Problem([[17]], [3])._system(pl.Mixed(LOW, round_input=round_input))
+        _, A, b = system_of(pl.Problem([[17]], [3])).rounded_to(
+            pl.Mixed(LOW, round_input=round_input)
+        )
         assert (A @ b).entries()[0] == product
 
 

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from precisionlab.errors import RangeError
 from precisionlab.problems.files import load, matrix_market, read_array
 from precisionlab.problems.files.values import Numerals
+from precisionlab.problems.problem import system_of
 
 BANNER = "%%MatrixMarket matrix coordinate real symmetric\n"
 SMALL = BANNER + "% a comment\n2 2 3\n1 1 0.1\n2 1 -1/3\n2 2 1.5D+01\n"
@@ -92,7 +93,7 @@ def test_things_that_are_not_files(tmp_path):
 def test_values_stay_floats_only_where_that_is_exact(tmp_path):
     def values(text, **options):
         path = saved(tmp_path, "A.mtx", f"{BANNER}2 2 2\n1 1 3\n2 2 {text}\n")
-        return load(path, **options)._matrix.stored()[0]
+        return system_of(load(path, **options)).matrix.stored()[0]
 
     assert values("-2.5e-1").dtype == float
     assert values("9007199254740993").tolist() == [3, 2**53 + 1]

@@ -5,6 +5,7 @@ import sympy
 
 import precisionlab as pl
 from precisionlab import gallery
+from precisionlab.problems.problem import system_of
 
 
 def eigenvalues(problem):
@@ -120,7 +121,7 @@ def test_weights_are_summed_without_rounding():
 def test_a_graph_with_no_edges():
     problem = gallery.graph_laplacian(np.eye(2), b=[1, 2])
     assert (problem.grade, problem.consistent, list(problem.solution)) == (1, False, [0, 0])
-    assert problem._spectrum().inertia == (0, 0, 2)
+    assert system_of(problem).facts.spectrum.inertia == (0, 0, 2)
 
 
 @pytest.mark.parametrize("n", [1, 2, 9])

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import precisionlab as pl
 from precisionlab.errors import TooLargeError
+from precisionlab.problems.problem import system_of
 
 # Each back end, with a bound on its error after a few well-conditioned steps.
 BACKENDS = [
@@ -114,7 +115,7 @@ def test_kronecker_products_nest_pickle_and_export():
 
 def test_a_checkpoint_tells_apart_factors_with_equal_entries():
     first, second = (pl.Problem(pl.kronecker(M, LEFT)) for M in (np.eye(2), np.eye(2)[::-1]))
-    assert first._fingerprint() != second._fingerprint()
+    assert system_of(first).fingerprint() != system_of(second).fingerprint()
 
 
 def test_a_mended_factor_is_reported():

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import precisionlab as pl
 from precisionlab.errors import TooLargeError
+from precisionlab.problems.problem import system_of
 
 R = sympy.Rational
 P3 = [[1, -1, 0], [-1, 2, -1], [0, -1, 1]]
@@ -89,11 +90,11 @@ def test_a_problem_cannot_be_changed_from_outside():
 
 def test_a_pickled_problem_keeps_what_it_found(monkeypatch):
     problem = pl.Problem(P3, [1, 0, 0])
-    reference, grade = problem._reference(64), problem.grade
+    reference, grade = system_of(problem).facts.reference(64), problem.grade
     copy = pickle.loads(pickle.dumps(problem))
     monkeypatch.delattr("precisionlab.problems.reference.facts.Blocks")
     monkeypatch.delattr("precisionlab.problems.reference.facts.modular")
-    assert list(copy._reference(500).solution) == list(reference.solution)
+    assert list(system_of(copy).facts.reference(500).solution) == list(reference.solution)
     assert copy.grade == grade
 
 
@@ -104,12 +105,12 @@ def test_a_small_operator_is_probed_only_where_that_is_exact():
     for A in (np.array(P3, dtype=object), np.array(P3, dtype=float)):
         assert list(pl.Problem(operator(A), [9, 0, 0]).solution) == [5, -1, -4]
     rounding = pl.Problem(operator(np.array(P3) / 7 + np.eye(3) / 3), [1, 0, 0])
-    assert rounding._reference(64) is None
+    assert system_of(rounding).facts.reference(64) is None
     for fact in ("solution", "grade", "consistent"):
         with pytest.raises(TooLargeError, match="give A as a matrix"):
             getattr(rounding, fact)
     with pytest.raises(pl.InputError, match="not symmetric"):
-        pl.Problem(operator(np.triu(P3)), [1, 0, 0])._reference(64)
+        system_of(pl.Problem(operator(np.triu(P3)), [1, 0, 0])).facts.reference(64)
 
 
 @pytest.mark.parametrize("unit", [1, 1j])
@@ -124,5 +125,5 @@ def test_an_empty_row_does_not_hide_the_asymmetry_of_a_dense_matrix(unit):
 
 
 def test_a_dense_matrix_gives_index_arrays_that_scipy_accepts():
-    sparse = pl.Problem([[2, 1], [1, 2]])._matrix.to_sparse()
+    sparse = system_of(pl.Problem([[2, 1], [1, 2]])).matrix.to_sparse()
     assert sparse.indices.flags.c_contiguous

@@ -18,6 +18,7 @@ from precisionlab.backends.exact import Exact
 from precisionlab.errors import TooLargeError
 from precisionlab.problems.gallery.rotation import Rotation
 from precisionlab.problems.numbers import exact_parts
+from precisionlab.problems.problem import system_of
 from precisionlab.problems.reference import modular
 from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.enclosed import enclosed_reference
@@ -40,7 +41,9 @@ def assert_close(found, wanted, bits=BITS, relative_to=None):
 
 
 def refined(problem):
-    return refined_reference(Blocks(problem._matrix.to_sparse()), problem._rhs, BITS, 30)
+    return refined_reference(
+        Blocks(system_of(problem).matrix.to_sparse()), system_of(problem).rhs, BITS, 30
+    )
 
 
 def krylov_rank(A, b):
@@ -73,10 +76,12 @@ def test_facts_agree_with_sympy(system):
     A, b = system
     problem, x = pl.Problem(A, b), A.pinv() * b
     assert problem.grade == krylov_rank(A, b)
-    assert problem._facts.krylov.consistent == problem.consistent == (A * x == b)
+    assert system_of(problem).facts.krylov.consistent == problem.consistent == (A * x == b)
     assert list(problem.solution) == list(x)
-    assert list(as_exact(problem._b_perp(64))) == list(rationals(b - A * x))
-    assert problem._spectrum().exact_rank == A.rank()
+    assert list(as_exact(system_of(problem).facts.reference(64).b_perp)) == list(
+        rationals(b - A * x)
+    )
+    assert system_of(problem).facts.spectrum.exact_rank == A.rank()
 
 
 def test_an_unlucky_prime_changes_nothing():
@@ -86,7 +91,7 @@ def test_an_unlucky_prime_changes_nothing():
         assert pl.Problem(A, b).consistent
         assert list(pl.Problem(A, b).solution) == list(A.inv() * b)
         assert pl.Problem([[1, entry], [entry, 1]], b).grade == 2
-        assert modular.rank(pl.Problem(A, b)._matrix.to_sparse()) == 2
+        assert modular.rank(system_of(pl.Problem(A, b)).matrix.to_sparse()) == 2
 
 
 def test_floats_have_the_residues_of_their_binary_values():
@@ -144,7 +149,7 @@ def test_irrational_entries_stay_exact(A, b):
 def test_entries_outside_any_number_field_are_solved_numerically(A):
     b = sympy.Matrix([sympy.log(2), 1])
     A = sympy.Matrix(A)
-    reference = pl.Problem(A, b)._reference(BITS)
+    reference = system_of(pl.Problem(A, b)).facts.reference(BITS)
     assert reference.description == "computed and confirmed to 90 digits"
     assert_close(reference.solution, (A.inv() if A.det() else A.pinv()) * b)
 
@@ -158,7 +163,7 @@ def test_refinement_agrees_with_exact_elimination():
     scaled = scaling * (B @ B.T) * scaling[:, None]
     for A in (B + B.T, 1e300 * (B + B.T), scaled, pieces, zero_diagonal, path_laplacian(200)):
         problem = pl.Problem(A)
-        exact, found = problem._reference(BITS), refined(problem)
+        exact, found = system_of(problem).facts.reference(BITS), refined(problem)
         assert exact.exact
         assert not found.exact
         assert_close(found.solution, exact.solution)
@@ -176,9 +181,9 @@ def test_a_large_laplacian_has_its_closed_form():
     # A unit flow from one end of a path to the other drops the potential by 1 along each edge.
     size = 5001
     problem = pl.Problem(path_laplacian(size), np.eye(1, size)[0] - np.eye(1, size, size - 1)[0])
-    assert not problem._reference(BITS).exact
-    assert_close(problem._reference(BITS).solution, range(2500, -2501, -1))
-    assert_close(problem._reference(550).solution, range(2500, -2501, -1), 550)
+    assert not system_of(problem).facts.reference(BITS).exact
+    assert_close(system_of(problem).facts.reference(BITS).solution, range(2500, -2501, -1))
+    assert_close(system_of(problem).facts.reference(550).solution, range(2500, -2501, -1), 550)
     solution = pickle.loads(pickle.dumps(problem)).solution
     assert (type(solution[0]), solution[0], problem.consistent) == (mpmath.mpf, 2500, True)
 
@@ -186,11 +191,14 @@ def test_a_large_laplacian_has_its_closed_form():
 def test_ball_arithmetic_solves_what_float64_cannot():
     hilbert, before = pl.gallery.hilbert(40), flint.ctx.prec
     assert refined(hilbert) is None
-    found = enclosed_reference(hilbert._matrix.to_sparse(), hilbert._rhs, BITS)
+    found = enclosed_reference(system_of(hilbert).matrix.to_sparse(), system_of(hilbert).rhs, BITS)
     assert_close(found.solution, hilbert.solution)
     assert flint.ctx.prec == before
     singular = pl.Problem([["1/3", 1], [1, 3]], [1, 3])
-    assert enclosed_reference(singular._matrix.to_sparse(), singular._rhs, BITS) is None
+    assert (
+        enclosed_reference(system_of(singular).matrix.to_sparse(), system_of(singular).rhs, BITS)
+        is None
+    )
 
 
 TINY = ["1e-15", "-3e-16", "1e-15", "0"]
@@ -219,19 +227,21 @@ def test_rank_tol_drops_the_small_eigenvalues(eigenvalues, b, grade):
     for A, turn in ((np.diag(eigenvalues), rationals), (Q.matrix(eigenvalues), Q.vector)):
         problem = pl.Problem(A, turn(b), rank_tol=1e-12)
         assert (problem.grade, problem.consistent) == (grade, not b_perp.any())
-        assert_close(problem._reference(BITS).solution, turn(x))
-        assert_close(problem._b_perp(BITS), turn(rationals(b_perp)), relative_to=b)
-        assert problem._rounding_note() is None
+        assert_close(system_of(problem).facts.reference(BITS).solution, turn(x))
+        assert_close(
+            system_of(problem).facts.reference(BITS).b_perp, turn(rationals(b_perp)), relative_to=b
+        )
+        assert system_of(problem).facts.rounding_note() is None
 
 
 def test_rank_tol_on_a_hermitian_matrix():
     # The eigenvalues are 2 + δ and δ, with the eigenvectors (1, ∓i)/√2.
     delta = sympy.Rational(1, 10**20)
     A = [[1 + delta, sympy.I], [-sympy.I, 1 + delta]]
-    assert "1 eigenvalue is" in pl.Problem(A, [1, 0])._rounding_note()
-    assert pl.Problem(A, [1, 0])._spectrum().inertia == (1, 0, 1)
+    assert "1 eigenvalue is" in system_of(pl.Problem(A, [1, 0])).facts.rounding_note()
+    assert system_of(pl.Problem(A, [1, 0])).facts.spectrum.inertia == (1, 0, 1)
     problem, entry = pl.Problem(A, [1, 0], rank_tol=1e-12), 1 / (4 + 2 * delta)
-    assert_close(problem._reference(BITS).solution, [entry, 0, 0, -entry])
+    assert_close(system_of(problem).facts.reference(BITS).solution, [entry, 0, 0, -entry])
     assert (problem.grade, problem.consistent) == (2, False)
     assert complex(problem.solution[1]).imag == -0.25
 
@@ -244,14 +254,17 @@ def test_a_threshold_inside_a_cluster_is_refused_with_one_that_works():
 
 
 def test_only_a_matrix_singular_to_rounding_gets_the_note():
-    assert "rank_tol=1e-12" in pl.Problem(np.array([[0.1, 0.3], [0.3, 0.9]]))._rounding_note()
-    assert "lower rank" in pl.Problem(np.diag([1, 1e-20, 0]))._rounding_note()
-    assert pl.Problem([["0.1", "0.3"], ["0.3", "0.9"]])._rounding_note() is None
-    assert pl.Problem(np.diag([1, 1e-10, 0]))._rounding_note() is None
+    assert (
+        "rank_tol=1e-12"
+        in system_of(pl.Problem(np.array([[0.1, 0.3], [0.3, 0.9]]))).facts.rounding_note()
+    )
+    assert "lower rank" in system_of(pl.Problem(np.diag([1, 1e-20, 0]))).facts.rounding_note()
+    assert system_of(pl.Problem([["0.1", "0.3"], ["0.3", "0.9"]])).facts.rounding_note() is None
+    assert system_of(pl.Problem(np.diag([1, 1e-10, 0]))).facts.rounding_note() is None
 
 
 def test_the_spectrum_of_a_path():
-    spectrum = pl.Problem(-path_laplacian(50))._spectrum()
+    spectrum = system_of(pl.Problem(-path_laplacian(50))).facts.spectrum
     assert (spectrum.inertia, spectrum.exact_rank) == ((0, 49, 1), 49)
     assert spectrum.norm == pytest.approx(2 + 2 * np.cos(np.pi / 50), rel=1e-13)
     assert spectrum.smallest == pytest.approx(2 - 2 * np.cos(np.pi / 50), rel=1e-11)
@@ -259,11 +272,11 @@ def test_the_spectrum_of_a_path():
 
 def test_unit_square_is_singular_to_rounding(shared_data):
     A = scipy.io.loadmat(shared_data / "matrices" / "unit_square.mat")["A"]
-    assert "rank_tol=1e-12" in pl.Problem(A)._rounding_note()
+    assert "rank_tol=1e-12" in system_of(pl.Problem(A)).facts.rounding_note()
     problem = pl.Problem(A, rank_tol=1e-12)
     A, b = problem.to_float64()
     wanted = np.linalg.pinv(A.toarray(), rtol=1e-12) @ b
-    assert_close(problem._reference(BITS).solution, wanted, 40)
+    assert_close(system_of(problem).facts.reference(BITS).solution, wanted, 40)
     assert (problem.grade, problem.consistent) == (191, False)
 
 
@@ -272,12 +285,12 @@ def test_unit_square_is_singular_to_rounding(shared_data):
 )
 def test_real_matrices(shared_data, name, rank):
     problem = pl.load(shared_data / "matrices" / f"{name}.mtx")
-    reference = problem._reference(BITS)
-    backend, A, b = problem._system(Exact())
+    reference = system_of(problem).facts.reference(BITS)
+    backend, A, b = system_of(problem).rounded_to(Exact())
     x, b_perp = backend.vector(reference.solution), backend.vector(reference.b_perp)
     assert (A @ b_perp).is_zero()
     assert (b - b_perp - A @ x).log10_norm() < b.log10_norm() - 90
-    assert problem._spectrum().exact_rank == rank
+    assert system_of(problem).facts.spectrum.exact_rank == rank
     if name == "karate":
         matrix, rhs = problem.to_float64()
         wanted = np.linalg.pinv(matrix.toarray(), rtol=1e-10) @ rhs

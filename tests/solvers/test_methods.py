@@ -8,6 +8,7 @@ import sympy
 from systems import ROOT, definite, diagonal
 
 import precisionlab as pl
+from precisionlab.problems.problem import system_of
 from precisionlab.report.catalogue import solver_table
 from precisionlab.solvers.method import Gives
 from precisionlab.solvers.registry import METHODS
@@ -61,7 +62,7 @@ def test_iterates_meet_their_defining_condition(name, spectrum):
 @pytest.mark.parametrize("spectrum", SPECTRA)
 def test_minres_qlp_minimises_the_residual_until_it_shortens(spectrum):
     A, iterates = dense(spectrum), []
-    _, operator, b = pl.Problem(A, B)._system(AMPLE)
+    _, operator, b = system_of(pl.Problem(A, B)).rounded_to(AMPLE)
     for _, state in zip(range(6), METHODS["minres_qlp"].rounded(operator, b), strict=False):
         iterates.append(AMPLE.export(state.x))
     for k in range(1, 6):

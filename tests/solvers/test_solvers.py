@@ -11,6 +11,7 @@ from sympy import Rational as R
 from systems import definite, diagonal, integer_systems
 
 import precisionlab as pl
+from precisionlab.problems.problem import system_of
 from precisionlab.solvers.cg import cg
 from precisionlab.solvers.cr import cr
 from precisionlab.solvers.lanczos import lanczos
@@ -51,7 +52,7 @@ def test_known_ends_on_diag_1230(solver, x, status):
 
 @pytest.mark.parametrize(("recurrence", "p"), [(cg, [0, 0, 0, 20]), (cr, [0, 0, 0, 1])])
 def test_known_last_directions(recurrence, p):
-    _, A, b = diagonal(1, 2, 3, 0)._system(pl.Exact())
+    _, A, b = system_of(diagonal(1, 2, 3, 0)).rounded_to(pl.Exact())
     *_, last = islice(recurrence(A, b), 4)
     assert list(last.p.entries()) == p
 
@@ -131,7 +132,7 @@ def test_cg_has_the_bits_of_a_plain_loop_over_mpf(bits, engine):
 
 def test_lanczos_tridiagonalises():
     A, b = definite(8)
-    _, operator, rhs = pl.Problem(A, b)._system(pl.Float64())
+    _, operator, rhs = system_of(pl.Problem(A, b)).rounded_to(pl.Float64())
     vectors, alphas, betas, _ = zip(*islice(lanczos(operator, rhs), 5), strict=True)
     V = np.array([v.values for v in vectors]).T
     T = np.diag(alphas) + np.diag(betas[:-1], 1) + np.diag(betas[:-1], -1)

@@ -13,6 +13,7 @@ from systems import ROOT, diagonal, integer_systems
 
 import precisionlab as pl
 from precisionlab.cli import main
+from precisionlab.problems.problem import system_of
 from precisionlab.theory import suite
 from precisionlab.theory.case import Case
 from precisionlab.theory.errata import errata
@@ -26,7 +27,7 @@ NUMBERED = [
 
 
 def case_of(problem):
-    return Case(problem.name, problem._matrix, problem._rhs)
+    return Case(problem.name, system_of(problem).matrix, system_of(problem).rhs)
 
 
 @pytest.fixture(scope="module")

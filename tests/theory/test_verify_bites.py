@@ -8,6 +8,7 @@ import pytest
 from systems import diagonal, steepest_descent
 
 import precisionlab as pl
+from precisionlab.problems.problem import system_of
 from precisionlab.solvers.registry import METHODS
 from precisionlab.theory.case import Case
 from precisionlab.theory.statements import STATEMENTS
@@ -120,7 +121,7 @@ def test_a_wrong_solver_is_caught(fault):
 @pytest.mark.parametrize("fault", FALSE_TRUTHS)
 def test_a_wrong_truth_is_caught(fault):
     problem, facts, ids = FALSE_TRUTHS[fault]
-    case = Case(problem.name, problem._matrix, problem._rhs)
+    case = Case(problem.name, system_of(problem).matrix, system_of(problem).rhs)
     vars(case).update(facts(case))
     assert set(ids.split()) - by_values(check(case).results) == set()
 

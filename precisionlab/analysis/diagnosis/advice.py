@@ -9,13 +9,13 @@ from precisionlab.analysis.diagnosis.search import DigitSearch
 from precisionlab.analysis.diagnosis.tracks import (
     SECONDS_FOR_ONE_RUN,
     attempt_within,
-    step_seconds,
     track,
 )
 from precisionlab.backends.base import Backend
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError
+from precisionlab.measure.cost import step_seconds
 from precisionlab.measure.drift import exact_steps
 from precisionlab.measure.run import Stop
 from precisionlab.measure.trial import Trial

@@ -27,12 +27,12 @@ from precisionlab.backends.mpf import bits_for, digits_for
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError
+from precisionlab.measure.cost import refuse_long_exact_run
 from precisionlab.measure.meter import GUARD_BITS, Meter
 from precisionlab.measure.provenance import versions
 from precisionlab.measure.run import Stop
 from precisionlab.measure.trial import Trial, checked_target, reference_for
-from precisionlab.problems.cost import refuse_long_exact_run
-from precisionlab.problems.problem import Problem, require_problem
+from precisionlab.problems.problem import Problem, require_problem, system_of
 from precisionlab.solvers.registry import Method, Solver, resolve_solver
 from precisionlab.solvers.stopping import Status
 
@@ -137,7 +137,9 @@ def diagnose(
         digits_for_exact_steps=digits_on_time,
         advice=advice,
         reference=reference.description if reference else None,
-        notes=tuple(note for note in (*problem.notes, problem._rounding_note()) if note),
+        notes=tuple(
+            note for note in (*problem.notes, system_of(problem).facts.rounding_note()) if note
+        ),
         errors=tuple(own.errors.items()),
         exact_errors=tuple((k, max(size, exact.floor)) for k, size in exact.track.errors.items()),
         drifts=tuple(drift.items()),

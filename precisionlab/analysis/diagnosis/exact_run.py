@@ -7,12 +7,13 @@ precisions, one twice the other, agree on it and on every step before it.
 from dataclasses import dataclass
 
 from precisionlab.analysis.diagnosis.structure import Structure
-from precisionlab.analysis.diagnosis.tracks import Track, step_seconds, track
+from precisionlab.analysis.diagnosis.tracks import Track, track
 from precisionlab.backends.base import Vector
 from precisionlab.backends.exact import Exact
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.scalars import LOG10_2, log10
 from precisionlab.errors import InputError
+from precisionlab.measure.cost import step_seconds
 from precisionlab.measure.drift import exact_is_affordable, exact_steps
 from precisionlab.measure.meter import log10_distance, relative
 from precisionlab.measure.run import Stop

@@ -1,17 +1,13 @@
 """The result of `diagnose`, and its files."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from precisionlab.analysis.diagnosis import tables, wording
-from precisionlab.analysis.diagnosis.advice import Advice, backend_code
+from precisionlab.analysis.diagnosis.advice import backend_code
 from precisionlab.analysis.diagnosis.cause import Cause
-from precisionlab.analysis.diagnosis.structure import Structure
-from precisionlab.analysis.diagnosis.tracks import Curve
+from precisionlab.analysis.diagnosis.findings import Findings
 from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
-from precisionlab.backends.base import Backend
-from precisionlab.measure.run import Stop
-from precisionlab.measure.trial import Trial
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.report.figure import save_figure
 from precisionlab.report.storage import to_json
@@ -27,7 +23,7 @@ DIAGNOSIS_SUFFIXES = (".html", *SWEEP_SUFFIXES)
 
 
 @dataclass(frozen=True, repr=False)
-class Diagnosis:
+class Diagnosis(Findings):
     """Why a run did or did not reach its target. None marks what is absent or not established.
 
     Attributes:
@@ -45,34 +41,6 @@ class Diagnosis:
         errors, exact_errors, drifts: Pairs of a step and a log10 size.
         trials: The precisions that the search for `digits_needed` ran, and how each ended.
     """
-
-    problem: str
-    solver: str
-    backend: Backend
-    target: float
-    stop: Stop
-    rank_tol: float | None
-    cause: Cause
-    system: Structure
-    run: Trial
-    unaided: Trial | None
-    log10_residual: float | None
-    log10_normal_residual: float | None
-    exact: Trial | None
-    exact_bits: int | None
-    log10_resolution: float
-    log10_lasting_error: float | None
-    departure: int | None
-    digits_needed: int | None
-    digits_for_exact_steps: int | None
-    advice: Advice | None
-    reference: str | None
-    notes: tuple[str, ...]
-    errors: Curve
-    exact_errors: Curve
-    drifts: Curve
-    trials: tuple[tuple[int, Trial], ...]
-    versions: dict[str, str] = field(compare=False)
 
     @property
     def verdict(self) -> str:

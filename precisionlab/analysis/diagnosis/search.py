@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from precisionlab.analysis.diagnosis.tracks import SECONDS_FOR_ONE_RUN, attempt_within, step_seconds
+from precisionlab.analysis.diagnosis.tracks import SECONDS_FOR_ONE_RUN, attempt_within
 from precisionlab.analysis.digit_search import digits_of, fewest_digits
 from precisionlab.analysis.prediction import ample_digits
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.errors import InputError
+from precisionlab.measure.cost import step_seconds
 from precisionlab.measure.drift import exact_steps
 from precisionlab.measure.run import Stop
 from precisionlab.measure.trial import Trial

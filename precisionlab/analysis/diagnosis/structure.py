@@ -10,7 +10,7 @@ from precisionlab.backends.matrices import Sparse
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.errors import TooLargeError
 from precisionlab.measure.trial import reference_for
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, system_of
 from precisionlab.problems.reference import Spectrum
 
 # Past this, the condition number alone can cost half of float64's digits.
@@ -53,7 +53,7 @@ class Structure:
 
 def structure_of(problem: Problem) -> Structure:
     found = Structure(problem.size)
-    if (spectrum := problem._spectrum()) is not None:
+    if (spectrum := system_of(problem).facts.spectrum) is not None:
         found = _from_spectrum(spectrum)
     if found.indefinite is None and _is_diagonally_dominant(problem):
         found = replace(found, indefinite=False, negatives=0)
@@ -65,7 +65,7 @@ def structure_of(problem: Problem) -> Structure:
         found = replace(found, singular=True)
     if found.consistent is False and (reference := reference_for(problem, _BITS)) is not None:
         vector = Mpmath(bits=_BITS).vector
-        share = vector(reference.b_perp).log10_norm() - vector(problem._rhs).log10_norm()
+        share = vector(reference.b_perp).log10_norm() - vector(system_of(problem).rhs).log10_norm()
         found = replace(found, log10_inconsistency=share)
     return found
 
@@ -92,7 +92,7 @@ def _from_spectrum(spectrum: Spectrum) -> Structure:
 
 def _is_diagonally_dominant(problem: Problem) -> bool:
     """If so, Gershgorin's discs show that no eigenvalue is negative, at any size."""
-    A = problem._matrix
+    A = system_of(problem).matrix
     if not isinstance(A, Sparse) or not is_rational(A.values):
         return False
     values, rows = as_exact(A.values), A.rows

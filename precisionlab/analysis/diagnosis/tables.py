@@ -1,21 +1,18 @@
 """A diagnosis as two tables: the runs, and the system."""
 
 import math
-from typing import TYPE_CHECKING
 
+from precisionlab.analysis.diagnosis.findings import Findings
 from precisionlab.analysis.diagnosis.structure import Structure
 from precisionlab.measure.trial import Trial
 from precisionlab.report.tables import Table
 from precisionlab.report.words import power_of_ten
 from precisionlab.solvers.stopping import Status
 
-if TYPE_CHECKING:
-    from precisionlab.analysis.diagnosis.result import Diagnosis
-
 _ANSWERS = {True: "yes", False: "no", None: "unknown"}
 
 
-def runs(found: "Diagnosis") -> Table:
+def runs(found: Findings) -> Table:
     def row(role: str, solver: str, arithmetic: str, trial: Trial) -> list[str]:
         error = power_of_ten(trial.log10_error)
         return [role, solver, arithmetic, f"{trial.steps:,}", error, str(trial.status)]
@@ -39,7 +36,7 @@ def runs(found: "Diagnosis") -> Table:
     return Table(header, rows, left=(0, 1, 2, -1))
 
 
-def system(found: "Diagnosis") -> Table:
+def system(found: Findings) -> Table:
     facts = found.system
     inconsistent = None if facts.consistent is None else not facts.consistent
     share = facts.log10_inconsistency

@@ -7,10 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from precisionlab.backends.base import Backend, Vector
-from precisionlab.backends.float64 import Float64
 from precisionlab.measure.run import Stop
 from precisionlab.measure.trial import Trial, attempt, error_gauge
-from precisionlab.problems.cost import rounded_seconds
 from precisionlab.problems.problem import Problem
 from precisionlab.solvers.driver import Step
 from precisionlab.solvers.registry import Method
@@ -21,7 +19,6 @@ SECONDS_FOR_ONE_RUN = 5.0
 _KEPT_ENTRIES = 1_500_000
 # A larger system has its error measured only at every few steps.
 _UNKNOWNS_MEASURED_A_STEP = 10_000
-_HARDWARE_GAIN = 6
 
 
 class _Outlasted(Exception):
@@ -41,11 +38,6 @@ class Track:
     def best(self) -> tuple[int, float] | None:
         """The step of least error, and that log10 error."""
         return min(self.errors.items(), key=lambda item: item[1], default=None)
-
-
-def step_seconds(problem: Problem, backend: Backend) -> float:
-    seconds = rounded_seconds(problem, 1, backend.bits or 53)
-    return seconds / _HARDWARE_GAIN if isinstance(backend, Float64) else seconds
 
 
 def attempt_within(

@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from precisionlab.analysis.diagnosis.cause import Cause
+from precisionlab.analysis.diagnosis.findings import Findings
 from precisionlab.measure.run import Stop
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten
 from precisionlab.solvers.stopping import Status
 
-if TYPE_CHECKING:
-    from precisionlab.analysis.diagnosis.result import Diagnosis
-
 _FLAT = (Status.LEAST_SQUARES, Status.NULL_DIRECTION)
 
 
-def verdict(found: "Diagnosis") -> str:
+def verdict(found: Findings) -> str:
     run, goal = run_name(found), plain_number(found.target)
     error = power_of_ten(found.run.log10_error)
     ends = f"{run} ends with an error of {error}"
@@ -51,16 +48,16 @@ def verdict(found: "Diagnosis") -> str:
     return f"The cause is not established: {ends}, and no affordable precision reaches {goal}."
 
 
-def run_name(found: "Diagnosis") -> str:
+def run_name(found: Findings) -> str:
     exact = found.backend.bits is None
     return f"{found.solver} in {'exact arithmetic' if exact else found.backend.label}"
 
 
-def explanation(found: "Diagnosis") -> list[str]:
+def explanation(found: Findings) -> list[str]:
     return [*_reasons(found), *_departure(found), *_digits(found)]
 
 
-def advice(found: "Diagnosis") -> list[str]:
+def advice(found: Findings) -> list[str]:
     if (best := found.advice) is None:
         return []
     stop = "" if best.steps is None else f", stopped after {counted(best.steps, 'step')}"
@@ -72,7 +69,7 @@ def advice(found: "Diagnosis") -> list[str]:
     ]
 
 
-def gaps(found: "Diagnosis") -> Iterator[str]:
+def gaps(found: Findings) -> Iterator[str]:
     system = found.system
     kinds = {
         "singular": system.singular,
@@ -99,7 +96,7 @@ def gaps(found: "Diagnosis") -> Iterator[str]:
         )
 
 
-def _reasons(found: "Diagnosis") -> Iterator[str]:
+def _reasons(found: Findings) -> Iterator[str]:
     system, limit = found.system, math.log10(found.target)
     if found.cause is Cause.BREAKDOWN and system.indefinite:
         yield "A is indefinite, so a direction can have zero curvature."
@@ -129,7 +126,7 @@ def _reasons(found: "Diagnosis") -> Iterator[str]:
         yield from _cost_of_rounding(found)
 
 
-def _faults_of_the_method(found: "Diagnosis") -> Iterator[str]:
+def _faults_of_the_method(found: Findings) -> Iterator[str]:
     system, limit = found.system, math.log10(found.target)
     lasting, share = found.log10_lasting_error, system.log10_inconsistency
     grows = lasting is not None and lasting > limit
@@ -162,7 +159,7 @@ def _inconsistency(share: float | None) -> str:
     return f"Ax = b has no solution{size}, so the answer sought is A⁺b."
 
 
-def _cost_of_rounding(found: "Diagnosis") -> Iterator[str]:
+def _cost_of_rounding(found: Findings) -> Iterator[str]:
     if unaided := found.unaided:
         yield (
             f"It must be given steps={found.run.steps}, the number that exact arithmetic needs. "
@@ -180,7 +177,7 @@ def _cost_of_rounding(found: "Diagnosis") -> Iterator[str]:
         yield f"Do not count on more digits: in exact arithmetic this run would {fate}."
 
 
-def _departure(found: "Diagnosis") -> Iterator[str]:
+def _departure(found: Findings) -> Iterator[str]:
     goal = plain_number(found.target)
     if found.departure is not None:
         yield f"The run leaves the exact one at step {found.departure:,} (by more than {goal})."
@@ -192,7 +189,7 @@ def _departure(found: "Diagnosis") -> Iterator[str]:
         yield f"The run stays within {goal} of the exact one {extent}."
 
 
-def _digits(found: "Diagnosis") -> Iterator[str]:
+def _digits(found: Findings) -> Iterator[str]:
     if found.cause is Cause.NONE and found.digits_needed is not None:
         yield f"The least number of digits that reaches the target is {found.digits_needed}."
     on_time = found.digits_for_exact_steps
@@ -203,14 +200,14 @@ def _digits(found: "Diagnosis") -> Iterator[str]:
         )
 
 
-def _exact_step_at_target(found: "Diagnosis") -> int | None:
+def _exact_step_at_target(found: Findings) -> int | None:
     return next((k for k, error in found.exact_errors if error <= math.log10(found.target)), None)
 
 
-def _seen_to_reach(found: "Diagnosis") -> bool:
+def _seen_to_reach(found: Findings) -> bool:
     rounded = any(trial.reaches(found.target) for _, trial in found.trials)
     return rounded or _exact_step_at_target(found) is not None
 
 
-def _unfit(found: "Diagnosis") -> bool:
+def _unfit(found: Findings) -> bool:
     return found.run.failed and not found.run.steps and found.log10_residual is None

@@ -13,7 +13,7 @@ from precisionlab.backends.exact import RationalVector
 from precisionlab.backends.matrices import Sparse
 from precisionlab.errors import InputError, finite_number, unknown, whole_number
 from precisionlab.problems import gallery
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, system_of
 
 Family = Callable[[Any, int], Problem]
 Base = Callable[[int], Problem]
@@ -109,21 +109,21 @@ def _own_inconsistency(base: Base) -> Axis:
         if finite_number("inconsistency", share) >= 1:
             raise InputError(f"inconsistency is ‖b⊥‖/‖b‖, so it must be below 1; got {share!r}")
         problem = base(seed)
-        split = problem._reference(64)
+        split = system_of(problem).facts.reference(64)
         if split is None or not split.exact or split.consistent:
             raise InputError(
                 f"{problem.name} has no exactly known part of b outside A's range to scale; "
                 "map it along the shift axis"
             )
         outside = as_exact(split.b_perp)
-        inside = as_exact(problem._rhs) - outside
+        inside = as_exact(system_of(problem).rhs) - outside
         sizes = [RationalVector.of(part).log10_norm() for part in (inside, outside)]
         if sizes[0] == -math.inf:
             raise InputError(f"b of {problem.name} is wholly outside A's range; give another")
         balance = mpq(10) ** round(sizes[0] - sizes[1])
         rest = 10 ** (sizes[0] - sizes[1] - round(sizes[0] - sizes[1]))
         scale = balance * mpq(f"{rest * share / math.sqrt(1 - share * share):.5e}")
-        return _like(problem, problem._matrix, inside + scale * outside)
+        return _like(problem, system_of(problem).matrix, inside + scale * outside)
 
     return Axis(family, "inconsistency ‖b⊥‖/‖b‖", "", _POWERS_OF_TEN[::-1])
 
@@ -134,7 +134,7 @@ def _own_shift(base: Base) -> Axis:
             raise InputError(f"a shift must be a number; got {shift!r}")
         finite_number("the size of a shift", abs(shift))
         problem = base(seed)
-        A = problem._matrix.to_sparse()
+        A = system_of(problem).matrix.to_sparse()
         values, on_diagonal, nodes = as_exact(A.values), A.rows == A.indices, np.arange(A.size)
         diagonal = objects([mpq(repr(float(shift)))] * A.size)
         diagonal[A.indices[on_diagonal]] += values[on_diagonal]
@@ -144,7 +144,7 @@ def _own_shift(base: Base) -> Axis:
             np.concatenate([A.indices[~on_diagonal], nodes]),
             np.concatenate([values[~on_diagonal], diagonal]),
         )
-        return _like(problem, shifted, problem._rhs)
+        return _like(problem, shifted, system_of(problem).rhs)
 
     return Axis(family, "shift σ in A + σI", "", _POWERS_OF_TEN)
 

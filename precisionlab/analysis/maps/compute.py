@@ -34,7 +34,7 @@ from precisionlab.output import StrPath
 from precisionlab.parallel.checkpoint import Checkpoint
 from precisionlab.parallel.identity import method_identity
 from precisionlab.parallel.workers import Task, Workers
-from precisionlab.problems.problem import Problem, require_problem
+from precisionlab.problems.problem import Problem, out_of_reach, require_problem, system_of
 from precisionlab.solvers.registry import Method, Solvers, resolve_solvers
 
 _DEFAULT_SEEDS = 5
@@ -99,7 +99,7 @@ def catastrophe_map(
     if checkpoint is not None:
         settings = {
             "kind": "map",
-            "problems": [member._fingerprint() for member in problems],
+            "problems": [system_of(member).fingerprint() for member in problems],
             "values": [plain_value(value) for value in given],
             "seeds": drawn,
             "solvers": [(name, method_identity(method)) for name, method in methods.items()],
@@ -185,7 +185,7 @@ def _prepared(
             {backend.finest_bits for backend in swept}, key=lambda b: -(b or math.inf)
         ):
             if reference_for(problem, bits) is None:
-                raise problem._too_large("A⁺b, which a map's errors need,")
+                raise out_of_reach(problem, "A⁺b, which a map's errors need,")
     stops = [default_stop(problem, asked) for problem in problems]
     return _Job(problems, stops, methods, swept, forecasting)
 

@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from precisionlab.analysis.maps.grid import Grid
 from precisionlab.analysis.maps.records import value_labels
 from precisionlab.report.tables import Table
 from precisionlab.report.words import listed, plain_number
 
-if TYPE_CHECKING:
-    from precisionlab.analysis.maps.result import CatastropheMap
 
-
-def summary(chart: "CatastropheMap", target: float) -> str:
+def summary(chart: Grid, target: float) -> str:
     sentences = []
     if chart.digits:
         needs = (f"{solver} {_needs(chart, solver, target)}" for solver in chart.solvers)
@@ -31,7 +28,7 @@ def summary(chart: "CatastropheMap", target: float) -> str:
     return "\n".join(sentences)
 
 
-def tables(chart: "CatastropheMap") -> list[str | Table]:
+def tables(chart: Grid) -> list[str | Table]:
     """The digits needed, and the correct digits in named formats, each after its caption."""
     seeds, labels = len(chart.seeds), value_labels(chart.values)
     parts: list[str | Table] = []
@@ -60,7 +57,7 @@ def tables(chart: "CatastropheMap") -> list[str | Table]:
     return parts
 
 
-def _needs(chart: "CatastropheMap", solver: str, target: float) -> str:
+def _needs(chart: Grid, solver: str, target: float) -> str:
     needs = chart.digits_needed(solver, target).values()
     known = [digits for digits in needs if digits is not None]
     if not known:

@@ -2,7 +2,6 @@
 
 import math
 import sys
-from copy import copy
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
@@ -12,6 +11,7 @@ from precisionlab.backends.entries import Entries
 from precisionlab.backends.packing import pack, unpack
 from precisionlab.errors import TooLargeError
 from precisionlab.measure.cell import Row, measure_cell
+from precisionlab.measure.cost import exact_run_seconds, rounded_seconds
 from precisionlab.measure.drift import exact_steps, measure_drifts
 from precisionlab.measure.meter import GUARD_BITS
 from precisionlab.measure.precisions import Backends, Digits, arithmetics
@@ -21,8 +21,7 @@ from precisionlab.output import StrPath
 from precisionlab.parallel.checkpoint import Checkpoint
 from precisionlab.parallel.identity import method_identity
 from precisionlab.parallel.workers import Task, Workers
-from precisionlab.problems.cost import exact_run_seconds, rounded_seconds
-from precisionlab.problems.problem import Problem, require_problem
+from precisionlab.problems.problem import Problem, require_problem, system_of, with_system
 from precisionlab.problems.reference import Reference
 from precisionlab.report.words import listed
 from precisionlab.solvers.registry import Method, Solvers, resolve_solvers
@@ -81,10 +80,10 @@ def sweep(
             "drift": bool(drift),
             **asdict(stop),
         }
-        kept = Checkpoint(checkpoint, {"problem": problem._fingerprint(), **settings})
+        kept = Checkpoint(checkpoint, {"problem": system_of(problem).fingerprint(), **settings})
     software = versions()  # now, so that a missing compiled engine is reported before the wait
     most_bits = max(backend.finest_bits or 53 for backend in swept)
-    reference = problem._reference(most_bits + GUARD_BITS)
+    reference = system_of(problem).facts.reference(most_bits + GUARD_BITS)
     job = _Job.of(problem, methods, stop, reference, drift)
 
     runs = {
@@ -113,7 +112,7 @@ def sweep(
             for key, value in zip(answered[shadows[shadow].arguments[1]], drifts, strict=True):
                 rows[key] = replace(rows[key], log10_drift=value)
 
-    notes = [*problem.notes, problem._rounding_note()]
+    notes = [*problem.notes, system_of(problem).facts.rounding_note()]
     if stop.from_grade and any(method.preconditioned for method in methods.values()):
         notes.append(
             "A preconditioner changes the grade, so those runs stop by themselves instead."
@@ -155,7 +154,7 @@ def default_stop(problem: Problem, asked: Stop) -> Stop:
 
 def _dropped_level(problem: Problem, rank_tol: float) -> float:
     """Just above the dropped eigenvalues, over ‖A‖; zero if they are all exactly zero."""
-    spectrum = problem._spectrum()
+    spectrum = system_of(problem).facts.spectrum
     if spectrum is None or not spectrum.norm:
         return rank_tol
     sizes = abs(spectrum.eigenvalues) / spectrum.norm
@@ -209,9 +208,8 @@ class _Job:
         keep_answers: bool,
     ) -> Self:
         """Every worker holds a copy, so A⁺b goes once, and packed if the problem is large."""
-        lighter = copy(problem)
-        lighter._facts = problem._facts.without_reference()
-        vars(lighter).pop("solution", None)
+        system = system_of(problem)
+        lighter = with_system(problem, replace(system, facts=system.facts.without_reference()))
         solution: Entries | str | None = None
         if reference is not None:
             solution = reference.solution if reference.exact else pack(reference.solution)

@@ -10,9 +10,10 @@ from precisionlab.backends.entries import Entries, as_exact
 from precisionlab.backends.matrices import Dense, Diagonal
 from precisionlab.errors import InputError, finite_number, unknown, whole_number
 from precisionlab.problems.gallery.rotation import Rotation
-from precisionlab.problems.problem import Problem, random_rhs
+from precisionlab.problems.problem import Problem, system_of
 from precisionlab.problems.reference import Reference
 from precisionlab.problems.reference.diagonal import DiagonalSystem
+from precisionlab.problems.system import random_rhs
 
 SPECTRA = ("psd", "indefinite", "slightly_indefinite")
 _MAX_SIZE = 10_000_000
@@ -134,5 +135,5 @@ def _rotated(eigenvalues: Entries, b: Entries, Q: Rotation, name: str) -> Proble
     system = DiagonalSystem(eigenvalues, b, None)
     known = system.reference()
     turned = Reference(Q.vector(known.solution), Q.vector(known.b_perp), known.consistent)
-    problem._facts.adopt(turned, system.krylov())
+    system_of(problem).facts.adopt(turned, system.krylov())
     return problem

@@ -9,7 +9,7 @@ from precisionlab.backends.entries import Entries, Indices, as_exact, is_rationa
 from precisionlab.backends.matrices import Sparse
 from precisionlab.errors import InputError
 from precisionlab.problems.numbers import exact_parts
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, system_of
 
 
 def graph_laplacian(graph: Any, b: Any = None, seed: int = 0, *, weighted: bool = False) -> Problem:
@@ -28,9 +28,9 @@ def graph_laplacian(graph: Any, b: Any = None, seed: int = 0, *, weighted: bool 
 
         graph = load(graph)
     source = graph if isinstance(graph, Problem) else Problem(graph, name="a graph")
-    if weighted and source._complex:
+    if weighted and system_of(source).is_complex:
         raise InputError("the weights of a graph must be real; leave out weighted")
-    matrix, size = source._matrix.to_sparse(), source.size
+    matrix, size = system_of(source).matrix.to_sparse(), source.size
     block = matrix.size // size
     rows, columns = matrix.rows // block, matrix.indices // block
     edges = np.unique(rows * size + columns, return_index=True)[1]

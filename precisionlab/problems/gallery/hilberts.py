@@ -8,7 +8,7 @@ from gmpy2 import mpq
 from precisionlab.backends.entries import objects
 from precisionlab.backends.matrices import Dense
 from precisionlab.errors import whole_number
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, system_of
 from precisionlab.problems.reference import Reference
 
 _MAX_SIZE = 3000
@@ -27,5 +27,5 @@ def hilbert(n: int) -> Problem:
     row_sums_of_inverse = objects(
         mpq((-1) ** (n + i) * i * comb(n + i - 1, i - 1) * comb(n, i)) for i in range(1, n + 1)
     )
-    problem._facts.adopt(Reference(row_sums_of_inverse, np.zeros(n), True))
+    system_of(problem).facts.adopt(Reference(row_sums_of_inverse, np.zeros(n), True))
     return problem

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.matrices import Sparse
 from precisionlab.errors import InputError, whole_number
-from precisionlab.problems.problem import Problem, random_rhs
+from precisionlab.problems.problem import Problem, system_of
+from precisionlab.problems.system import random_rhs
 
 Grid = NDArray[np.float64]
 
@@ -65,7 +66,7 @@ def neumann_poisson(
         b = _load(*axes, f, flux)
         name += ", own data"
     problem = Problem(_stencil(*axes), b, name=name + ")")
-    problem._facts.refinement_seconds = _REFINEMENT_SECONDS
+    system_of(problem).facts.refinement_seconds = _REFINEMENT_SECONDS
     return problem
 
 

@@ -7,7 +7,8 @@ from gmpy2 import mpq
 
 from precisionlab.backends.entries import Entries, approximation, as_exact, objects
 from precisionlab.backends.matrices import Sparse
-from precisionlab.problems.reference.results import BUDGET, Reference
+from precisionlab.problems.reference import cost
+from precisionlab.problems.reference.results import Reference
 
 _FIRST_GUARD = 128
 _LAST_GUARD = 2**14
@@ -15,10 +16,10 @@ _LAST_GUARD = 2**14
 
 def enclosed_reference(matrix: Sparse, b: Entries, bits: int) -> Reference | None:
     """Raises the precision until the enclosure is tight, which also proves A nonsingular."""
-    size, seconds, guard = matrix.size, BUDGET, _FIRST_GUARD
+    size, seconds, guard = matrix.size, cost.BUDGET, _FIRST_GUARD
     while guard <= _LAST_GUARD:
         precision = bits + guard
-        seconds -= (size**3 * 1e-7 + size**2 * 1e-5) * (0.5 + (precision / 500) ** 1.5)
+        seconds -= cost.enclosure_seconds(size, precision)
         if seconds < 0:
             break
         if (solution := _solve(matrix, b, precision, bits)) is not None:

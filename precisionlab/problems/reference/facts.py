@@ -13,7 +13,7 @@ from precisionlab.backends.entries import Entries, is_rational
 from precisionlab.backends.exact import RationalVector
 from precisionlab.backends.matrices import Diagonal, Matrix, MatrixFree, Sparse
 from precisionlab.errors import InputError
-from precisionlab.problems.reference import modular, spectrum
+from precisionlab.problems.reference import cost, modular, spectrum
 from precisionlab.problems.reference.algebraic import algebraic_facts
 from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.diagonal import DiagonalSystem, nonzero
@@ -21,7 +21,7 @@ from precisionlab.problems.reference.enclosed import enclosed_reference
 from precisionlab.problems.reference.probe import probed
 from precisionlab.problems.reference.rational import rational_reference
 from precisionlab.problems.reference.refined import refined_reference
-from precisionlab.problems.reference.results import BUDGET, Krylov, Reference, Spectrum
+from precisionlab.problems.reference.results import Krylov, Reference, Spectrum
 from precisionlab.problems.reference.truncated import TruncatedSystem
 
 _PROMPT_SECONDS = 4.0  # an exact answer is preferred up to this cost, and is a fallback beyond it
@@ -39,7 +39,11 @@ class Facts:
         self._given, self._b, self._rank_tol, self._copies = matrix, b, rank_tol, copies
         self._reference: Reference | None = None
         self._refused_bits = math.inf
-        self.refinement_seconds = BUDGET
+        self.refinement_seconds = cost.BUDGET
+
+    @property
+    def rank_tol(self) -> float | None:
+        return self._rank_tol
 
     def adopt(self, reference: Reference, krylov: Krylov | None = None) -> None:
         """Take answers that are known from the way the system was built."""
@@ -185,7 +189,7 @@ class Facts:
         return (
             rational_reference(blocks, self._b, _PROMPT_SECONDS)
             or refined_reference(blocks, self._b, bits, self.refinement_seconds)
-            or rational_reference(blocks, self._b, BUDGET)
+            or rational_reference(blocks, self._b, cost.BUDGET)
         )
 
     def _whole_krylov(self) -> Krylov | None:

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.matrices import Sparse
-from precisionlab.problems.reference.results import BUDGET, Krylov
+from precisionlab.problems.reference import cost
+from precisionlab.problems.reference.results import Krylov
 
 Residues = NDArray[np.int64]
 
@@ -61,8 +62,8 @@ def krylov(matrix: Sparse, b: Entries) -> Krylov | None:
     """The grade of b and whether it lies in the range of A; None if not affordable."""
     filled = int(np.count_nonzero(np.diff(matrix.indptr)))
     longest = min(filled + 1, matrix.size)
-    step_seconds = 4e-5 + 3e-9 * matrix.work + 4e-8 * matrix.size
-    steps = longest if 2 * longest * step_seconds < BUDGET else int(_SHORT_TRY / step_seconds)
+    step_seconds = cost.modular_step_seconds(matrix)
+    steps = longest if 2 * longest * step_seconds < cost.BUDGET else int(_SHORT_TRY / step_seconds)
     seen: list[Krylov] = []
     for prime, (values, start) in images(matrix.values, b):
         try:
@@ -104,10 +105,6 @@ def _lanczos(matrix: Sparse, v: Residues, prime: int, steps: int) -> Krylov | No
         v, previous, previous_inverse = (Av - alpha * v - beta * previous) % prime, v, inverse
         at_zero, previous_at_zero = (-alpha * at_zero - beta * previous_at_zero) % prime, at_zero
     return None
-
-
-def elimination_seconds(size: int) -> float:
-    return 1e-4 + 1e-7 * size**2 + 3e-10 * size**3
 
 
 def column_bases(matrix: Sparse) -> Iterator[list[int]]:

@@ -10,7 +10,7 @@ from gmpy2 import mpq
 
 from precisionlab.backends.entries import Entries, as_exact, objects
 from precisionlab.backends.matrices import Sparse
-from precisionlab.problems.reference import modular
+from precisionlab.problems.reference import cost, modular
 from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.results import Reference
 
@@ -18,7 +18,7 @@ from precisionlab.problems.reference.results import Reference
 def rational_reference(blocks: Blocks, b: Entries, seconds: float) -> Reference | None:
     """The exact reference, or None if that is expected to take more than `seconds`."""
     sizes = blocks.sizes[blocks.filled].tolist()
-    if 3 * sum(map(modular.elimination_seconds, sizes)) + 2e-6 * len(b) > seconds:
+    if 3 * sum(map(cost.elimination_seconds, sizes)) + 2e-6 * len(b) > seconds:
         return None
     b = as_exact(b)
     plans = []
@@ -28,7 +28,7 @@ def rational_reference(blocks: Blocks, b: Entries, seconds: float) -> Reference 
         heights = _row_heights(block)
         rhs_height = _height(b[rows])
         basis = next(modular.column_bases(block))
-        seconds -= _seconds(heights[basis], block.size, rhs_height)
+        seconds -= cost.lifting_seconds(heights[basis], block.size, rhs_height)
         if seconds < 0:
             return None
         plans.append((rows, block, basis))
@@ -94,15 +94,3 @@ def _height(values: Entries) -> float:
 def _row_heights(block: Sparse) -> Entries:
     values = as_exact(block.values)
     return np.array([_height(values[start:end]) for start, end in pairwise(block.indptr)])
-
-
-def _seconds(heights: Entries, size: int, rhs_height: float) -> float:
-    """The cost of p-adic lifting, from Hadamard's bound on the length of the answer."""
-    rank = len(heights)
-    factors = 1 if rank == size else 3
-    bits = factors * float(heights.sum()) + rhs_height
-    words = 1 + factors * float(heights.max(initial=0)) / 60
-    products = (factors - 1) * 3e-10 * size**2 * rank * words
-    lifting = 1.5e-10 * bits * rank**2 * words
-    fractions = 1e-9 * size * bits**1.4
-    return float(3 * modular.elimination_seconds(size) + products + lifting + fractions)

@@ -15,6 +15,7 @@ from gmpy2 import mpq
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.exact import RationalVector
 from precisionlab.backends.scalars import log10
+from precisionlab.problems.reference import cost
 from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.results import Reference
 from precisionlab.problems.reference.scaling import (
@@ -37,7 +38,7 @@ class _NoProgress(Exception):
 def refined_reference(blocks: Blocks, b: Entries, bits: int, seconds: float) -> Reference | None:
     """None if this is expected to take more than `seconds`, or cannot be confirmed."""
     matrix = blocks.matrix
-    step_seconds = 1e-4 + 3.5e-7 * matrix.work + (2e-6 + 2e-10 * bits) * matrix.size
+    step_seconds = cost.exact_residual_seconds(matrix, bits)
     steps = int(seconds / step_seconds)
     if steps < (bits + 150) / _USUAL_GAIN:
         return None

@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries
 
-# Seconds, by estimates that depend on the problem alone: every machine takes the same route.
-BUDGET = 30.0
-
 
 @dataclass(frozen=True, eq=False)
 class Reference:

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries, is_rational
 from precisionlab.backends.matrices import Sparse
-from precisionlab.problems.reference import modular
+from precisionlab.problems.reference import cost, modular
 from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.diagonal import nonzero
-from precisionlab.problems.reference.results import BUDGET, Spectrum
+from precisionlab.problems.reference.results import Spectrum
 from precisionlab.problems.reference.scaling import Floats, normalised
 
 _EIGENVALUE_SECONDS = 5.0
@@ -38,8 +38,10 @@ def of_diagonal(diagonal: Entries) -> tuple[Spectrum, Any]:
 
 def of_blocks(blocks: Blocks) -> tuple[Spectrum, Any] | None:
     """The spectrum of A over a power of two, which keeps it within float64, and that power."""
-    sizes = blocks.sizes[blocks.filled].astype(float)
-    if (1e-4 + 1.2e-10 * sizes**3).sum() > _EIGENVALUE_SECONDS:
+    if (
+        sum(map(cost.eigenvalue_seconds, blocks.sizes[blocks.filled].tolist()))
+        > _EIGENVALUE_SECONDS
+    ):
         return None
     values, unit = normalised(blocks.matrix.values)
     rounded = blocks.split(values)
@@ -59,7 +61,7 @@ def _exact_rank(blocks: Blocks, numerical_ranks: list[int]) -> int | None:
     if not is_rational(blocks.matrix.values):
         return None
     in_doubt = numerical_ranks < sizes - blocks.balanced[blocks.filled]
-    if 2 * sum(map(modular.elimination_seconds, sizes[in_doubt].tolist())) > BUDGET:
+    if 2 * sum(map(cost.elimination_seconds, sizes[in_doubt].tolist())) > cost.BUDGET:
         return None
     pieces = blocks.split(blocks.matrix.values)
     return sum(

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries, approximation, as_exact, objects
 from precisionlab.backends.matrices import Sparse
-from precisionlab.problems.reference.results import BUDGET, Reference
+from precisionlab.problems.reference import cost
+from precisionlab.problems.reference.results import Reference
 from precisionlab.problems.reference.scaling import (
     Floats,
     Integers,
@@ -96,7 +97,7 @@ class TruncatedSystem:
     def _solve(self, accuracy: int) -> _Solved:
         """x and b⊥ with absolute errors below 2 to the power −`accuracy`."""
         n, k = self.matrix.size, int(self.own.sum())
-        if 3e-10 * n**3 > BUDGET:
+        if cost.eigenvector_seconds(n) > cost.BUDGET:
             raise _OutOfReach
         if self._vectors is None:
             self._vectors = np.linalg.eigh(dense_floats(self.matrix, self._values))
@@ -105,8 +106,7 @@ class TruncatedSystem:
         # A residual moves V by itself over the gap, and that moves x by as much again.
         p = accuracy + _SLACK + 2 * n.bit_length() + 2 * math.ceil(math.log2(4 * norm / distance))
         steps = p / max(math.log2(distance / (norm * relative_noise(n))) + 4, 1)
-        step_seconds = 4e-6 * n * k + (n * n + (n + self.matrix.work) * k) * 2e-8 * (1 + p / 300)
-        if steps * step_seconds + 7e-6 * self.matrix.work > 2 * BUDGET:
+        if cost.subspace_seconds(self.matrix, k, p, steps) > 2 * cost.BUDGET:
             raise _OutOfReach
         A = _FixedMatrix.of(self.matrix, _fixed(self.matrix.values, self._unit, p), p)
         b = _fixed(self.b, self._rhs_unit, p)

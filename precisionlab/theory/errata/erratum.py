@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from precisionlab.problems.problem import system_of
 from precisionlab.theory.case import Case
 from precisionlab.theory.claims import is_zero, written
 from precisionlab.theory.suite import diagonal_system
@@ -60,7 +61,7 @@ def erratum(
             else:
                 problem = diagonal_system(*example)
                 name = problem.name
-                findings = readings(Case(name, problem._matrix, problem._rhs))
+                findings = readings(Case(name, system_of(problem).matrix, system_of(problem).rhs))
             id, kind = readings.__name__.replace("_", "-"), readings.__module__.rpartition(".")[2]
             return Erratum(id, kind, place, printed, corrected, name, *findings)
 
