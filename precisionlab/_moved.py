@@ -12,14 +12,14 @@ from typing import Any
 
 # Old module, within the package: its names, each with its new module.
 MOVED: dict[str, dict[str, str]] = {
-    "analysis.cell": {"Row": "measure.cell"},
+    "analysis.cell": {"Row": "measure.records"},
     "analysis.diagnosis.investigation": {"diagnose": "analysis.diagnosis.diagnose"},
     "analysis.diagnosis.remedy": {"Advice": "analysis.diagnosis.advice"},
     "analysis.history": {"History": "measure.history"},
     "analysis.maps.chart": {"CatastropheMap": "analysis.maps.result"},
     "analysis.maps.survey": {"catastrophe_map": "analysis.maps.compute"},
     "analysis.remedy": {"remedy": "measure.remedy", "_OwnPreconditioner": "measure.remedy"},
-    "analysis.run": {"run": "measure.run", "Run": "measure.run", "Stop": "measure.run"},
+    "analysis.run": {"run": "measure.run", "Run": "measure.run", "Stop": "measure.stop"},
     "analysis.solving": {},
     "analysis.solving.solution": {
         "Solution": "solving.solution",
@@ -28,7 +28,7 @@ MOVED: dict[str, dict[str, str]] = {
     "analysis.solving.solve": {"solve": "solving.solve"},
     "analysis.sweep": {"sweep": "analysis.sweeps.compute"},
     "analysis.sweep_result": {"Sweep": "analysis.sweeps.result"},
-    "analysis.trial": {"Trial": "measure.trial"},
+    "analysis.trial": {"Trial": "measure.records"},
     "solvers.mending": {"Keeps": "solvers.hooks"},
 }
 _PREFIX = "precisionlab."

@@ -4,11 +4,13 @@ import math
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
+from precisionlab.analysis.plan import Steps
 from precisionlab.analysis.sweeps.compute import sweep
+from precisionlab.analysis.sweeps.result import Sweep
+from precisionlab.analysis.sweeps.rows import is_unfinished
 from precisionlab.backends.mixed import Mixed
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.errors import InputError, TooLargeError
-from precisionlab.measure.cell import Row
 from precisionlab.problems.problem import Problem
 from precisionlab.report.storage import to_json
 from precisionlab.report.tables import Table, html_page_part
@@ -33,7 +35,8 @@ class Trial(NamedTuple):
 class Blame:
     """The result of `blame`. The first trial raises nothing and the last raises everything.
 
-    `measure` is what the digits are recovered in: "drift", or "error" where drift is unknown.
+    `measure` is what the digits are recovered in: "drift", or "error" where drift is unknown or
+    the runs finish at different steps.
     """
 
     problem: str
@@ -86,14 +89,15 @@ def blame(
     digits: int = 15,
     *,
     raised: int | None = None,
-    steps: int | None = None,
+    steps: Steps = None,
     rtol: float | None = None,
+    max_seconds: float | None = None,
 ) -> Blame:
     """Raise the precision of each kind of operation in turn, and see which recovers the most.
 
     The kinds are the matrix product, the inner products and the vector updates, each raised from
     `digits` to `raised` (by default twice as many); the summation, made exact; and the input, left
-    unrounded. `steps` and `rtol` are as in `sweep`.
+    unrounded. `steps`, `rtol` and `max_seconds` are as in `sweep`.
 
     >>> import precisionlab as pl
     >>> pl.blame(pl.gallery.hilbert(6), "gmres", digits=15).trials[-1].recovered > 10
@@ -113,8 +117,12 @@ def blame(
         "input": Mixed(low, round_input=False),
         "everything": Mixed(high),
     }
-    swept = sweep(problem, method, backends=variants.values(), steps=steps, rtol=rtol)
-    for measure in ("drift", "error"):
+    swept = sweep(
+        problem, method, backends=variants.values(), steps=steps, rtol=rtol, max_seconds=max_seconds
+    )
+    # Runs that finish at different steps drift from different exact answers.
+    apart = swept.until_finished and len({row.steps for row in swept.rows}) > 1
+    for measure in ("error", "drift") if apart and not swept.cannot_succeed else ("drift", "error"):
         sizes = [getattr(row, f"log10_{measure}") for row in swept.rows]
         if None not in sizes:
             break
@@ -124,16 +132,22 @@ def blame(
         Trial(name, row.backend, row.log10_error, row.log10_drift, _gain(sizes[0], size))
         for name, row, size in zip(variants, swept.rows, sizes, strict=True)
     )
-    notes = (swept.stopping, *swept.notes, *_caveats(swept.rows))
+    notes = (swept.stopping, *swept.notes, *_caveats(swept))
     return Blame(problem.name, method.name, low.digits, high.digits, measure, tuple(trials), notes)
 
 
-def _caveats(rows: tuple[Row, ...]) -> list[str]:
+def _caveats(swept: Sweep) -> list[str]:
     """What makes the trials differ by more than their rounding."""
-    notes, steps = [], [row.steps for row in rows]
+    rows, notes = swept.rows, []
+    steps = [row.steps for row in rows]
+    if unfinished := sum(is_unfinished(swept, row) for row in rows):
+        notes.append(
+            f"{unfinished} of the {len(rows)} runs were still converging when the budget ended, so "
+            "their gains are not final; raise max_seconds."
+        )
     if broken := sum(row.status == "breakdown" for row in rows):
         notes.append(f"{broken} of the {len(rows)} runs broke down; try minres_pinv.")
-    if min(steps) < max(steps):
+    if min(steps) < max(steps) and not swept.until_finished:
         notes.append(
             f"The runs took from {min(steps)} to {max(steps)} steps, so some of a gain may come "
             "from stopping elsewhere; give steps alone to compare like with like."

@@ -6,6 +6,7 @@ from functools import cache
 
 # An answer stands only if these many digits more pass as well.
 CONFIRMING_OFFSETS = (1, 2, 3, 5, 8)
+SECONDS_FOR_ONE_RUN = 5.0
 
 
 def fewest_digits(passes: Callable[[int], bool], start: int, most: int) -> int | None:

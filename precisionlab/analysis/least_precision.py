@@ -1,23 +1,32 @@
 """The fewest digits that reach a target: searched for, and predicted."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from precisionlab.analysis.digit_search import CONFIRMING_OFFSETS, digits_of, fewest_digits
-from precisionlab.analysis.prediction import ample_digits, forecast
-from precisionlab.analysis.sweeps.compute import default_stop, describe_stop
-from precisionlab.analysis.sweeps.result import DEFAULT_TARGET
+from precisionlab.analysis.budget import budget_for, fixed_seconds, refuse_beyond
+from precisionlab.analysis.digit_search import (
+    CONFIRMING_OFFSETS,
+    SECONDS_FOR_ONE_RUN,
+    digits_of,
+    fewest_digits,
+)
+from precisionlab.analysis.plan import Plan, Steps, check_steps, plan_runs
+from precisionlab.analysis.prediction import ample_digits, can_predict, forecast, is_predictable
+from precisionlab.backends.float64 import Float64
 from precisionlab.backends.mpf import bits_for
 from precisionlab.backends.multiprecision import MAX_DIGITS, Mpmath
 from precisionlab.errors import whole_number
-from precisionlab.measure.run import Stop
-from precisionlab.measure.trial import Trial, attempt, checked_target, reference_for
+from precisionlab.measure.measured import Measured
+from precisionlab.measure.records import At, Trial, check_at
+from precisionlab.measure.stop import DEFAULT_TARGET, Stop, checked_target
+from precisionlab.parallel.progress import Progress
 from precisionlab.problems.problem import Problem, out_of_reach, require_problem
 from precisionlab.report.tables import Table, html_page_part
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten
 from precisionlab.solvers.registry import Solver, resolve_solver
+from precisionlab.solvers.stopping import Status
 
-_SECONDS_FOR_ONE_RUN = 5.0
+_FLOAT64_DIGITS = 15
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,6 +38,11 @@ class LeastPrecision:
         predicted: The same from the one run at `max_digits`; None if that run cannot tell.
         lost: The digits that this run lost.
         growth: log10 of the greatest relative error among this run's iterates.
+        at: Whether runs were judged at their "end" or their "best" step.
+        steps: The first step at the target with `digits` digits.
+        float64_steps: The same in float64, if `digits` is within it and that run succeeds too.
+        unfinished: The precisions whose runs were still converging when the budget ended.
+        preface: What must be known of A first: that it is singular to rounding, or ill-posed.
         trials: Each precision that was run, with its steps, status and log10 error.
     """
 
@@ -42,18 +56,36 @@ class LeastPrecision:
     growth: float | None
     max_digits: int
     trials: tuple[tuple[int, Trial], ...]
+    at: At = "end"
+    steps: int | None = field(default=None, compare=False)
+    float64_steps: int | None = field(default=None, compare=False)
+    unfinished: tuple[int, ...] = ()
+    preface: str | None = None
 
     def summary(self) -> str:
-        goal = f"an error of {plain_number(self.target)}"
+        return " ".join(filter(None, [self.preface, self._answer()]))
+
+    def _answer(self) -> str:
+        goal = f"an error of {plain_number(self.target)}" + " at its best step" * (
+            self.at == "best"
+        )
         if self.digits is None:
-            error = power_of_ten(dict(self.trials)[self.max_digits].log10_error)
+            most, last = self.trials[-1]
+            if most in self.unfinished:
+                return (
+                    f"{self.solver} is still converging to {goal} when the budget ends. Try a "
+                    "preconditioner, as in cg+jacobi, or a larger max_seconds."
+                )
             return (
-                f"{self.solver} does not settle at {goal} with up to "
-                f"{counted(self.max_digits, 'digit')}; with that many its error is {error}."
+                f"{self.solver} does not settle at {goal} with up to {counted(most, 'digit')}; "
+                f"with that many its error is {power_of_ten(last.log10_error)}."
             )
         above = listed([str(self.digits + offset) for offset in CONFIRMING_OFFSETS])
-        digits = counted(self.digits, "digit")
-        found = f"{self.solver} needs {digits} for {goal} (confirmed at {above})."
+        needs = counted(self.digits, "digit") + " or fewer" * (self.digits - 1 in self.unfinished)
+        steps = "" if self.steps is None else f", in {counted(self.steps, 'step')}"
+        found = f"{self.solver} needs {needs} for {goal}{steps} (confirmed at {above})."
+        if self.float64_steps is not None:
+            found += f" Float64 suffices, in {counted(self.float64_steps, 'step')}."
         if self.predicted is None:
             return found
         return f"{found} One run at {self.max_digits} digits predicts {self.predicted}."
@@ -80,9 +112,11 @@ def least_precision(
     solver: Solver = "cg_pinv",
     target: float = DEFAULT_TARGET,
     *,
-    steps: int | None = None,
+    steps: Steps = None,
     rtol: float | None = None,
     max_digits: int | None = None,
+    at: At = "end",
+    max_seconds: float | None = None,
 ) -> LeastPrecision:
     """Search for the fewest digits whose error is at most `target`, and predict them as well.
 
@@ -90,7 +124,8 @@ def least_precision(
     reach the target too. The search does not use the prediction.
 
     Args:
-        steps, rtol: As in `sweep`. By default, the steps that exact arithmetic needs.
+        steps, rtol, max_seconds: As in `sweep`. By default each run goes on until it has finished.
+        at: "end" judges each run at its last step, and "best" at its best.
         max_digits: Where the search gives up, and the precision of the run that predicts. By
             default about three digits a step, or as many as a run of a few seconds allows.
 
@@ -99,27 +134,44 @@ def least_precision(
     >>> found = pl.least_precision(problem, "cg_pinv", 1e-8)
     >>> found.digits, found.predicted, pl.least_precision(problem, "cg").digits
     (38, 38, None)
+    >>> pl.least_precision(problem, "cg_pinv", 1e-8, at="best").digits
+    23
     """
     require_problem(problem)
     method, target = resolve_solver(solver), checked_target(target)
-    stop = default_stop(problem, Stop(steps, rtol))
-    if max_digits is None:
-        length = problem.size if stop.steps is None else stop.steps
-        max_digits = ample_digits(problem, length, target, _SECONDS_FOR_ONE_RUN)
-    most = whole_number("max_digits", max_digits, 1, MAX_DIGITS - max(CONFIRMING_OFFSETS))
-    if reference_for(problem, bits_for(most)) is None:
-        raise out_of_reach(problem, f"A⁺b to {most} digits")
-    highest, outlook = forecast(problem, method, stop, most)
-    trials = {most: highest}
+    asked, at = check_steps(steps, rtol), check_at(at)
+    usual = [(method, Mpmath(digits=2 * digits_of(target)))] * 12  # about what a search runs
+    seconds = budget_for(problem, max_seconds, usual)
+    if max_digits is not None:
+        max_digits = whole_number("max_digits", max_digits, 1, MAX_DIGITS - max(CONFIRMING_OFFSETS))
+    with Progress() as shown:
+        shown.stage("finding A⁺b")
+        plan, most = _planned(problem, asked, target, max_digits, seconds)
+        if asked is not None:
+            longest = fixed_seconds(problem, plan.stop, method, Mpmath(digits=most))
+            refuse_beyond(f"a search on {problem.name}", len(usual) * longest / 2, max_seconds)
+        runs: dict[int, Measured] = {}
+        left = seconds - plan.seconds
 
-    def reaches(digits: int) -> bool:
-        if digits not in trials:
-            trials[digits] = attempt(problem, method, Mpmath(digits=digits), stop)
-        return trials[digits].reaches(target)
+        def reaches(digits: int) -> bool:
+            nonlocal left
+            if digits not in runs:
+                shown.stage(f"trying {counted(digits, 'digit')}")
+                runs[digits], spent = plan.measure(method, Mpmath(digits=digits), left / 4)
+                left -= spent
+            return _steps_to(runs[digits], target, at) is not None
 
-    digits = fewest_digits(reaches, digits_of(target), most) if reaches(most) else None
-    stopping = describe_stop(problem, Stop(steps, rtol), stop)
-    if stop.from_grade and method.preconditioned:
+        hopeless = (asked is not None or plan.stop.from_grade) and not reaches(most)
+        digits = None if hopeless else fewest_digits(reaches, digits_of(target), most)
+        outlook = float64_steps = None
+        if digits is not None and digits <= _FLOAT64_DIGITS:
+            float64_steps = _steps_to(plan.measure(method, Float64(), left)[0], target, at)
+        if can_predict(plan, method):
+            outlook = forecast(problem, method, plan.stop, most)[1]
+    trials = {count: run.trial for count, run in sorted(runs.items()) if run.trial}
+    predicts = at == "end" and (digits is None or is_predictable(trials[digits], plan))
+    stopping = plan.stopping
+    if plan.stop.from_grade and method.preconditioned:
         stopping = "Each run stops by itself, since a preconditioner changes the grade."
     return LeastPrecision(
         problem=problem.name,
@@ -127,9 +179,46 @@ def least_precision(
         target=target,
         stopping=stopping,
         digits=digits,
-        predicted=math.ceil(outlook.digits_for(target)) if outlook else None,
+        predicted=math.ceil(outlook.digits_for(target)) if outlook and predicts else None,
         lost=outlook.lost if outlook else None,
         growth=outlook.growth if outlook else None,
         max_digits=most,
-        trials=tuple(sorted(trials.items())),
+        trials=tuple(trials.items()),
+        at=at,
+        steps=None if digits is None else _steps_to(runs[digits], target, at),
+        float64_steps=float64_steps,
+        unfinished=tuple(
+            count
+            for count, trial in trials.items()
+            if plan.finishing and trial.status is Status.STEP_LIMIT
+        ),
+        preface=plan.preface,
     )
+
+
+def _steps_to(run: Measured, target: float, at: At) -> int | None:
+    """The first step at the target, if the run counts as reaching it."""
+    if at == "end" and not (run.trial and run.trial.reaches(target)):
+        return None
+    return min((k for k, error in run.errors.items() if error <= math.log10(target)), default=None)
+
+
+def _planned(
+    problem: Problem, asked: Stop | None, target: float, max_digits: int | None, seconds: float
+) -> tuple[Plan, int]:
+    """The plan, and the most digits to try."""
+
+    def planned(digits: int) -> Plan:
+        return plan_runs(
+            problem, asked, bits_for(digits + max(CONFIRMING_OFFSETS)), target, seconds
+        )
+
+    # A run that stops by itself keeps a third of its digits or more, less the condition number's.
+    most = max_digits or 3 * digits_of(target) + 40
+    plan = planned(most)
+    if max_digits is None and (asked is not None or plan.stop.from_grade):
+        length = problem.size if plan.stop.steps is None else plan.stop.steps
+        plan = planned(most := ample_digits(problem, length, target, SECONDS_FOR_ONE_RUN))
+    if plan.reference is None:
+        raise out_of_reach(problem, f"A⁺b to {most} digits")
+    return plan, most

@@ -9,14 +9,17 @@ from collections import deque
 from typing import NamedTuple
 
 from precisionlab.analysis.digit_search import digits_of
+from precisionlab.analysis.plan import Plan
 from precisionlab.backends.mpf import bits_for
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.measure.cost import rounded_seconds
 from precisionlab.measure.drift import exact_steps
-from precisionlab.measure.run import Stop
-from precisionlab.measure.trial import Trial, attempt, error_gauge
+from precisionlab.measure.measured import measure
+from precisionlab.measure.meter import Meter
+from precisionlab.measure.records import Trial
+from precisionlab.measure.stop import Stop
 from precisionlab.problems.problem import Problem
-from precisionlab.solvers.driver import Step
+from precisionlab.solvers.course import Step
 from precisionlab.solvers.registry import Method
 
 # The gallery's problems lose up to about a digit and a half a step.
@@ -59,19 +62,25 @@ def ample_digits(problem: Problem, steps: int, target: float, seconds: float) ->
     return digits
 
 
-def can_predict(problem: Problem, method: Method, stop: Stop) -> bool:
+def can_predict(plan: Plan, method: Method) -> bool:
     """Whether runs at every precision take the same steps, and those leave only rounding error."""
+    stop = plan.stop
     if stop.rtol is not None or stop.steps is None or method.preconditioned:
         return False
-    return stop.steps >= (exact_steps(problem) or 0)
+    return stop.from_grade or stop.steps >= (exact_steps(plan.problem) or 0)
+
+
+def is_predictable(trial: Trial, plan: Plan) -> bool:
+    """The prediction is for runs that end at the grade, and not for one that had to go on."""
+    return plan.finishing is None or trial.steps <= plan.finishing.least_steps
 
 
 def forecast(
     problem: Problem, method: Method, stop: Stop, digits: int
 ) -> tuple[Trial, Forecast | None]:
-    """The run at `digits`, and its forecast; None if it cannot predict or has too few correct."""
+    """The run at `digits`, and its forecast; None if it has too few digits correct."""
     backend = Mpmath(digits=digits)
-    gauge = error_gauge(problem, backend)
+    meter = Meter.for_runs_in(problem, backend)
     last_two: deque[Step] = deque(maxlen=2)
     largest: tuple[float, Step] | None = None
 
@@ -81,15 +90,14 @@ def forecast(
         if (size := step.state.x.log10_norm()) > (largest[0] if largest else -math.inf):
             largest = size, step
 
-    trial = attempt(problem, method, backend, stop, watch)
+    trial = measure(problem, method, backend, stop, meter, observe=watch).trial
+    assert trial is not None
     error = trial.log10_error
-    if gauge is None or error is None or error > -_LEAST_SHARE_CORRECT * digits:
-        return trial, None
-    if not can_predict(problem, method, stop):
+    if error is None or error > -_LEAST_SHARE_CORRECT * digits:
         return trial, None
     before = last_two[0].answer if last_two else None
     return trial, Forecast(
         lost=max(digits + error, -1.0),
-        growth=max(gauge(largest[1].state.x), 0.0) if largest else 0.0,
-        early=0.0 if before is None else min(-gauge(before), digits),
+        growth=max(meter.error_of(largest[1].state.x) or 0.0, 0.0) if largest else 0.0,
+        early=min(-(meter.error_of(before) or 0.0), digits),
     )

@@ -99,9 +99,7 @@ class Exact(Backend):
         return RationalVector.of(objects(map(_rational, values.tolist())))
 
     def sparse(self, matrix: Sparse) -> Operator:
-        values = RationalVector.of(matrix.values)
-        product = sparse_product(matrix, values.integers, mpz(0))
-        return Operator(lambda x: RationalVector(product(x.integers), values.scale * x.scale))
+        return rational_operator(matrix, RationalVector.of(matrix.values))
 
     def export(self, vector: Vector) -> NDArray[Any]:
         return objects(map(as_sympy, vector.entries()))
@@ -113,6 +111,11 @@ class Exact(Backend):
 
         values = {value for array in entries if array.dtype == object for value in array.flat}
         return field_holding(value for value in values if type(value) is not mpq)
+
+
+def rational_operator(pattern: Sparse, values: RationalVector) -> Operator:
+    product = sparse_product(pattern, values.integers, mpz(0))
+    return Operator(lambda x: RationalVector(product(x.integers), values.scale * x.scale))
 
 
 def _rational(scalar: Scalar) -> Any:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from gmpy2 import mpq
@@ -123,9 +124,16 @@ class Dense(Matrix):
         return (self.values,)
 
     def to_sparse(self) -> Sparse:
-        rows, columns = np.nonzero(self.values != 0)
-        indptr = np.searchsorted(rows, np.arange(self.size + 1))
-        return Sparse(indptr, columns, self.values[rows, columns])
+        if (sparse := _LISTED.get(self)) is None:
+            rows, columns = np.nonzero(self.values != 0)
+            indptr = np.searchsorted(rows, np.arange(self.size + 1))
+            sparse = Sparse(indptr, columns, self.values[rows, columns])
+            if self.values.dtype == object:  # slow to list, and to round again for each run
+                _LISTED[self] = sparse
+        return sparse
+
+
+_LISTED: WeakKeyDictionary[Dense, Sparse] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

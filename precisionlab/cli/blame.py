@@ -20,16 +20,19 @@ def command(
     solver: str,
     digits: int,
     raised: int | None,
-    steps: int | None,
+    steps: Any,
     rtol: float | None,
+    max_seconds: float | None,
     out: tuple[str, ...],
     as_json: bool,
     **source: Any,
 ) -> None:
     """Raise each kind of operation's precision in turn, and report which recovers the most."""
-    options.check_outputs(out, [".json"], source["matrix"], source["rhs"])
+    options.check_outputs(out, [".json"], *options.input_files(source))
     problem = options.read_problem(**source)
-    result = pl.blame(problem, solver, digits, raised=raised, steps=steps, rtol=rtol)
+    result = pl.blame(
+        problem, solver, digits, raised=raised, steps=steps, rtol=rtol, max_seconds=max_seconds
+    )
     click.echo(result.to_json().rstrip() if as_json else result)
     for path in out:
         write_text(path, result.to_json())

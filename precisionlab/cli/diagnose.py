@@ -42,7 +42,7 @@ def command(
     """
     from precisionlab.analysis.diagnosis.result import DIAGNOSIS_SUFFIXES
 
-    options.check_outputs(out, DIAGNOSIS_SUFFIXES, source["matrix"], source["rhs"])
+    options.check_outputs(out, DIAGNOSIS_SUFFIXES, *options.input_files(source))
     problem = options.read_problem(**source)
     found = pl.diagnose(problem, solver, backend, target, steps=steps, rtol=rtol)
     click.echo(found.to_json().rstrip() if as_json else found)

@@ -46,10 +46,11 @@ def command(
     rhs: str | None,
     gallery: str | None,
     seed: int,
-    rank_tol: float | None,
+    rank_tol: Any,
+    null_space: str | None,
     axis: str | None,
     values: str | None,
-    solvers: list[str],
+    solvers: list[str] | None,
     digits: str | None,
     backends: tuple[str, ...],
     seeds: int | None,
@@ -65,24 +66,27 @@ def command(
     from precisionlab.analysis.maps.result import MAP_SUFFIXES
     from precisionlab.problems.problem import system_of
 
-    options.check_outputs(out, MAP_SUFFIXES, matrix, rhs)
+    options.check_outputs(out, MAP_SUFFIXES, matrix, rhs, null_space)
     if matrix and matrix.isalpha() and not (axis or rhs or os.path.isfile(matrix)):
         axis, matrix = matrix, None
     problem = None
     if matrix is not None or gallery is not None:
-        problem = cache(lambda seed: options.read_problem(matrix, rhs, gallery, seed, rank_tol))
+        problem = cache(
+            lambda seed: options.read_problem(matrix, rhs, gallery, seed, rank_tol, null_space)
+        )
         axis = axis or ("shift" if problem(seed).consistent else "inconsistency")
         if (
             seeds is None
             and len({system_of(problem(s)).fingerprint() for s in (seed, seed + 1)}) == 1
         ):
             seeds = 1
-    elif rank_tol is not None:
-        raise InputError("--rank-tol applies to a MATRIX or --gallery problem; leave it out")
+    elif rank_tol is not None or null_space is not None:
+        option = "--null-space" if rank_tol is None else "--rank-tol"
+        raise InputError(f"{option} applies to a MATRIX or --gallery problem; leave it out")
     chart = pl.catastrophe_map(
         axis or "grade",
         parse_values(values),
-        solvers,
+        ["cg_pinv", "cr_pinv"] if solvers is None else solvers,
         options.parse_digits(digits),
         range(seed, seed + whole_number("--seeds", 5 if seeds is None else seeds, 1, _MOST_VALUES)),
         backends=options.split_names(backends),

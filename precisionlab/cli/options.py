@@ -15,9 +15,11 @@ from precisionlab.output import check_destination
 
 if TYPE_CHECKING:
     from precisionlab.problems.problem import Problem
+    from precisionlab.problems.reference.facts import RankTol
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 _MOST_PRECISIONS = 10_000
+SOURCE = ("matrix", "rhs", "gallery", "seed", "rank_tol", "null_space")
 
 
 class _Tolerance(click.types.FloatParamType):
@@ -28,6 +30,16 @@ class _Tolerance(click.types.FloatParamType):
         if number == 0 and float(str(value).lower().partition("e")[0]):
             self.fail(f"{value} is too small for a float; give at least 1e-308, or 0", param, ctx)
         return number
+
+
+class _OrWord(click.types.StringParamType):
+    """A number, or one word in its place."""
+
+    def __init__(self, number: Any, word: str) -> None:
+        self.number, self.word, self.name = number, word, f"{number.name}|{word}"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value if value == self.word else self.number.convert(value, param, ctx)
 
 
 TOLERANCE = _Tolerance()
@@ -52,13 +64,27 @@ problem_options = _stacked(
         help="A gallery problem in place of files, such as diagonal:100,zeros=60 or hilbert:6.",
     ),
     click.option("--seed", type=int, default=0, help="Seed of the b used when there is no RHS."),
-    click.option("--rank-tol", type=TOLERANCE, help="A⁺ drops eigenvalues below this times ‖A‖."),
+    click.option(
+        "--rank-tol",
+        type=_OrWord(TOLERANCE, "auto"),
+        metavar="TOL|auto",
+        help="A⁺ drops eigenvalues below TOL·‖A‖; with auto, those at the data's rounding.",
+    ),
+    click.option("--null-space", metavar="FILE", help="Columns that span the null space of A."),
 )
 stop_options = _stacked(
     click.option(
-        "--steps", type=int, help="Steps to take.  [default: what exact arithmetic needs]"
+        "--steps",
+        type=_OrWord(click.INT, "grade"),
+        metavar="N|grade",
+        help="Steps to take; grade takes those of exact arithmetic.  [default: until finished]",
     ),
     click.option("--rtol", type=TOLERANCE, help="Stop by the paper's rule at this tolerance."),
+    click.option(
+        "--max-seconds",
+        type=float,
+        help="The budget, in estimated CPU seconds; inf lifts it.  [default: by size]",
+    ),
 )
 backends_option = click.option(
     "--backends",
@@ -85,17 +111,15 @@ def output_options(what: str) -> Decorator:
 
 
 def solvers_option(default: str) -> Decorator:
-    """Gives a command `solvers`, a list of names."""
+    """Gives a command `solvers`: a list of names, or None if none was given."""
     return click.option(
         "--solvers",
         "--solver",
         "solvers",
         metavar="NAMES",
         multiple=True,
-        default=[default],
-        show_default=True,
-        callback=lambda _context, _option, given: split_names(given),
-        help="Solvers, separated by commas.",
+        callback=lambda _context, _option, given: split_names(given) if given else None,
+        help=f"Solvers, separated by commas.  [default: {default}]",
     )
 
 
@@ -108,15 +132,26 @@ def read_problem(
     rhs: str | None,
     gallery: str | None,
     seed: int,
-    rank_tol: float | None,
+    rank_tol: "RankTol",
+    null_space: str | None,
     *,
     float64: bool = False,
 ) -> "Problem":
     if (matrix is None) == (gallery is None):
         raise InputError("give either a MATRIX file or --gallery, such as --gallery hilbert:6")
     if matrix is not None:
-        return pl.load(matrix, rhs, rank_tol=rank_tol, seed=seed, float64=float64)
-    return _gallery_problem(str(gallery), seed, rank_tol)
+        return pl.load(
+            matrix, rhs, rank_tol=rank_tol, null_space=null_space, seed=seed, float64=float64
+        )
+    problem = _gallery_problem(str(gallery), seed)
+    if rank_tol is None and null_space is None:
+        return problem
+    from precisionlab.problems.files import read_array
+    from precisionlab.problems.problem import with_null_space
+
+    return with_null_space(
+        problem, rank_tol, None if null_space is None else read_array(null_space)
+    )
 
 
 def parse_digits(text: str | None) -> list[int] | None:
@@ -150,13 +185,15 @@ def check_outputs(out: Sequence[str], suffixes: Collection[str], *inputs: str | 
             raise InputError(f"--out {path} would overwrite an input; choose another name")
 
 
+def input_files(source: dict[str, Any]) -> list[str | None]:
+    return [source[name] for name in ("matrix", "rhs", "null_space")]
+
+
 def say_written(path: str, as_json: bool) -> None:
     click.echo(f"Wrote {path}", err=as_json)
 
 
-def _gallery_problem(text: str, seed: int, rank_tol: float | None) -> "Problem":
-    from precisionlab.problems.problem import with_rank_tol
-
+def _gallery_problem(text: str, seed: int) -> "Problem":
     name, _, listed = text.partition(":")
     name = name.replace("-", "_")
     if name not in pl.gallery.__all__:
@@ -181,7 +218,7 @@ def _gallery_problem(text: str, seed: int, rank_tol: float | None) -> "Problem":
     if own and "seed" not in bound.arguments and (typed or own.default is not None):
         keywords["seed"] = seed
     problem: Problem = build(*arguments, **keywords)
-    return problem if rank_tol is None else with_rank_tol(problem, rank_tol)
+    return problem
 
 
 def _value(text: str) -> Any:

@@ -53,7 +53,7 @@ def command(
     arithmetic = resolve_backend(backend or "float64") if digits is None else pl.Mpmath(digits)
     floats = (arithmetic.finest_bits or 64) <= 53
     suffixes = [check_vector_destination(path, float64=floats).suffix.lower() for path in out]
-    options.check_outputs(out, suffixes, source["matrix"], source["rhs"])
+    options.check_outputs(out, suffixes, *options.input_files(source))
     chosen: dict[str, Any] = {} if solver is None else {"solver": solver}
     matrix = source["matrix"] or ""
     long_file = os.path.isfile(matrix) and os.path.getsize(matrix) > _MOST_BYTES_READ_EXACTLY

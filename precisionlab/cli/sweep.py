@@ -1,12 +1,18 @@
 """precisionlab sweep"""
 
-from typing import Any
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import precisionlab as pl
 from precisionlab.cli import options
 from precisionlab.errors import finite_number
+from precisionlab.parallel.progress import Progress
+
+if TYPE_CHECKING:
+    from precisionlab.analysis.sweeps.result import Kind, Sweep
 
 
 @click.command("sweep")
@@ -23,44 +29,97 @@ from precisionlab.errors import finite_number
     default=None,
     help="Draw the drift too, or do not even measure it.  [default: in the table only]",
 )
+@click.option(
+    "--kind",
+    type=click.Choice(["errors", "steps", "convergence"]),
+    default="errors",
+    show_default=True,
+    help="What the plot shows.",
+)
+@click.option("--full", is_flag=True, help="List every run, with its steps and status.")
 @options.parallel_options
 @options.output_options("Write the plot (.png, .svg, .pdf), the rows (.csv) or the sweep (.json).")
 def command(
-    solvers: list[str],
+    solvers: list[str] | None,
     digits: str | None,
     backends: tuple[str, ...],
-    steps: int | None,
-    rtol: float | None,
-    target: float,
     drift: bool | None,
-    workers: int | None,
-    executor: str | None,
-    checkpoint: str | None,
+    kind: "Kind",
+    full: bool,
     out: tuple[str, ...],
     as_json: bool,
-    **source: Any,
+    **given: Any,
 ) -> None:
-    """Run solvers over a range of precisions, and report error and drift.
+    """Run solvers over a range of precisions, and report accuracy, delay and drift.
 
-    Without RHS, b is random and seeded.
+    Without RHS, b is random and seeded. Ctrl-C prints and writes the finished runs.
     """
-    from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
+    source = {name: given.pop(name) for name in options.SOURCE}
+    with Progress() as shown:
+        shown.stage("reading the problem")
+        from precisionlab.analysis.sweeps.compute import Interrupted
+        from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
 
-    options.check_outputs(out, SWEEP_SUFFIXES, source["matrix"], source["rhs"])
-    finite_number("--target", target)
-    result = pl.sweep(
-        options.read_problem(**source),
-        solvers,
-        options.parse_digits(digits),
-        backends=options.split_names(backends),
-        steps=steps,
-        rtol=rtol,
-        drift=drift is not False,
-        workers=workers,
-        executor=executor,
-        checkpoint=checkpoint,
-    )
-    click.echo(result.to_json().rstrip() if as_json else result.text(target))
+        options.check_outputs(out, SWEEP_SUFFIXES, *options.input_files(source))
+        finite_number("--target", given["target"])
+        precisions, problem = options.parse_digits(digits), options.read_problem(**source)
+    printer, interrupted = _Printer(as_json, full), False
+    try:
+        result = pl.sweep(
+            problem,
+            solvers,
+            precisions,
+            backends=options.split_names(backends),
+            drift=drift is not False,
+            preview=printer.preview,
+            **given,
+        )
+    except Interrupted as interruption:
+        result, interrupted = interruption.sweep, True
+        out = tuple(map(_unused_name, out))
+    # The data is saved first, so that neither a closed pipe nor a plot's failure can lose it.
+    try:
+        for path in sorted(
+            out, key=lambda path: Path(path).suffix.lower() not in (".json", ".csv")
+        ):
+            result.save(path, drift=bool(drift), kind=kind)
+    finally:
+        printer.finish(result)
     for path in out:
-        result.save(path, drift=bool(drift))
         options.say_written(path, as_json)
+    if interrupted:
+        raise KeyboardInterrupt
+
+
+class _Printer:
+    """Prints the errors as soon as they are known, and later what drift adds to them."""
+
+    def __init__(self, as_json: bool, full: bool) -> None:
+        self.as_json, self.full = as_json, full
+        self.shown: Sweep | None = None
+
+    def preview(self, sweep: "Sweep") -> None:
+        if not self.as_json:
+            self.shown = sweep
+            with suppress(BrokenPipeError):
+                click.echo(sweep.text())
+
+    def finish(self, sweep: "Sweep") -> None:
+        from precisionlab.analysis.sweeps import tables
+
+        if self.shown is None:
+            click.echo(sweep.to_json().rstrip() if self.as_json else sweep.text(full=self.full))
+            return
+        table = tables.full_table(sweep) if self.full else tables.drift_table(sweep, sweep.target)
+        changed = [sweep.summary()] * (sweep.summary() != self.shown.summary())
+        for part in (table, *(n for n in sweep.notes if n not in self.shown.notes), *changed):
+            if part:
+                click.echo(f"\n{part}")
+
+
+def _unused_name(path: str) -> str:
+    """An interrupted sweep does not take the place of a whole one."""
+    place = Path(path)
+    while place.exists():
+        place = place.with_stem(f"{place.stem}-partial")
+    return str(place)

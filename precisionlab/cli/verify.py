@@ -59,7 +59,9 @@ def command(
     Without a problem, a built-in suite is checked. Without RHS, b is random and seeded. The exit
     status is 1 if anything is violated.
     """
-    given = any(source[name] is not None for name in ("matrix", "gallery", "rank_tol"))
+    given = any(
+        source[name] is not None for name in ("matrix", "gallery", "rank_tol", "null_space")
+    )
     if sum((given or decay, random is not None, symbolic, errata)) > 1:
         raise InputError("give only one of a problem, --random, --symbolic and --errata")
     if not decay and (statements or digits is not None or backends):
@@ -75,7 +77,7 @@ def command(
     from precisionlab.theory.verification import VERIFICATION_SUFFIXES
 
     suffixes = DECAY_SUFFIXES if decay else VERIFICATION_SUFFIXES
-    options.check_outputs(out, suffixes, source["matrix"], source["rhs"])
+    options.check_outputs(out, suffixes, *options.input_files(source))
     result: Any
     if decay:
         result = pl.decay(

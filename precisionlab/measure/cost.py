@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple, Self
 
 from gmpy2 import lcm
 
@@ -9,8 +10,11 @@ from precisionlab.backends.base import Backend
 from precisionlab.backends.entries import Entries, approximation, as_exact
 from precisionlab.backends.float64 import Float64
 from precisionlab.backends.matrices import Diagonal, MatrixFree
+from precisionlab.backends.mixed import Mixed
+from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.errors import TooLargeError, finite_number
 from precisionlab.problems.problem import Problem, system_of
+from precisionlab.solvers.method import Method
 
 _SAMPLE = 2000
 _MOST_EXACT_SECONDS = 600
@@ -20,8 +24,61 @@ _SYMBOLIC_SECONDS = (0.0, 0.1, 0.1, 0.5, 20.0, 900.0)
 VERIFYING_SECONDS = 300.0
 
 
+class RunCost(NamedTuple):
+    """Seconds for the parts of a rounded run, fitted to one core with AVX-512 IFMA.
+
+    Attributes:
+        setup: Rounding A and b, and measuring the residuals at the end.
+        product, step: One product with A, and the rest of a step.
+        growth: What each earlier vector adds to a step of a solver that keeps its basis.
+        measuring: Finding the error of one step, and testing whether to stop there.
+    """
+
+    setup: float
+    product: float
+    step: float
+    growth: float
+    measuring: float
+
+    @classmethod
+    def of(cls, problem: Problem, method: Method, backend: Backend) -> Self:
+        matrix, bits = system_of(problem).matrix, backend.finest_bits or 53
+        calls, arithmetic = 1.0, _limb_cost(bits)
+        if isinstance(backend, Float64):
+            calls, arithmetic = 0.5, 0.35
+        elif isinstance(backend, Mixed):
+            calls, arithmetic = 6.0, 100.0
+        elif not isinstance(backend, Mpmath):  # the short formats
+            calls, arithmetic = 2.0, 5.0
+        vector = 5e-6 * calls + 2.6e-9 * matrix.size * arithmetic  # one operation on a vector
+        product = 2.8e-9 * matrix.work * arithmetic
+        if isinstance(matrix, MatrixFree) and not isinstance(backend, Float64):
+            product = 3e-6 * matrix.work
+        # The forms that take square roots have twice the vectors of CG, and many more scalars.
+        step = 8 * vector if method.exact is method.rounded else 16 * vector + 8e-5 * calls
+        finer = 5e-6 + 2.6e-9 * matrix.size * _limb_cost(bits + 64)
+        setup = 3e-3 + 1.5e-7 * matrix.work + 6e-6 * matrix.size
+        growth = 5 * vector * method.keeps_basis
+        return cls(setup, product, step * (1 + method.preconditioned), growth, 6 * (vector + finer))
+
+    def running(self, steps: int, products: int) -> float:
+        return products * self.product + steps * (self.step + self.growth * steps / 2)
+
+
+def shadow_step_seconds(problem: Problem, method: Method, bits: int, steps: int) -> float:
+    """On average over a run of so many steps."""
+    steps = max(steps, 1)
+    return RunCost.of(problem, method, Mpmath(bits=bits)).running(steps, steps) / steps
+
+
+def _limb_cost(bits: int) -> float:
+    """Beside one limb: linear while the numbers fit in registers, then as long multiplication."""
+    limbs = math.ceil((bits + 4) / 64)
+    return limbs if limbs <= 8 else limbs**2 / (8 if limbs <= 17 else 6)
+
+
 def rounded_seconds(problem: Problem, steps: int, bits: int) -> float:
-    """One run in the compiled engine."""
+    """A ceiling on one run, on any processor. It limits the searches and shadows of a diagnosis."""
     operations = 2 * system_of(problem).matrix.work + 12 * system_of(problem).matrix.size
     return steps * (5e-5 + operations * 1e-8 * (1 + math.pow(bits / 256, 1.4)))
 
@@ -61,7 +118,7 @@ def duration(seconds: float) -> str:
     units = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
     name, unit = next((pair for pair in units if seconds >= 2 * pair[1]), ("seconds", 1))
     count = seconds / unit
-    return f"{round(count, 1 - math.floor(math.log10(count))):,g} {name}"
+    return f"{round(count, 1 - math.floor(math.log10(count))):,.9g} {name}"
 
 
 def time_allowed(max_seconds: object) -> float:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from precisionlab.errors import MissingKeyError, unknown
 from precisionlab.measure.gram import OffDiagonal
 from precisionlab.measure.meter import Meter
-from precisionlab.solvers.driver import Step
+from precisionlab.solvers.course import Step
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,13 +2,17 @@
 
 import math
 from functools import cached_property
+from typing import Self
 
-from precisionlab.backends.base import Backend, Vector
+from precisionlab.backends.base import Backend, Operator, Vector
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.scalars import LOG10_2
 from precisionlab.problems.problem import Problem, system_of
+from precisionlab.problems.reference import Reference
 
 GUARD_BITS = 64
+BITS_TO_JUDGE_EXACT_RUNS = 448
 
 
 def finer_than(backend: Backend) -> Backend:
@@ -27,12 +31,58 @@ def relative(size: float, unit: float) -> float:
     return size if unit == -math.inf else size - unit
 
 
+def reference_for(problem: Problem, bits: int | None) -> Reference | None:
+    """An A⁺b that can judge a run of `bits` bits."""
+    needed = (bits or BITS_TO_JUDGE_EXACT_RUNS) + GUARD_BITS
+    # A search raises its precision by small steps, and must not pay for a new reference at each.
+    return system_of(problem).facts.reference(1 << needed.bit_length()) or system_of(
+        problem
+    ).facts.reference(needed)
+
+
 class Meter:
     """True residuals and errors, as log10. Vectors must pass through `lift` first."""
 
-    def __init__(self, problem: Problem, backend: Backend, reference: Entries | None) -> None:
-        self.backend, self.A, self.b = system_of(problem).rounded_to(backend)
+    def __init__(
+        self,
+        problem: Problem,
+        backend: Backend,
+        reference: Entries | None,
+        floor: float = -math.inf,
+    ) -> None:
+        """`floor` is the least log10 error that the reference resolves."""
+        self.floor = floor
+        self.system = system_of(problem)
+        self.backend = self.system.adapted(backend)
         self.reference = None if reference is None else self.backend.vector(reference)
+
+    @classmethod
+    def for_runs_in(cls, problem: Problem, backend: Backend) -> Self:
+        """A meter with the problem's own A⁺b, if that is affordable."""
+        reference = reference_for(problem, backend.finest_bits)
+        return cls(problem, finer_than(backend), None if reference is None else reference.solution)
+
+    @cached_property
+    def A(self) -> Operator:
+        return self.backend.operator(self.system.matrix)
+
+    @cached_property
+    def b(self) -> Vector:
+        return self.backend.vector(self.system.rhs)
+
+    @property
+    def log10_resolution(self) -> float:
+        """A smaller error is only the meter's own rounding."""
+        return (
+            -math.inf
+            if self.backend.bits is None
+            else (GUARD_BITS / 2 - self.backend.bits) * LOG10_2
+        )
+
+    def error_of(self, vector: Vector | None) -> float | None:
+        """The error of a vector of any arithmetic."""
+        x = None if self.reference is None else self.lift(vector)
+        return None if x is None else self.error(x)
 
     def lift(self, vector: Vector | None) -> Vector | None:
         """None for a vector that is absent or not finite."""
@@ -41,7 +91,7 @@ class Meter:
     def error(self, x: Vector) -> float | None:
         if self.reference is None:
             return None
-        return log10_distance(x, self.reference, self._reference_size)
+        return max(log10_distance(x, self.reference, self._reference_size), self.floor)
 
     def residual(self, x: Vector) -> Vector:
         return self.b - self.A @ x

@@ -8,17 +8,16 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.base import Backend
 from precisionlab.backends.registry import resolve_backend
-from precisionlab.errors import InputError, TooLargeError, finite_number, whole_number
+from precisionlab.errors import InputError, TooLargeError
 from precisionlab.measure.history import History, Recorder, quantity_names
 from precisionlab.measure.meter import Meter, finer_than
+from precisionlab.measure.stop import Stop, advance
 from precisionlab.problems.problem import Problem, require_problem, system_of
 from precisionlab.report.words import counted
-from precisionlab.solvers.driver import Ending, Step, drive
-from precisionlab.solvers.registry import Method, Solver, resolve_solver
-from precisionlab.solvers.stopping import Rule, Status
+from precisionlab.solvers.course import Step
+from precisionlab.solvers.registry import Solver, resolve_solver
+from precisionlab.solvers.stopping import Status
 
-# Rounding delays termination; SciPy allows the same multiple of the dimension.
-_STEPS_PER_UNKNOWN = 10
 _EXACT_RUN_REFERENCE_BITS = 512
 
 
@@ -27,6 +26,7 @@ class Run:
     """The result of `run`: the answer `x` after `steps` steps, and why it ended there.
 
     `matvecs` counts the recurrence's own products with A, not those made to stop or measure it.
+    It includes the steps that a pseudo-inverse form took past its best one.
     """
 
     solver: str
@@ -41,30 +41,6 @@ class Run:
         steps = counted(self.steps, "step")
         ending = f"{self.status} after {steps} ({self.status.meaning})"
         return f"{self.solver} in {self.backend.label}: {ending}"
-
-
-@dataclass(frozen=True)
-class Stop:
-    """The `steps` and `rtol` of a run, checked."""
-
-    steps: int | None = None
-    rtol: float | None = None
-    from_grade: bool = False  # steps that the grade set, and not the user
-    flat: float | None = None  # the curvature that counts as zero, in place of rank_tol
-
-    def __post_init__(self) -> None:
-        if self.steps is not None:
-            object.__setattr__(self, "steps", whole_number("steps", self.steps, 0))
-        if self.rtol is not None:
-            object.__setattr__(self, "rtol", tolerance("rtol", self.rtol))
-
-
-def tolerance(name: str, value: Any) -> float:
-    """`value` as a float. One that would silently become zero is refused."""
-    number = finite_number(name, value)
-    if number == 0 and value != 0:
-        raise InputError(f"{name} is too small for a float; give at least 1e-308, or 0")
-    return number
 
 
 def run(
@@ -84,7 +60,8 @@ def run(
         solver: A name, or a generator function `solver(A, b)` that yields x₀, x₁, ….
         steps: Take this many steps; with `rtol`, at most this many.
         rtol: Stop by the paper's rule: ‖r‖/‖b‖ ≤ rtol, or ‖Aw‖/‖Ab‖ ≤ rtol, where w is p for CG and
-            r otherwise. With neither `steps` nor `rtol`, run to termination.
+            r otherwise. With neither `steps` nor `rtol`, run to termination. On an
+            inconsistent system a pseudo-inverse form then ends at the step it estimates is best.
         history: What to measure at each step, or True for all that the problem affords: "residual",
             "normal_residual", "direction", "error", "gap", "orthogonality" and "conjugacy".
         measure_in: The arithmetic for those measurements; by default 64 bits finer than the run's.
@@ -122,25 +99,6 @@ def run(
         ending.matvecs,
         recorder.history(title) if recorder else History(title, {}),
     )
-
-
-def advance(
-    problem: Problem,
-    method: Method,
-    backend: Backend,
-    stop: Stop,
-    observe: Callable[[Step], None] | None = None,
-) -> Ending:
-    """`run` without its trimmings: the answer stays a vector of the back end."""
-    backend, A, b = system_of(problem).rounded_to(backend)
-    if stop.from_grade and method.preconditioned:
-        stop = Stop()  # that is the grade of another system
-    limit = stop.steps
-    if limit is None:
-        limit = problem.size * (1 if backend.bits is None else _STEPS_PER_UNKNOWN)
-    rule = Rule(A, b, backend.bits, stop.rtol, stop.flat or problem.rank_tol)
-    stop_early = stop.steps is None or stop.rtol is not None
-    return drive(method.recurrence(backend), rule, limit, stop_early=stop_early, observe=observe)
 
 
 def _recorder(

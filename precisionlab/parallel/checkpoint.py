@@ -12,7 +12,8 @@ from precisionlab.errors import InputError
 from precisionlab.output import StrPath, write_text
 from precisionlab.report.storage import reading, to_json
 
-FORMAT_VERSION = 1
+# In version 1 the default was to stop at the grade, and a cell held no curve.
+FORMAT_VERSION = 2
 _SETTINGS = "checkpoint.json"
 _SCRATCH_FILES = ".*.partial.json"
 
@@ -71,6 +72,14 @@ class Checkpoint:
     def _is_empty_folder(self) -> bool:
         # A kill during the very first write leaves its scratch file and nothing else.
         return self.folder.is_dir() and all(p.match(_SCRATCH_FILES) for p in self.folder.iterdir())
+
+
+def format_version(path: StrPath | None) -> int | None:
+    """That of the release that began a checkpoint; None if there is none at `path`."""
+    if not isinstance(path, str | os.PathLike) or not (Path(path) / _SETTINGS).is_file():
+        return None
+    with reading(Path(path) / _SETTINGS, "checkpoint", FORMAT_VERSION) as stored:
+        return int(stored["version"])
 
 
 def _file_name(key: str) -> str:

@@ -1,6 +1,5 @@
 """Running many tasks of one job: here, in a pool or on a cluster, and never twice."""
 
-import sys
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from typing import Any, Self
 from precisionlab.errors import whole_number
 from precisionlab.parallel.checkpoint import Checkpoint
 from precisionlab.parallel.pools import Pool, cores, open_pool
+from precisionlab.parallel.progress import Progress
 
 # Starting processes costs about this long, so shorter jobs stay in this one.
 _START_UP_SECONDS = 1.5
@@ -20,6 +20,13 @@ class Task:
 
     arguments: tuple[Any, ...]
     seconds: float
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The result of a cell that raised an exception. No checkpoint keeps it."""
+
+    error: Exception
 
 
 class Workers:
@@ -36,12 +43,12 @@ class Workers:
         workers: int | None = None,
         executor: Any = None,
         checkpoint: Checkpoint | None = None,
-        progress: bool | None = None,
+        progress: Progress | None = None,
     ) -> None:
         self.job, self.executor, self.checkpoint = job, executor, checkpoint
         self.count = None if workers is None else whole_number("workers", workers, 1)
-        on_terminal = sys.stderr is not None and sys.stderr.isatty()
-        self.progress = on_terminal if progress is None else progress
+        self.progress = progress or Progress(False)
+        self.done: dict[str, Any] = {}  # every result so far, which outlives an interruption
         self.pool: Pool | None = None
 
     def __enter__(self) -> Self:
@@ -51,30 +58,19 @@ class Workers:
         if self.pool is not None:
             self.pool.close()
 
-    def results(self, tasks: Mapping[str, Task], title: str) -> dict[str, Any]:
+    def results(self, tasks: Mapping[str, Task]) -> dict[str, Any]:
         """Each task's result under its key, which must name it within the whole job."""
-        from tqdm import tqdm
-
-        done = self.checkpoint.finished(tasks) if self.checkpoint else {}
-        order = sorted(tasks.keys() - done.keys(), key=lambda key: (-tasks[key].seconds, key))
-        with (
-            tqdm(
-                desc=title,
-                total=len(tasks),
-                initial=len(done),
-                leave=False,
-                disable=not self.progress,
-                # Short of the margin, or an echoed ^C would wrap and strand the bar.
-                bar_format="{l_bar}{bar:20}{r_bar}",
-            ) as bar,
-            closing(self._run({key: tasks[key] for key in order})) as finished,
-        ):
+        stored = self.checkpoint.finished(tasks) if self.checkpoint else {}
+        self.done |= stored
+        self.progress.advance(len(stored))
+        order = sorted(tasks.keys() - stored.keys(), key=lambda key: (-tasks[key].seconds, key))
+        with closing(self._run({key: tasks[key] for key in order})) as finished:
             for key, result in finished:
-                if self.checkpoint:
+                self.done[key] = result
+                if self.checkpoint and not isinstance(result, Failure):
                     self.checkpoint.store(key, result)
-                done[key] = result
-                bar.update()
-        return {key: done[key] for key in tasks}
+                self.progress.advance()
+        return {key: self.done[key] for key in tasks}
 
     def _run(self, tasks: dict[str, Task]) -> Generator[tuple[str, Any], None, None]:
         if self.pool is None and self._gains_from_pool(tasks):
@@ -88,4 +84,6 @@ class Workers:
         if self.executor is not None:
             return bool(tasks)
         long = sum(task.seconds for task in tasks.values()) > _START_UP_SECONDS
-        return len(tasks) > 1 and (self.count or (cores() if long else 1)) > 1
+        if self.count is not None:
+            return self.count > 1 and bool(tasks)
+        return len(tasks) > 1 and long and cores() > 1

@@ -1,6 +1,5 @@
 """A symmetric linear system, held exactly."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +8,15 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries, as_float64, as_sympy, objects
 from precisionlab.backends.float64 import Float64, float_matrix
-from precisionlab.backends.matrices import Kronecker, Matrix, MatrixFree, Sparse
+from precisionlab.backends.matrices import Dense, Kronecker, Matrix, MatrixFree, Sparse
 from precisionlab.backends.mpf import bits_for, precision, public_mpf
 from precisionlab.errors import InputError, TooLargeError, finite_number, whole_number
+from precisionlab.problems import data_precision
+from precisionlab.problems.null_space import orthonormal_null_space
 from precisionlab.problems.raw import RawArray, interleaved, raw_array
 from precisionlab.problems.reference import Facts
+from precisionlab.problems.reference.deflated import DeflatedFacts
+from precisionlab.problems.reference.facts import RankTol
 from precisionlab.problems.symmetric import symmetric_matrix
 from precisionlab.problems.system import System, random_rhs
 
@@ -23,10 +26,19 @@ _SOLUTION_BITS = bits_for(50)
 class Problem:
     """The system Ax = b for a symmetric or Hermitian A, which may be singular and inconsistent.
 
-    A is a matrix, a `kronecker` product, an operator with `shape` and `matvec`, or a function
-    x ↦ Ax. Decimal text is read as that decimal and a float as its binary value. Without `b`, a
-    random one is drawn from `seed` and `notes` says so. With `rank_tol`, A⁺ drops the eigenvalues
-    below `rank_tol`·‖A‖.
+    Args:
+        A: A matrix, a `kronecker` product, an operator with `shape` and `matvec`, or a function
+            x ↦ Ax. Decimal text is read as that decimal, and a float as its binary value.
+        b: By default a random one, drawn from `seed`; `notes` says so.
+        rank_tol: A⁺ drops the eigenvalues below this times ‖A‖. "auto" drops those that are zero
+            to the rounding of floating-point data, if a clear gap lies above them. By default
+            `solution` is literal, while sweeps, maps and searches act as with "auto". 0 makes
+            them literal too.
+        null_space: Columns that span the null space, in place of `rank_tol`.
+        name: What reports and figures call it.
+
+    Raises:
+        InputError: If A is not square and symmetric, or another argument does not fit it.
 
     >>> problem = Problem([[1, -1], [-1, 1]], [1, 0])
     >>> list(problem.solution), problem.grade, problem.consistent
@@ -38,13 +50,13 @@ class Problem:
         A: Any,
         b: Any = None,
         *,
-        rank_tol: float | None = None,
+        rank_tol: RankTol = None,
+        null_space: Any = None,
         name: str | None = None,
         seed: int = 0,
     ) -> None:
-        check_rank_tol(rank_tol)
         rhs = None if b is None else raw_array(b, "b")
-        matrix, is_complex, self.notes = _matrix_of(A, rhs)
+        matrix, is_complex, roundoff, self.notes = _matrix_of(A, rhs)
         copies = 2 if is_complex else 1
         self.size = matrix.size // copies
         self.name = name or f"{self.size} × {self.size} system"
@@ -52,20 +64,24 @@ class Problem:
             rhs = RawArray((self.size,), random_rhs(self.size, whole_number("seed", seed, 0)))
             self.notes += (f"No right-hand side was given, so b is random (seed {seed}).",)
         b = _rhs_of(rhs, self.size, is_complex)
-        facts = Facts(matrix, b, None if rank_tol is None else float(rank_tol), copies)
-        self._system = System(matrix, b, is_complex, facts)
+        self._system = _system(matrix, b, is_complex, roundoff, rank_tol, null_space)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if "_system" not in state:  # the first release pickled its parts one by one
             parts = (vars(self).pop(name) for name in ("_matrix", "_rhs", "_complex", "_facts"))
-            self._system = System(*parts)
+            self._system = system = System(*parts)
+            stored = system.matrix.stored()
+            if isinstance(system.matrix, Dense | Sparse) and stored[0].dtype != object:
+                system.facts.roundoff = data_precision.unless_whole(
+                    data_precision.FLOAT64_ROUNDOFF, *stored
+                )
 
     def __repr__(self) -> str:
         return f"<Problem: {self.name}, {self.size:,} unknowns>"
 
     @property
-    def rank_tol(self) -> float | None:
+    def rank_tol(self) -> RankTol:
         """It defines A⁺, so it is fixed when the problem is made."""
         return self._system.facts.rank_tol
 
@@ -134,12 +150,11 @@ def with_system(problem: Problem, system: System) -> Problem:
     return other
 
 
-def with_rank_tol(problem: Problem, rank_tol: float) -> Problem:
+def with_null_space(problem: Problem, rank_tol: RankTol, null_space: Any) -> Problem:
     """The same system under another definition of A⁺."""
-    check_rank_tol(rank_tol)
-    system = system_of(problem)
-    facts = Facts(system.matrix, system.rhs, float(rank_tol), 2 if system.is_complex else 1)
-    return with_system(problem, replace(system, facts=facts))
+    old = system_of(problem)
+    new = _system(old.matrix, old.rhs, old.is_complex, old.facts.roundoff, rank_tol, null_space)
+    return with_system(problem, new)
 
 
 def out_of_reach(problem: Problem, wanted: str) -> TooLargeError:
@@ -155,30 +170,48 @@ def require_problem(problem: object) -> Problem:
     return problem
 
 
-def check_rank_tol(rank_tol: float | None) -> None:
+def check_rank_tol(rank_tol: object) -> None:
     if rank_tol is not None and finite_number("rank_tol", rank_tol) >= 1:
         raise InputError(f"rank_tol must be below 1, such as 1e-12; got {rank_tol!r}")
 
 
-def _matrix_of(A: Any, rhs: RawArray | None) -> tuple[Matrix, bool, tuple[str, ...]]:
+def _system(
+    A: Matrix, b: Entries, is_complex: bool, roundoff: float, rank_tol: RankTol, null_space: Any
+) -> System:
+    copies, automatic = 2 if is_complex else 1, isinstance(rank_tol, str)
+    if automatic and rank_tol != "auto":
+        raise InputError(f'rank_tol must be a number below 1, or "auto"; got {rank_tol!r}')
+    if null_space is not None:
+        if rank_tol is not None:
+            raise InputError("rank_tol and null_space each define A⁺; give one of them")
+        null_space = orthonormal_null_space(null_space, A, is_complex)
+    if automatic or null_space is not None:
+        return System(A, b, is_complex, DeflatedFacts(A, b, copies, roundoff, null_space))
+    check_rank_tol(rank_tol)
+    threshold = None if rank_tol is None else float(rank_tol)
+    return System(A, b, is_complex, Facts(A, b, threshold, copies, roundoff))
+
+
+def _matrix_of(A: Any, rhs: RawArray | None) -> tuple[Matrix, bool, float, tuple[str, ...]]:
+    """The matrix, whether it is complex, the roundoff of its entries, and notes."""
     complex_rhs = rhs is not None and rhs.imaginary is not None
     # A real matrix acts on interleaved real and imaginary parts as A ⊗ I does.
     pair = (Sparse.identity(2),) if complex_rhs else ()
     if isinstance(A, Kronecker):
-        return Kronecker(A.parts + pair), complex_rhs, A.notes
+        return Kronecker(A.parts + pair), complex_rhs, 0.0, A.notes
     if isinstance(A, Matrix):
-        return Kronecker((A.to_sparse(), *pair)).to_sparse() if pair else A, complex_rhs, ()
+        return Kronecker((A.to_sparse(), *pair)).to_sparse() if pair else A, complex_rhs, 0.0, ()
     if hasattr(A, "matvec") or callable(A):
         size, function = _operator_size(A, rhs), getattr(A, "matvec", A)
         dtype = getattr(A, "dtype", None)
         kind = None if dtype is None else np.dtype(dtype).kind
         if complex_rhs or kind == "c":
-            return MatrixFree(2 * size, _RealForm(function, real=kind == "f")), True, ()
-        return MatrixFree(size, function), False, ()
+            return MatrixFree(2 * size, _RealForm(function, real=kind == "f")), True, 0.0, ()
+        return MatrixFree(size, function), False, 0.0, ()
     raw = raw_array(A, "A")
     embed = complex_rhs or raw.imaginary is not None
     matrix, notes = symmetric_matrix(raw, embed=embed)
-    return matrix, embed, notes
+    return matrix, embed, data_precision.unless_whole(raw.roundoff, *matrix.stored()), notes
 
 
 def _operator_size(A: Any, rhs: RawArray | None) -> int:

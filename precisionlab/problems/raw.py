@@ -8,6 +8,7 @@ from gmpy2 import mpq
 
 from precisionlab.backends.entries import Entries, Indices, as_exact
 from precisionlab.errors import InputError
+from precisionlab.problems import data_precision
 from precisionlab.problems.numbers import exact_parts
 
 _EXACT_IN_FLOAT64 = 2**53
@@ -19,12 +20,14 @@ class RawArray:
 
     Otherwise `real[k]` lies in row `places[0][k]` and column `places[1][k]`, and no place repeats.
     `imaginary` is laid out like `real`, with the same dtype; it is None for a real array.
+    `roundoff` is that of the type that the entries came in.
     """
 
     shape: tuple[int, ...]
     real: Entries
     imaginary: Entries | None = None
     places: tuple[Indices, Indices] | None = None
+    roundoff: float = 0.0
 
     def dense(self) -> "RawArray":
         if self.places is None:
@@ -48,14 +51,19 @@ def raw_array(source: Any, name: str) -> RawArray:
         triplets.sum_duplicates()
         triplets = triplets.tocoo(copy=False)
         places = (triplets.row, triplets.col)
-        return RawArray(source.shape, *_parts(triplets.data, name, places), places)
+        return RawArray(
+            source.shape,
+            *_parts(triplets.data, name, places),
+            places,
+            data_precision.of_array(triplets.data),
+        )
     if hasattr(source, "todok") and hasattr(source, "free_symbols"):
         stored = source.todok()
         rows, columns = np.array(list(stored), dtype=int).reshape(-1, 2).T
         values = np.fromiter(stored.values(), dtype=object)
         return RawArray(source.shape, *_parts(values, name, (rows, columns)), (rows, columns))
     array = _dense_array(source, name)
-    return RawArray(array.shape, *_parts(array, name, None))
+    return RawArray(array.shape, *_parts(array, name, None), None, data_precision.of_array(array))
 
 
 def _dense_array(source: Any, name: str) -> Entries:

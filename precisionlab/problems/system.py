@@ -53,6 +53,8 @@ class System:
         for part in self.matrix.parts if isinstance(self.matrix, Kronecker) else [self.matrix]:
             if isinstance(part, Sparse):
                 arrays += [part.indptr.astype(float), part.indices.astype(float)]
+        if self.facts.null_space is not None:
+            arrays.append(np.array([self.facts.null_space.shape[1]], float))
         if isinstance(self.matrix, MatrixFree):
             arrays.append(self.matrix.product(random_rhs(self.matrix.size, 0)))
         for array in arrays:

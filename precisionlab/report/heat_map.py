@@ -24,19 +24,27 @@ Floats = NDArray[np.float64]
 _NO_DIGIT = "#D9603B"
 _MEASURED: dict[str, Any] = {"color": "black", "linewidth": 1.2, "marker": "o", "markersize": 3.2}
 _PREDICTED: dict[str, Any] = {"color": "#FFCF33", "linewidth": 5.5, "solid_capstyle": "round"}
+_BEST: dict[str, Any] = {
+    "color": "#007A5A",
+    "linewidth": 1.6,
+    "marker": "s",
+    "markersize": 5,
+    "mfc": "white",
+}
 _MOST_PANELS_ACROSS = 3
 _LETTERS_ACROSS = 52
 _MOST_CLEAR_ROWS = 16
 
 
 class Panel(NamedTuple):
-    """One solver: medians and failures by [row, value], and its two boundaries by [value, seed]."""
+    """One solver: medians and failures by [row, value], and its boundaries by [value, seed]."""
 
     name: str
     correct: Floats
     failed: NDArray[np.bool_]
     measured: Floats
     predicted: Floats
+    best: Floats | None = None
 
 
 class Layout(NamedTuple):
@@ -65,7 +73,7 @@ def plot_heat_maps(
     for panel, own in zip(panels, axes, strict=True):
         _draw_panel(own, panel, layout, norm, cmap)
     seeds = panels[0].measured.shape[1]
-    label = "correct digits" + (f" (median of {seeds} seeds)" if seeds > 1 else "")
+    label = "correct digits at the last step" + (f" (median of {seeds} seeds)" if seeds > 1 else "")
     bar = figure.colorbar(
         ScalarMappable(norm, cmap), ax=axes, label=label, extend="min", pad=0.02, aspect=28
     )
@@ -146,6 +154,9 @@ def _draw_boundaries(ax: Axes, panel: Panel, edges: Floats) -> None:
         ends = np.minimum([panel.measured.min(axis=1), panel.measured.max(axis=1)], edges[-1])
         ax.vlines(places, *ends, color="black", linewidth=0.9)
     ax.plot(places, np.where(median < math.inf, median, np.nan), **_MEASURED)
+    if panel.best is not None:
+        best = np.median(panel.best, axis=1)
+        ax.plot(places, np.where(best < math.inf, best, np.nan), zorder=1.95, **_BEST)
     predicted = np.median(panel.predicted, axis=1)
     shown = np.where((edges[0] <= predicted) & (predicted < math.inf), predicted, np.nan)
     ax.plot(places, shown, marker="o", markersize=4.5, zorder=1.9, **_PREDICTED)
@@ -176,7 +187,13 @@ def _legend_entries(panels: Sequence[Panel], layout: Layout) -> list[Any]:
     entries: list[Any] = [Patch(color=_NO_DIGIT, label="no correct digit")]
     if any(np.isfinite(panel.measured).any() for panel in panels):
         bars = " (bars: all seeds)" if panels[0].measured.shape[1] > 1 else ""
-        entries.append(Line2D([], [], label=f"digits for error {layout.target}{bars}", **_MEASURED))
+        entries.append(
+            Line2D([], [], label=f"digits for {layout.target} at the last step{bars}", **_MEASURED)
+        )
+    if any(panel.best is not None and np.isfinite(panel.best).any() for panel in panels):
+        entries.append(
+            Line2D([], [], label=f"digits for {layout.target} at the best step", **_BEST)
+        )
     if layout.digits and any(np.isfinite(panel.predicted).any() for panel in panels):
         label = "predicted from one run"
         entries.append(Line2D([], [], label=label, **_PREDICTED))

@@ -13,14 +13,24 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 @dataclass(frozen=True)
 class Table:
-    """Cells of text, aligned right except in the columns `left`."""
+    """Cells of text, aligned right except in the columns `left`.
+
+    `above` holds headings over the header, each with the number of columns that it spans.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     left: Sequence[int] = (0,)
+    above: Sequence[tuple[str, int]] = ()
 
     def __str__(self) -> str:
         widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
+        start, headings = 0, []
+        for heading, span in self.above:
+            room = sum(widths[start : start + span]) + 2 * (span - 1)
+            widths[start] += max(len(heading) - room, 0)
+            headings.append(heading.center(room))
+            start += span
         lines = (
             "  ".join(
                 cell.ljust(width) if self._is_left(place) else cell.rjust(width)
@@ -28,7 +38,7 @@ class Table:
             ).rstrip()
             for row in (self.header, ["-" * width for width in widths], *self.rows)
         )
-        return "\n".join(lines)
+        return "\n".join([*(["  ".join(headings).rstrip()] if headings else []), *lines])
 
     def html(self) -> str:
         def line(tag: str, row: Sequence[str]) -> str:
@@ -40,7 +50,9 @@ class Table:
             return f"<tr>{''.join(cells)}</tr>"
 
         body = "\n".join(line("td", row) for row in self.rows)
-        return f"<table><thead>{line('th', self.header)}</thead><tbody>\n{body}\n</tbody></table>"
+        spanning = (f'<th colspan="{span}">{escape(text)}</th>' for text, span in self.above)
+        head = (f"<tr>{''.join(spanning)}</tr>" if self.above else "") + line("th", self.header)
+        return f"<table><thead>{head}</thead><tbody>\n{body}\n</tbody></table>"
 
     def _is_left(self, place: int) -> bool:
         return place in self.left or place - len(self.header) in self.left

@@ -40,3 +40,16 @@ def counted(count: int, noun: str) -> str:
     ('1 step', '2,000 steps')
     """
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def rough(log10: float | None) -> str:
+    """The same as `power_of_ten`, to one digit.
+
+    >>> rough(-7.7), rough(-0.01), rough(30.4), rough(-math.inf)
+    ('2e-8', '1', '3e30', '0')
+    """
+    if log10 is None or not math.isfinite(log10):
+        return power_of_ten(log10)
+    digit, carry = f"{10 ** (log10 % 1):.0e}".split("e")
+    power = math.floor(log10) + int(carry)
+    return f"{int(digit) * 10.0**power:.1g}" if power in (-1, 0) else f"{digit}e{power}"

@@ -1,39 +1,23 @@
 """Steps a recurrence until it is told, or forced, to stop."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+from typing import Self
 
 import numpy as np
 
-from precisionlab.backends.base import OPERATIONS, Vector
-from precisionlab.errors import InputError
-from precisionlab.solvers.state import Recurrence, State, as_state
-from precisionlab.solvers.stopping import Rule, Status
+from precisionlab.backends.base import Vector
+from precisionlab.solvers.course import Course, Step
+from precisionlab.solvers.own_end import OwnEnd
+from precisionlab.solvers.state import Recurrence
+from precisionlab.solvers.stopping import Status, StoppingCriterion
+
+Observer = Callable[[Step], None]
 
 
-@dataclass(frozen=True)
-class Step:
-    """A state, and what the solver would return if it stopped there."""
-
-    number: int
-    state: State
-    rule: Rule
-
-    @cached_property
-    def answer(self) -> Vector | None:
-        """None if the final projection leaves the format's range."""
-        x: Vector = self.state.x
-        with np.errstate(all="ignore"):
-            if self.state.finish is None or not self.rule.looks_inconsistent(self.state):
-                return x
-            try:
-                finished = self.state.finish()
-            except (ZeroDivisionError, OverflowError):
-                return None
-            if not finished.is_finite():
-                return None
-            return x if self.rule.spoils(self.state, finished) else finished
+class Outlasted(Exception):
+    """A run was given up."""
 
 
 @dataclass(frozen=True)
@@ -43,57 +27,51 @@ class Ending:
     status: Status
     matvecs: int
 
+    @classmethod
+    def at(cls, step: Step, status: Status, matvecs: int) -> Self:
+        if step.answer is None:
+            return cls(step.state.x, step.number, Status.NON_FINITE, matvecs)
+        return cls(step.answer, step.number, status, matvecs)
+
 
 def drive(
     recurrence: Recurrence,
-    rule: Rule,
+    criterion: StoppingCriterion,
     limit: int,
-    *,
-    stop_early: bool = True,
-    observe: Callable[[Step], None] | None = None,
+    end: OwnEnd | None,
+    observe: Observer | None = None,
+    allowed: int | None = None,
 ) -> Ending:
-    """Take at most `limit` steps. Without `stop_early`, the rule only names the final status."""
-    matvecs = 0
+    """Take at most `limit` steps. Without an `end`, the criterion only names the final status.
 
-    def counted(vector: Vector) -> Vector:
-        nonlocal matvecs
-        matvecs += 1
-        return rule.A.apply(vector)
+    The observer sees each step up to the one that the run ends at, and none after it.
 
-    last: Step | None = None
-    status = None
+    Raises:
+        Outlasted: If it takes more than `allowed` steps to meet the criterion.
+    """
+    course, status, shown = Course(recurrence, criterion), None, 0
     with np.errstate(all="ignore"):
-        states = recurrence(replace(rule.A, apply=counted), rule.b)
-        if not isinstance(states, Iterator):
-            raise InputError("a solver must be a generator function: solver(A, b) yields x₀, x₁, …")
-        while status is None:
-            try:
-                state = as_state(next(states))
-            except (StopIteration, ZeroDivisionError, OverflowError) as halt:
-                last = last or Step(0, State(0 * rule.b, rule.b), rule)
-                status = _halted(halt, rule, last.state)
+        before = None
+        for step in course:
+            if allowed is not None and step.number > allowed and not (end and end.fired):
+                raise Outlasted
+            # Once a step may be the end, later ones wait until that is settled.
+            if observe and not (end and (end.best or end.fired)):
+                observe(step)
+                shown += 1
+            if end and end.settles_at(step):
                 break
-            except (TypeError, AttributeError) as error:
-                error.add_note(f"In a solver, {OPERATIONS}.")
-                raise
-            if not state.x.is_finite():
-                last, status = last or Step(0, State(0 * rule.b), rule), Status.NON_FINITE
+            if step.number >= limit:
+                stalled = before is not None and criterion.stalled(step.state, before.state.x)
+                cut_off = Status.NON_FINITE if stalled else Status.STEP_LIMIT
+                status = criterion.status(step.state) or cut_off
                 break
-            stalled = last and last.number + 1 == limit and rule.stalled(state, last.state.x)
-            last = Step(last.number + 1 if last else 0, state, rule)
-            if observe:
-                observe(last)
-            if last.number >= limit:
-                status = rule.status(state) or (Status.NON_FINITE if stalled else Status.STEP_LIMIT)
-            elif stop_early:
-                status = rule.status(state)
-        assert last is not None
-        if last.answer is None:
-            return Ending(last.state.x, last.number, Status.NON_FINITE, matvecs)
-        return Ending(last.answer, last.number, status, matvecs)
-
-
-def _halted(halt: Exception, rule: Rule, state: State) -> Status:
-    if isinstance(halt, StopIteration):
-        return rule.status(state) or Status.STEP_LIMIT
-    return Status.NON_FINITE if isinstance(halt, OverflowError) else rule.stuck(state)
+            before = step
+        last, status = course.last, status or course.halt
+        if end and end.step:
+            last, status = end.step, end.status
+        if observe and 0 < shown <= last.number:  # again, since keeping them could fill the memory
+            for step in islice(Course(recurrence, criterion), shown, last.number + 1):
+                observe(step)
+        assert status is not None
+        return Ending.at(last, status, course.matvecs)

@@ -29,6 +29,9 @@ class Method:
         gives: None for a solver that is not built in.
         may_break_down: Whether an indefinite system can stop it with a zero curvature.
         keeps: What reorthogonalisation acts on; None if the recurrence takes no `hooks`.
+        null_part_grows: Whether the iterate's part in the null space of a semidefinite A only
+            grows, as that of CG and MINRES does.
+        keeps_basis: Whether a step works on every earlier vector, and so costs ever more.
     """
 
     name: str
@@ -40,9 +43,16 @@ class Method:
     may_break_down: bool = False
     keeps: Keeps | None = None
     description: str = ""
+    null_part_grows: bool = False
+    keeps_basis: bool = False
 
     def __repr__(self) -> str:
         return f"<solver {self.name}>"
+
+    @property
+    def built_in(self) -> bool:
+        """Whether the recurrence is one of ours, with or without remedies."""
+        return bool(self.description)
 
     def recurrence(self, backend: Backend) -> Recurrence:
         if backend.bits is not None:

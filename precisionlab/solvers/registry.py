@@ -36,10 +36,12 @@ def _entry(
     breaks: bool = False,
     roots: bool = False,
     exact: Recurrence | None = None,
+    **more: bool,
 ) -> tuple[str, Method]:
     """`exact` is a root-free stand-in for a recurrence that takes `roots`."""
     exact = exact if roots else recurrence
     facts: dict[str, Any] = {"gives": gives, "may_break_down": breaks, "keeps": keeps}
+    facts |= {"null_part_grows": gives is not Gives.PSEUDO_INVERSE, **more}
     return name, Method(name, recurrence, exact, description=description, **facts)
 
 
@@ -65,11 +67,12 @@ METHODS = dict([
            roots=True, exact=_root_free_pinv),
     _entry("lanczos_cg", "CG through Lanczos", lanczos_cg, _NOTHING, _BASIS,
            breaks=True, roots=True),
-    _entry("fom", "FOM", fom, _NOTHING, None, breaks=True, roots=True),
-    _entry("gmres", "GMRES", gmres, _LEAST_SQUARES, None, roots=True),
+    _entry("fom", "FOM", fom, _NOTHING, None, breaks=True, roots=True, keeps_basis=True),
+    _entry("gmres", "GMRES", gmres, _LEAST_SQUARES, None, roots=True, keeps_basis=True),
     _entry("mr2", "MR-II", mr2, _PINV, _BASIS, roots=True),
     _entry("minres_qlp", "MINRES-QLP", minres_qlp, _PINV, _BASIS, roots=True),
-    _entry("minares", "MINARES", minares, _LEAST_SQUARES, _BASIS, roots=True),
+    _entry("minares", "MINARES", minares, _LEAST_SQUARES, _BASIS, roots=True,
+           null_part_grows=False),
     _entry("minares_pinv", "MINARES, projected", _minares_pinv, _PINV, _BASIS, roots=True),
     _entry("lsmr", "LSMR", lsmr, _PINV, _BASIS, roots=True),
 ])

@@ -44,6 +44,7 @@ def remedied(
         if method.keeps is None:
             raise InputError(f"{name} cannot be reorthogonalised; see `precisionlab solvers`")
         name += "+reorthogonalise"
+        method = replace(method, keeps_basis=True)
     if replace_every is not None:
         if method.keeps not in (Keeps.RESIDUALS, Keeps.PRODUCTS):
             raise InputError(

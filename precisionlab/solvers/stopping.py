@@ -15,7 +15,10 @@ _CURVATURE_NOISE = math.log10(4)
 
 
 class Status(StrEnum):
-    """Why a run ended. The first three are the solver's own belief, from its recurred vectors."""
+    """Why a run ended. The first three are the solver's own belief, from its recurred vectors.
+
+    The last three occur only in sweeps and maps, which watch a run from outside.
+    """
 
     SOLVED = "solved"
     LEAST_SQUARES = "least_squares"
@@ -23,6 +26,9 @@ class Status(StrEnum):
     BREAKDOWN = "breakdown"
     STEP_LIMIT = "step_limit"
     NON_FINITE = "non_finite"
+    STAGNATED = "stagnated"
+    DIVERGED = "diverged"
+    ERROR = "error"
 
     @property
     def meaning(self) -> str:
@@ -30,6 +36,7 @@ class Status(StrEnum):
 
 
 FAILURES = (Status.BREAKDOWN, Status.NON_FINITE)
+NULL_ENDINGS = (Status.LEAST_SQUARES, Status.NULL_DIRECTION)
 
 _MEANINGS = {
     Status.SOLVED: "the residual met the tolerance",
@@ -38,14 +45,18 @@ _MEANINGS = {
     Status.BREAKDOWN: "a direction of zero curvature forced a division by zero; try minres",
     Status.STEP_LIMIT: "the steps ran out",
     Status.NON_FINITE: "a value left the format's range; x is the last finite iterate",
+    Status.STAGNATED: "the error stopped falling",
+    Status.DIVERGED: "the error passed its least value and went on growing",
+    Status.ERROR: "the solver raised an exception",
 }
 
 
-class Rule:
+class StoppingCriterion:
     """Judges states by the paper's rules at `rtol`, or without one by what the precision resolves.
 
     The *witness* w of inconsistency is p for CG and r for CR and MINRES: exact arithmetic ends with
-    Aw = 0. All sizes are log10.
+    Aw = 0. Curvatures below `rank_tol`·‖A‖ count as zero. `noise` is the unit roundoff of the data,
+    where that limits what a finer arithmetic can resolve. All sizes are log10.
     """
 
     def __init__(
@@ -55,10 +66,12 @@ class Rule:
         bits: int | None,
         rtol: float | None = None,
         rank_tol: float | None = None,
+        noise: float = 0.0,
     ) -> None:
         self.A, self.b, self.rounded = A, b, bits is not None
         self.rtol = None if rtol is None else log10(rtol)
-        roundoff = -math.inf if bits is None else -bits * LOG10_2
+        roundoff = max(-math.inf if bits is None else -bits * LOG10_2, log10(noise))
+        self.truncates = bool(rank_tol)
         self.flat = max(min(roundoff + _CURVATURE_NOISE, roundoff / 2), log10(rank_tol))
         self.solved = min(roundoff + _RESIDUAL_NOISE, roundoff / 2) if rtol is None else log10(rtol)
 
@@ -80,11 +93,15 @@ class Rule:
         if Aw_size == -math.inf:
             return ended
         if state.minimises_Ar:
-            return ended if Aw_size - w_size - self._A_size <= max(self.solved, self.flat) else None
+            return (
+                ended
+                if Aw_size - w_size - self.log10_A_norm <= max(self.solved, self.flat)
+                else None
+            )
         # A small eigenvalue's eigenvector has a small Aw too, but a curvature that is not noise.
-        if Aw_size - w_size - self._A_size <= self.flat / 3:
+        if Aw_size - w_size - self.log10_A_norm <= self.flat / 3:
             w, Aw = self._witness(state, r)
-            if _inner_size(w, Aw) - 2 * w_size - self._A_size <= self.flat:
+            if _inner_size(w, Aw) - 2 * w_size - self.log10_A_norm <= self.flat:
                 return ended
         return None
 
@@ -96,7 +113,13 @@ class Rule:
         if -math.inf in (r_size, w_size):
             return False
         Aw_size = self._product_size(state, r)
-        return Aw_size == -math.inf or Aw_size - w_size - self._A_size < r_size - self._b_size
+        return Aw_size == -math.inf or Aw_size - w_size - self.log10_A_norm < r_size - self._b_size
+
+    def log10_nullness(self, state: State) -> float:
+        """‖Aw‖/‖A‖‖w‖, which falls to zero on an inconsistent system."""
+        r = self._residual(state)
+        w_size = _witness_size(state, log10_size(r, state.r_norm2))
+        return self._product_size(state, r) - w_size - self.log10_A_norm
 
     def spoils(self, state: State, finished: Vector) -> bool:
         """Whether the final correction would undo real progress.
@@ -151,7 +174,7 @@ class Rule:
         return (self.A @ self.b).log10_norm()
 
     @cached_property
-    def _A_size(self) -> float:
+    def log10_A_norm(self) -> float:
         """An estimate of ‖A‖ from below. ‖Ab‖/‖b‖ would not do, as b may be nearly null."""
         size = (self.A @ (self.A @ self.b)).log10_norm() - self._Ab_size
         if not math.isfinite(size):  # A²b can leave a format's range where no iterate does

@@ -100,7 +100,7 @@ def solve(
     problem = A if isinstance(A, Problem) else Problem(A, b)
     check_rank_tol(rank_tol)
     if rank_tol is None:
-        rank_tol = problem.rank_tol
+        rank_tol = system_of(problem).facts.threshold
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of the iterate; got {callback!r}")
     if backend is None:

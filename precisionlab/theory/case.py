@@ -123,7 +123,7 @@ def require_entries(problem: object) -> Problem:
             "exact ground truth needs the entries of A, which a matrix-free operator does not "
             "give; pass A as a matrix"
         )
-    if problem.rank_tol:
+    if system_of(problem).facts.threshold:
         raise InputError(
             "the statements are about A exactly as it is, and rank_tol would put another matrix's "
             "A⁺ in their place; leave rank_tol out"

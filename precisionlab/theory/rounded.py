@@ -6,8 +6,8 @@ from functools import cache
 from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.scalars import log10
-from precisionlab.solvers.driver import Step
-from precisionlab.solvers.stopping import Rule
+from precisionlab.solvers.course import Step
+from precisionlab.solvers.stopping import StoppingCriterion
 from precisionlab.theory.case import Case
 from precisionlab.theory.claims import Equality
 from precisionlab.theory.statement import Statement
@@ -30,7 +30,9 @@ class RoundedCase(Case):
         self.null_projector = finer.operator(truth.null_entries)
 
     def answer(self, run: Trace) -> Vector:
-        rule = Rule(self._working_A, self.working.convert(self.truth.b), self.working.bits)
+        rule = StoppingCriterion(
+            self._working_A, self.working.convert(self.truth.b), self.working.bits
+        )
         if (answer := Step(run.last, run.state(run.last), rule).answer) is None:
             raise ZeroDivisionError
         return self.backend.convert(answer)

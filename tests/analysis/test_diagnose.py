@@ -18,6 +18,7 @@ import precisionlab as pl
 from precisionlab.analysis.diagnosis import diagnose, exact_run
 from precisionlab.cli import main
 from precisionlab.problems.reference import Facts
+from precisionlab.solvers.cr import cr_pinv
 
 GRADE_41 = pl.gallery.diagonal(100, zeros=60)
 KNOWN = {
@@ -67,10 +68,13 @@ def test_the_digits_needed_reach_the_target_and_one_fewer_do_not():
 
 
 def test_a_run_that_needs_its_steps_says_so():
-    found = pl.diagnose(GRADE_41, "cr_pinv")
+    def projected(A, b):  # with no `finish`, it is stopped as plain CR is
+        return (state._replace(x=state.finish(), finish=None) for state in cr_pinv(A, b))
+
+    found = pl.diagnose(GRADE_41, projected)
     assert "It must be given steps=40" in str(found)
     assert 10**found.unaided.log10_error == pytest.approx(
-        error(GRADE_41, pl.run(GRADE_41, "cr_pinv").x)
+        error(GRADE_41, pl.run(GRADE_41, projected).x)
     )
 
 

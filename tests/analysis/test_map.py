@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from systems import SAMPLES, diagonal
 
 import precisionlab as pl
-from precisionlab.analysis.maps import compute
 from precisionlab.analysis.maps.axes import AXES, built_in_axis
+from precisionlab.analysis.plan import Plan
 from precisionlab.cli import main
 from precisionlab.problems.problem import system_of
 
@@ -180,7 +180,7 @@ def test_workers_and_executors_give_the_serial_result(chart):
 
 
 def test_an_interrupted_map_resumes_without_repeating_a_run(chart, tmp_path, monkeypatch):
-    runs, attempt = [], compute.attempt
+    runs, attempt = [], Plan.measure
 
     def interrupted_once(*arguments):
         runs.append(arguments)
@@ -188,7 +188,7 @@ def test_an_interrupted_map_resumes_without_repeating_a_run(chart, tmp_path, mon
             raise KeyboardInterrupt
         return attempt(*arguments)
 
-    monkeypatch.setattr(compute, "attempt", interrupted_once)
+    monkeypatch.setattr(Plan, "measure", interrupted_once)
     settings = {"backends": "float32", "checkpoint": tmp_path / "kept", "workers": 1, **SETTINGS}
     with pytest.raises(KeyboardInterrupt):
         pl.catastrophe_map(family, [4, 16], **settings)
@@ -209,7 +209,7 @@ def test_an_interrupted_map_resumes_without_repeating_a_run(chart, tmp_path, mon
 def test_a_checkpoint_of_other_work_is_refused(change, named, tmp_path):
     settings = {"family": family, "values": [4, 5], "digits": 8, "checkpoint": tmp_path / "kept"}
     pl.catastrophe_map(**settings, seeds=1)
-    with pytest.raises(pl.InputError, match=f"differs in {named}\\)"):
+    with pytest.raises(pl.InputError, match=f"differs in {named}(, max_seconds)?\\)"):
         pl.catastrophe_map(**settings | change, seeds=1)
 
 
@@ -236,7 +236,7 @@ def test_bad_arguments_are_named(arguments, cause):
 def test_the_command_makes_the_same_map(chart, tmp_path, capsys):
     command = "map grade --size 20 --values 4:16:12 --digits 8:24:8 --seed 7 --seeds 1 --out"
     assert main([*command.split(), str(tmp_path / "map.json")]) == 0
-    assert capsys.readouterr().out.startswith("For an error of 1e-8, cg_pinv needs")
+    assert capsys.readouterr().out.startswith("For an error of 1e-8 at the best step, cg_pinv")
     made = pl.CatastropheMap.load(tmp_path / "map.json")
     assert (made.median("cr_pinv") == chart.correct_digits("cr_pinv")[:3, :, 1]).all()
 

@@ -73,7 +73,7 @@ def test_digits_needed_passes_over_a_lucky_precision(swept):
 
 def test_summary_blames_the_method_only_when_exact_arithmetic_fails_too(problem, swept):
     assert "cg never gets there, and would not in exact arithmetic" in swept.summary()
-    assert pl.sweep(problem, "cg_pinv", 4).summary() == "cg_pinv never gets to 1e-8 in this sweep."
+    assert pl.sweep(problem, "cg_pinv", 4).summary() == "cg_pinv never gets to 1e-8 with 4 digits."
 
 
 def test_failures_are_rows():
@@ -102,14 +102,17 @@ def test_json_is_strict_and_loads_back_equal(swept, tmp_path):
 
 def test_format_version_1_opens():
     stored = pl.Sweep.load(SAMPLES / "sweep-v1.json")
-    assert stored.rows == pl.sweep(diagonal(1, 2, 3, 0), digits=[5, 20], backends="exact").rows
+    assert (
+        stored.rows
+        == pl.sweep(diagonal(1, 2, 3, 0), digits=[5, 20], backends="exact", steps="grade").rows
+    )
 
 
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda text: text[:200], "cut off"),
-        (lambda text: text.replace('"version": 1', '"version": 99'), "upgrade"),
+        (lambda text: text.replace('"version": 2', '"version": 99'), "upgrade"),
         (lambda text: text.replace('"steps"', '"stops"'), "damaged"),
         (lambda text: "[]", "not a precisionlab sweep"),
     ],
@@ -191,14 +194,14 @@ def test_precisions_between_whole_digits_are_told_apart():
     assert [row.reaches(target) for row in result.rows] == [False, True]
     assert result.digits_needed("cg", target) == 30
     assert "needs 101 bits" in result.summary(target)
-    assert "101 bits" in result.text().splitlines()[-3]
+    assert "\n101 bits" in result.text()
 
 
 def test_the_summary_does_not_blame_the_method_for_where_it_was_stopped():
     early = pl.sweep(pl.gallery.diagonal(30), "cg", 30, rtol=0.1)
     assert "under this stopping rule" in early.summary()
     late = pl.sweep(pl.gallery.diagonal(12, zeros=4, rotated=True), "cr_pinv", 30, steps=40)
-    assert late.summary() == "cr_pinv never gets to 1e-8 at the last step, only on the way."
+    assert late.summary().endswith("if stopped at its best step, but misses it at the last step.")
 
 
 def test_input_out_of_range_is_explained():

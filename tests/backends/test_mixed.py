@@ -68,7 +68,8 @@ def test_blame_names_no_culprit_where_two_are_needed():
 
 def test_blame_finds_a_loss_that_lies_in_the_sums():
     # Adding ones stalls at 2¹⁰ in two digits (ten bits), so b·b and b·Ab both come out wrong.
-    result = pl.blame(pl.Problem(3 * scipy.sparse.eye(2000), np.ones(2000)), "cg", 2, raised=8)
+    problem = pl.Problem(3 * scipy.sparse.eye(2000), np.ones(2000))
+    result = pl.blame(problem, "cg", 2, raised=8, steps="grade")
     assert result.culprit in ("inner products", "summation")
     assert "recovers the most" in result.summary()
 

@@ -18,7 +18,7 @@ import pytest
 from systems import SAMPLES, diagonal
 
 import precisionlab as pl
-from precisionlab.analysis.sweeps import compute as sweep_module
+from precisionlab.analysis.sweeps import cells as sweep_module
 from precisionlab.cli import main
 from precisionlab.errors import WorkerError
 from precisionlab.parallel.workers import Task, Workers
@@ -48,7 +48,8 @@ def heed_ctrl_c():
 
 
 def forbid_running(monkeypatch):
-    monkeypatch.setattr(sweep_module, "measure_cell", lambda *_: pytest.fail("ran a stored cell"))
+    for name in ("measure", "finish"):
+        monkeypatch.setattr(sweep_module, name, lambda *_, **__: pytest.fail("ran a stored cell"))
 
 
 def dying_solver(flag, times):
@@ -81,7 +82,7 @@ def test_damaged_cells_are_run_again(problem, serial, tmp_path):
 
 def test_format_version_1_resumes(tmp_path, monkeypatch):
     arguments = (diagonal(1, 2, 3, 0), "cg_pinv", [5, 20])
-    expected = pl.sweep(*arguments)
+    expected = pl.sweep(*arguments, steps="grade")
     shutil.copytree(SAMPLES / "checkpoint-v1", tmp_path / "old")
     forbid_running(monkeypatch)
     assert pl.sweep(*arguments, checkpoint=tmp_path / "old") == expected
@@ -196,7 +197,7 @@ def test_long_tasks_start_first_and_the_job_is_sent_once():
 
     tasks = {key: Task((), seconds) for key, seconds in {"a": 1, "b": 3, "c": 2}.items()}
     with Recording(1) as executor, Workers(iter(range(3)).__next__, executor=executor) as workers:
-        assert workers.results(tasks, "") == {"b": 0, "c": 1, "a": 2}
+        assert workers.results(tasks) == {"b": 0, "c": 1, "a": 2}
     assert sent == [True, False, False]
 
 

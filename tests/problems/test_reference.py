@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import precisionlab as pl
+from precisionlab.analysis.data_notes import literal_note
 from precisionlab.backends.entries import approximation, as_exact, as_float64, objects
 from precisionlab.backends.exact import Exact
 from precisionlab.errors import TooLargeError
@@ -20,9 +21,9 @@ from precisionlab.problems.gallery.rotation import Rotation
 from precisionlab.problems.numbers import exact_parts
 from precisionlab.problems.problem import system_of
 from precisionlab.problems.reference import modular
-from precisionlab.problems.reference.blocks import Blocks
+from precisionlab.problems.reference.cost import Allowance
 from precisionlab.problems.reference.enclosed import enclosed_reference
-from precisionlab.problems.reference.refined import refined_reference
+from precisionlab.problems.reference.reading import Reader
 
 BITS = 300
 
@@ -41,8 +42,9 @@ def assert_close(found, wanted, bits=BITS, relative_to=None):
 
 
 def refined(problem):
-    return refined_reference(
-        Blocks(system_of(problem).matrix.to_sparse()), system_of(problem).rhs, BITS, 30
+    system = system_of(problem)
+    return Reader(system.matrix.to_sparse(), 0, None, Allowance(30)).with_constants(
+        system.rhs, BITS
     )
 
 
@@ -191,12 +193,16 @@ def test_a_large_laplacian_has_its_closed_form():
 def test_ball_arithmetic_solves_what_float64_cannot():
     hilbert, before = pl.gallery.hilbert(40), flint.ctx.prec
     assert refined(hilbert) is None
-    found = enclosed_reference(system_of(hilbert).matrix.to_sparse(), system_of(hilbert).rhs, BITS)
+    found = enclosed_reference(
+        system_of(hilbert).matrix.to_sparse(), system_of(hilbert).rhs, BITS, Allowance(30)
+    )
     assert_close(found.solution, hilbert.solution)
     assert flint.ctx.prec == before
     singular = pl.Problem([["1/3", 1], [1, 3]], [1, 3])
     assert (
-        enclosed_reference(system_of(singular).matrix.to_sparse(), system_of(singular).rhs, BITS)
+        enclosed_reference(
+            system_of(singular).matrix.to_sparse(), system_of(singular).rhs, BITS, Allowance(30)
+        )
         is None
     )
 
@@ -231,14 +237,14 @@ def test_rank_tol_drops_the_small_eigenvalues(eigenvalues, b, grade):
         assert_close(
             system_of(problem).facts.reference(BITS).b_perp, turn(rationals(b_perp)), relative_to=b
         )
-        assert system_of(problem).facts.rounding_note() is None
+        assert literal_note(problem) is None
 
 
 def test_rank_tol_on_a_hermitian_matrix():
     # The eigenvalues are 2 + δ and δ, with the eigenvectors (1, ∓i)/√2.
     delta = sympy.Rational(1, 10**20)
     A = [[1 + delta, sympy.I], [-sympy.I, 1 + delta]]
-    assert "1 eigenvalue is" in system_of(pl.Problem(A, [1, 0])).facts.rounding_note()
+    assert literal_note(pl.Problem(A, [1, 0])) is None  # fractions are never second-guessed
     assert system_of(pl.Problem(A, [1, 0])).facts.spectrum.inertia == (1, 0, 1)
     problem, entry = pl.Problem(A, [1, 0], rank_tol=1e-12), 1 / (4 + 2 * delta)
     assert_close(system_of(problem).facts.reference(BITS).solution, [entry, 0, 0, -entry])
@@ -254,13 +260,10 @@ def test_a_threshold_inside_a_cluster_is_refused_with_one_that_works():
 
 
 def test_only_a_matrix_singular_to_rounding_gets_the_note():
-    assert (
-        "rank_tol=1e-12"
-        in system_of(pl.Problem(np.array([[0.1, 0.3], [0.3, 0.9]]))).facts.rounding_note()
-    )
-    assert "lower rank" in system_of(pl.Problem(np.diag([1, 1e-20, 0]))).facts.rounding_note()
-    assert system_of(pl.Problem([["0.1", "0.3"], ["0.3", "0.9"]])).facts.rounding_note() is None
-    assert system_of(pl.Problem(np.diag([1, 1e-10, 0]))).facts.rounding_note() is None
+    assert 'rank_tol="auto"' in literal_note(pl.Problem(np.array([[0.1, 0.3], [0.3, 0.9]])))
+    assert literal_note(pl.Problem([["0.1", "0.3"], ["0.3", "0.9"]])) is None
+    # Each entry of a diagonal is known to its own last digit, however small it is.
+    assert literal_note(pl.Problem(np.diag([1, 1e-20, 0]))) is None
 
 
 def test_the_spectrum_of_a_path():
@@ -272,7 +275,7 @@ def test_the_spectrum_of_a_path():
 
 def test_unit_square_is_singular_to_rounding(shared_data):
     A = scipy.io.loadmat(shared_data / "matrices" / "unit_square.mat")["A"]
-    assert "rank_tol=1e-12" in system_of(pl.Problem(A)).facts.rounding_note()
+    assert 'rank_tol="auto"' in literal_note(pl.Problem(A))
     problem = pl.Problem(A, rank_tol=1e-12)
     A, b = problem.to_float64()
     wanted = np.linalg.pinv(A.toarray(), rtol=1e-12) @ b

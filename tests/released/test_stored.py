@@ -14,7 +14,7 @@ import precisionlab as pl
 
 FOLDER = SAMPLES / "ddafbad"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
-BY_GRADE = {}
+BY_GRADE = {"steps": "grade"}
 
 
 def unpickled(name):

@@ -6,19 +6,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from precisionlab.analysis.diagnosis.search import DigitSearch
-from precisionlab.analysis.diagnosis.tracks import (
-    SECONDS_FOR_ONE_RUN,
-    attempt_within,
-    track,
-)
+from precisionlab.analysis.digit_search import SECONDS_FOR_ONE_RUN
 from precisionlab.backends.base import Backend
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError
 from precisionlab.measure.cost import step_seconds
 from precisionlab.measure.drift import exact_steps
-from precisionlab.measure.run import Stop
-from precisionlab.measure.trial import Trial
+from precisionlab.measure.measured import measure, stride_for
+from precisionlab.measure.records import Trial
+from precisionlab.measure.stop import Stop
 from precisionlab.problems.problem import Problem
 from precisionlab.solvers.registry import resolve_solver
 from precisionlab.solvers.stopping import Status
@@ -110,7 +107,9 @@ def _run_on(
 ) -> Advice | None:
     """Told its steps: those of exact arithmetic if they serve, else the best up to `most`."""
     with suppress(InputError):
-        run = track(problem, resolve_solver(name), backend, Stop(most), None, None)
+        run = measure(
+            problem, resolve_solver(name), backend, Stop(most), stride=stride_for(problem)
+        )
         steps = exact_steps(problem) or 0
         if run.errors.get(steps, 0) <= math.log10(target):
             return _tried(problem, name, backend, steps)
@@ -123,6 +122,6 @@ def _tried(
 ) -> Advice | None:
     """The very run that advice would name; None if it outlasts `allowed` or does not apply."""
     with suppress(InputError):
-        trial = attempt_within(problem, resolve_solver(name), backend, Stop(steps), allowed)
+        trial = measure(problem, resolve_solver(name), backend, Stop(steps), allowed=allowed).trial
         return trial and Advice(name, backend, steps, trial)
     return None

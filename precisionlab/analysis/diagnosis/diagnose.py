@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
+from precisionlab.analysis.data_notes import literal_note
 from precisionlab.analysis.diagnosis.advice import (
     cheapest_in_hardware,
     cheapest_in_software,
@@ -19,19 +21,18 @@ from precisionlab.analysis.diagnosis.exact_run import (
 from precisionlab.analysis.diagnosis.result import Diagnosis
 from precisionlab.analysis.diagnosis.search import DigitSearch, stops_for
 from precisionlab.analysis.diagnosis.structure import structure_of
-from precisionlab.analysis.diagnosis.tracks import Track, track
 from precisionlab.analysis.digit_search import CONFIRMING_OFFSETS, digits_of
-from precisionlab.analysis.sweeps.result import DEFAULT_TARGET
 from precisionlab.backends.base import Backend
 from precisionlab.backends.mpf import bits_for, digits_for
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError
 from precisionlab.measure.cost import refuse_long_exact_run
-from precisionlab.measure.meter import GUARD_BITS, Meter
+from precisionlab.measure.measured import Measured, measure, stride_for
+from precisionlab.measure.meter import GUARD_BITS, Meter, reference_for
 from precisionlab.measure.provenance import versions
-from precisionlab.measure.run import Stop
-from precisionlab.measure.trial import Trial, checked_target, reference_for
+from precisionlab.measure.records import Trial
+from precisionlab.measure.stop import DEFAULT_TARGET, Stop, checked_target
 from precisionlab.problems.problem import Problem, require_problem, system_of
 from precisionlab.solvers.registry import Method, Solver, resolve_solver
 from precisionlab.solvers.stopping import Status
@@ -112,7 +113,7 @@ def diagnose(
 
     drift = drifts(own, exact)
     residuals = _residuals(problem, own, kept_in)
-    if own.trial.log10_error == -math.inf and not problem.rank_tol:
+    if own.trial.log10_error == -math.inf and not system_of(problem).facts.threshold:
         # x is A⁺b itself, so what was measured is only the rounding of the measurement.
         residuals = (-math.inf if system.consistent else residuals[0], -math.inf)
     return Diagnosis(
@@ -121,7 +122,7 @@ def diagnose(
         backend=arithmetic,
         target=target,
         stop=stop,
-        rank_tol=problem.rank_tol,
+        rank_tol=system_of(problem).facts.threshold,
         cause=cause,
         system=system,
         run=own.trial,
@@ -137,9 +138,7 @@ def diagnose(
         digits_for_exact_steps=digits_on_time,
         advice=advice,
         reference=reference.description if reference else None,
-        notes=tuple(
-            note for note in (*problem.notes, system_of(problem).facts.rounding_note()) if note
-        ),
+        notes=tuple(note for note in (*problem.notes, literal_note(problem)) if note),
         errors=tuple(own.errors.items()),
         exact_errors=tuple((k, max(size, exact.floor)) for k, size in exact.track.errors.items()),
         drifts=tuple(drift.items()),
@@ -148,10 +147,10 @@ def diagnose(
     )
 
 
-def _cause(own: Track, exact: Track, lasting: float | None, target: float) -> Cause:
+def _cause(own: Measured, exact: Measured, lasting: float | None, target: float) -> Cause:
     """What the exact run says of a run that missed."""
 
-    def passes_through(run: Track) -> bool:
+    def passes_through(run: Measured) -> bool:
         return run.best is not None and run.best[1] <= math.log10(target)
 
     if exact.trial and exact.trial.reaches(target):
@@ -181,18 +180,23 @@ def _own_run(
     stops: list[Stop],
     target: float,
     kept_in: Mpmath,
-) -> tuple[Track, Trial | None]:
+) -> tuple[Measured, Trial | None]:
     """The run under the first stop. If only the second serves: that, and how the first ended."""
-    first = track(problem, method, backend, stops[0], None, kept_in)
+    watched = partial(
+        measure, problem, method, backend, stride=stride_for(problem), kept_in=kept_in
+    )
+    first = watched(stops[0])
     assert first.trial is not None
     if len(stops) > 1 and first.errors and not first.trial.reaches(target):
-        second = track(problem, method, backend, stops[1], None, kept_in)
+        second = watched(stops[1])
         if second.trial and second.trial.reaches(target):
             return second, first.trial
     return first, None
 
 
-def _residuals(problem: Problem, own: Track, backend: Mpmath) -> tuple[float | None, float | None]:
+def _residuals(
+    problem: Problem, own: Measured, backend: Mpmath
+) -> tuple[float | None, float | None]:
     if own.last is None:
         return None, None
     try:

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 from precisionlab.analysis.diagnosis.advice import Advice
 from precisionlab.analysis.diagnosis.cause import Cause
 from precisionlab.analysis.diagnosis.structure import Structure
-from precisionlab.analysis.diagnosis.tracks import Curve
 from precisionlab.backends.base import Backend
-from precisionlab.measure.run import Stop
-from precisionlab.measure.trial import Trial
+from precisionlab.measure.records import Curve, Trial
+from precisionlab.measure.stop import Stop
 
 
 @dataclass(frozen=True, repr=False)

@@ -3,16 +3,16 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from precisionlab.analysis.diagnosis.tracks import SECONDS_FOR_ONE_RUN, attempt_within
-from precisionlab.analysis.digit_search import digits_of, fewest_digits
+from precisionlab.analysis.digit_search import SECONDS_FOR_ONE_RUN, digits_of, fewest_digits
 from precisionlab.analysis.prediction import ample_digits
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.errors import InputError
 from precisionlab.measure.cost import step_seconds
 from precisionlab.measure.drift import exact_steps
-from precisionlab.measure.run import Stop
-from precisionlab.measure.trial import Trial
-from precisionlab.problems.problem import Problem
+from precisionlab.measure.measured import measure
+from precisionlab.measure.records import Trial
+from precisionlab.measure.stop import Stop
+from precisionlab.problems.problem import Problem, system_of
 from precisionlab.solvers.registry import Method
 
 
@@ -22,7 +22,9 @@ def stops_for(problem: Problem, asked: Stop) -> list[Stop]:
     The solver's own test lets it run on past the grade. On a singular system that test fires near
     √eps, where the steps of exact arithmetic can do better.
     """
-    steps = exact_steps(problem) if asked == Stop() and not problem.rank_tol else None
+    steps = (
+        exact_steps(problem) if asked == Stop() and not system_of(problem).facts.threshold else None
+    )
     return [asked] if steps is None else [asked, Stop(steps, from_grade=True)]
 
 
@@ -70,7 +72,7 @@ class DigitSearch:
     def _attempt(self, method: Method, backend: Mpmath, stop: Stop) -> Trial:
         cost = step_seconds(self.problem, backend)
         allowed = int(min(self.seconds, 2 * SECONDS_FOR_ONE_RUN) / cost)
-        trial = attempt_within(self.problem, method, backend, stop, allowed)
+        trial = measure(self.problem, method, backend, stop, allowed=allowed).trial
         self.seconds -= cost * (allowed if trial is None else trial.steps)
         if trial is None or trial.log10_error is None:
             raise _Spent

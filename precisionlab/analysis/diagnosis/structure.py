@@ -9,7 +9,7 @@ from precisionlab.backends.entries import as_exact, is_rational
 from precisionlab.backends.matrices import Sparse
 from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.errors import TooLargeError
-from precisionlab.measure.trial import reference_for
+from precisionlab.measure.meter import reference_for
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.problems.reference import Spectrum
 
@@ -61,7 +61,11 @@ def structure_of(problem: Problem) -> Structure:
         found = replace(found, grade=problem.grade)
     with suppress(TooLargeError):
         found = replace(found, consistent=problem.consistent)
-    if found.singular is None and found.consistent is False and not problem.rank_tol:
+    if (
+        found.singular is None
+        and found.consistent is False
+        and not system_of(problem).facts.threshold
+    ):
         found = replace(found, singular=True)
     if found.consistent is False and (reference := reference_for(problem, _BITS)) is not None:
         vector = Mpmath(bits=_BITS).vector

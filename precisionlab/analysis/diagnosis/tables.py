@@ -4,7 +4,7 @@ import math
 
 from precisionlab.analysis.diagnosis.findings import Findings
 from precisionlab.analysis.diagnosis.structure import Structure
-from precisionlab.measure.trial import Trial
+from precisionlab.measure.records import Trial
 from precisionlab.report.tables import Table
 from precisionlab.report.words import power_of_ten
 from precisionlab.solvers.stopping import Status

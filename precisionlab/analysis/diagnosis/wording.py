@@ -5,11 +5,9 @@ from collections.abc import Iterator
 
 from precisionlab.analysis.diagnosis.cause import Cause
 from precisionlab.analysis.diagnosis.findings import Findings
-from precisionlab.measure.run import Stop
+from precisionlab.measure.stop import Stop
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten
-from precisionlab.solvers.stopping import Status
-
-_FLAT = (Status.LEAST_SQUARES, Status.NULL_DIRECTION)
+from precisionlab.solvers.stopping import NULL_ENDINGS, Status
 
 
 def verdict(found: Findings) -> str:
@@ -147,7 +145,7 @@ def _faults_of_the_method(found: Findings) -> Iterator[str]:
         yield "x solves Ax = b, but is not the shortest solution: it has a part in the null space."
     elif early:
         yield "The run may only stop too soon: try more steps or a smaller rtol."
-    elif found.rank_tol and found.stop == Stop() and found.run.status in _FLAT:
+    elif found.rank_tol and found.stop == Stop() and found.run.status in NULL_ENDINGS:
         yield (
             "rank_tol also ends the run, at that curvature, in exact arithmetic too. A rank_tol "
             "nearer the dropped eigenvalues lets it go further."
@@ -196,7 +194,7 @@ def _digits(found: Findings) -> Iterator[str]:
     if found.exact and on_time not in (None, found.digits_needed):
         yield (
             f"Made to stop after exactly {counted(found.exact.steps, 'step')}, as exact "
-            f"arithmetic does and a sweep would, it needs {on_time} digits."
+            f"arithmetic does, it needs {on_time} digits."
         )
 
 

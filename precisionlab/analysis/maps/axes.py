@@ -150,7 +150,8 @@ def _own_shift(base: Base) -> Axis:
 
 
 def _like(problem: Problem, A: Any, b: Any) -> Problem:
-    varied = Problem(A, b, rank_tol=problem.rank_tol, name=problem.name)
+    null_space = system_of(problem).facts.null_space if A is system_of(problem).matrix else None
+    varied = Problem(A, b, rank_tol=problem.rank_tol, null_space=null_space, name=problem.name)
     varied.notes = problem.notes
     return varied
 

@@ -1,9 +1,8 @@
 """Making a map: every solver, at every precision, on every problem of a family."""
 
-import math
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 from inspect import signature
 from itertools import product
@@ -11,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from precisionlab.analysis import budget
 from precisionlab.analysis.maps.axes import Axis, Base, Family, built_in_axis
+from precisionlab.analysis.maps.cells import Job, forecasting_precision
 from precisionlab.analysis.maps.records import (
     Precision,
     Sample,
@@ -20,26 +21,25 @@ from precisionlab.analysis.maps.records import (
     stored_trial,
 )
 from precisionlab.analysis.maps.result import CatastropheMap
-from precisionlab.analysis.prediction import can_predict, forecast
-from precisionlab.analysis.sweeps.compute import cell_seconds, default_stop, describe_stop
-from precisionlab.analysis.sweeps.result import DEFAULT_TARGET
+from precisionlab.analysis.plan import Plan, Steps, check_steps, plan_runs
+from precisionlab.analysis.prediction import is_predictable
 from precisionlab.backends.base import Backend
-from precisionlab.backends.multiprecision import MAX_DIGITS, Mpmath
+from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.errors import InputError, whole_number
+from precisionlab.measure.meter import BITS_TO_JUDGE_EXACT_RUNS, reference_for
 from precisionlab.measure.precisions import Backends, Digits, arithmetics
 from precisionlab.measure.provenance import versions
-from precisionlab.measure.run import Stop
-from precisionlab.measure.trial import attempt, checked_target, reference_for
+from precisionlab.measure.stop import DEFAULT_TARGET, Stop, checked_target
 from precisionlab.output import StrPath
-from precisionlab.parallel.checkpoint import Checkpoint
+from precisionlab.parallel.checkpoint import Checkpoint, format_version
 from precisionlab.parallel.identity import method_identity
-from precisionlab.parallel.workers import Task, Workers
+from precisionlab.parallel.progress import Progress
+from precisionlab.parallel.workers import Workers
 from precisionlab.problems.problem import Problem, out_of_reach, require_problem, system_of
 from precisionlab.solvers.registry import Method, Solvers, resolve_solvers
+from precisionlab.solvers.stopping import Status
 
 _DEFAULT_SEEDS = 5
-# Quick cells travel, and are stored, together: alone, that would cost more than running them.
-_BATCH_SECONDS = 1.0
 _MOST_NOTES = 3
 
 
@@ -56,8 +56,9 @@ def catastrophe_map(
     size: int | None = None,
     rotated: bool = False,
     problem: Problem | Base | None = None,
-    steps: int | None = None,
+    steps: Steps = None,
     rtol: float | None = None,
+    max_seconds: float | None = None,
     workers: int | None = None,
     executor: Any = None,
     checkpoint: StrPath | None = None,
@@ -76,6 +77,7 @@ def catastrophe_map(
         size, rotated: The dimension (100) and rotation of the built-in diagonal axes.
         problem: A problem of your own, or a function from a seed to one, to vary along the axis
             "inconsistency" or "shift".
+        max_seconds: The budget, shared evenly. By default each run has that of a run in a sweep.
         digits, backends, steps, rtol, workers, executor, checkpoint, progress: As in `sweep`.
 
     >>> import precisionlab as pl
@@ -88,115 +90,91 @@ def catastrophe_map(
     axis = _axis(family, size, rotated, problem)
     given = _listed("values", axis.values if values is None else values)
     drawn = _seeds(seeds, 1 if isinstance(problem, Problem) else _DEFAULT_SEEDS)
-    methods, asked, target = resolve_solvers(solver), Stop(steps, rtol), checked_target(target)
+    methods, asked, target = (
+        resolve_solvers(solver),
+        check_steps(steps, rtol),
+        checked_target(target),
+    )
     swept = arithmetics(digits, backends, axis.digits)
     for method, backend in product(methods.values(), swept):
         method.recurrence(backend)  # refuses an impossible pair before any work is done
 
+    if asked is None and format_version(checkpoint) == 1:
+        asked = Stop(from_grade=True)  # the default of the release that began it
     places = list(product(given, drawn))
-    problems = [_member(axis.family, value, seed) for value, seed in places]
-    kept = None
-    if checkpoint is not None:
-        settings = {
-            "kind": "map",
-            "problems": [system_of(member).fingerprint() for member in problems],
-            "values": [plain_value(value) for value in given],
-            "seeds": drawn,
-            "solvers": [(name, method_identity(method)) for name, method in methods.items()],
-            "precisions": [backend.label for backend in swept],
-            "steps": asked.steps,
-            "rtol": asked.rtol,
-        }
-        kept = Checkpoint(checkpoint, settings)
-    job = _prepared(problems, methods, asked, swept)
-    with Workers(
-        job, workers=workers, executor=executor, checkpoint=kept, progress=progress
-    ) as pool:
-        results = pool.results(job.tasks(), "map")
+    with Progress(progress) as shown:
+        shown.stage("making the problems", len(places))
+        problems, plans, allowances = [], [], []
+        for value, seed in places:
+            problems.append(member := _member(axis.family, value, seed))
+            seconds = budget.budget_for(member, max_seconds, list(product(methods.values(), swept)))
+            seconds /= 1 if max_seconds is None else len(places)
+            plans.append(_planned(member, asked, swept, target, seconds))
+            allowances.append((seconds - plans[-1].seconds) / (len(methods) * len(swept)))
+            shown.advance()
+        job = Job(plans, allowances, methods, swept)
+        tasks = job.tasks()
+        job.announce(max_seconds, shown)
+        kept = None
+        if checkpoint is not None:
+            settings = {
+                "kind": "map",
+                "problems": [system_of(member).fingerprint() for member in problems],
+                "values": [plain_value(value) for value in given],
+                "seeds": drawn,
+                "solvers": [(name, method_identity(method)) for name, method in methods.items()],
+                "precisions": [backend.label for backend in swept],
+                "steps": asked and asked.steps,
+                "rtol": asked and asked.rtol,
+            }
+            if asked and asked.from_grade and rtol is not None:
+                settings["steps"] = "grade"
+            if asked is None:
+                settings |= {"max_seconds": f"{sum(allowances):.6g}"}
+            kept = Checkpoint(checkpoint, settings)
+        shown.stage("runs", len(tasks))
+        with Workers(
+            job, workers=workers, executor=executor, checkpoint=kept, progress=shown
+        ) as pool:
+            results = pool.results(tasks)
 
-    cells = {tuple(cell): found for batch in results.values() for *cell, found in batch}
-    samples = tuple(
-        Sample(
-            name,
-            plain_value(value),
-            seed,
-            tuple(stored_trial(cells[name, place, row]) for row in range(len(swept))),
-            stored_forecast(cells.get((name, place, len(swept)))),
+    cells = {tuple(cell[:3]): cell[3:] for batch in results.values() for cell in batch}
+    samples, best = [], []
+    for name, (place, (value, seed)) in product(methods, enumerate(places)):
+        own = [cells[name, place, row] for row in range(len(swept))]
+        trials = tuple(stored_trial(trial) for trial, *_ in own)
+        forecast = stored_forecast(cells.get((name, place, len(swept)), [None])[0])
+        graded = [trial for trial, b in zip(trials, swept, strict=True) if isinstance(b, Mpmath)]
+        first = next((trial for trial in graded if trial.reaches(target)), None)
+        applies = not first or is_predictable(first, plans[place])
+        samples.append(
+            Sample(name, plain_value(value), seed, trials, forecast if applies else None)
         )
-        for name in methods
-        for place, (value, seed) in enumerate(places)
-    )
+        best.append(tuple(rest[0] if rest else None for _, *rest in own))
     return CatastropheMap(
         title=axis.title or _common_name(problems),
         label=axis.label if label is None else str(label),
         target=target,
-        stopping=_stopping(job, asked),
-        notes=_notes(problems, samples),
+        stopping=_stopping(plans, methods),
+        notes=_notes(plans, samples),
         precisions=tuple(map(Precision.of, swept)),
-        samples=samples,
+        samples=tuple(samples),
         versions=versions(),
+        best_errors=tuple(best),
     )
 
 
-@dataclass(frozen=True)
-class _Job:
-    """What every task shares. A cell's row is a back end's place, or one more for the forecast."""
-
-    problems: list[Problem]
-    stops: list[Stop]
-    methods: dict[str, Method]
-    backends: list[Backend]
-    forecasting: Mpmath
-
-    def tasks(self) -> dict[str, Task]:
-        tasks = {}
-        for (i, name), place in product(enumerate(self.methods), range(len(self.problems))):
-            problem, stop = self.problems[place], self.stops[place]
-            runs = self.backends + [self.forecasting] * can_predict(
-                problem, self.methods[name], stop
-            )
-            for rows, seconds in _batches([cell_seconds(problem, stop, run) for run in runs]):
-                tasks[f"solver {i} problem {place} rows {rows}"] = Task(
-                    (name, place, rows), seconds
-                )
-        return tasks
-
-    def __call__(self, name: str, place: int, rows: list[int]) -> list[Any]:
-        run = self.problems[place], self.methods[name]
-        stop = self.stops[place]
-        return [
-            [name, place, row, attempt(*run, self.backends[row], stop)]
-            if row < len(self.backends)
-            else [name, place, row, forecast(*run, stop, self.forecasting.digits)[1]]
-            for row in rows
-        ]
-
-
-def _prepared(
-    problems: list[Problem], methods: dict[str, Method], asked: Stop, swept: list[Backend]
-) -> _Job:
-    """The job, with each A⁺b found here so that every worker judges by the same one."""
-    most = max(Mpmath(bits=backend.finest_bits or 53).digits for backend in swept)
-    # Enough to forecast any loss that the map's own precisions can show.
-    forecasting = Mpmath(digits=min(5 * most // 2 + 40, MAX_DIGITS))
-    for problem in problems:
-        reference_for(problem, forecasting.bits)
-        for bits in sorted(
-            {backend.finest_bits for backend in swept}, key=lambda b: -(b or math.inf)
-        ):
-            if reference_for(problem, bits) is None:
-                raise out_of_reach(problem, "A⁺b, which a map's errors need,")
-    stops = [default_stop(problem, asked) for problem in problems]
-    return _Job(problems, stops, methods, swept, forecasting)
-
-
-def _batches(costs: Sequence[float]) -> list[tuple[list[int], float]]:
-    batches: list[tuple[list[int], float]] = []
-    for row, seconds in enumerate(costs):
-        fits = batches and batches[-1][1] + seconds <= _BATCH_SECONDS
-        rows, spent = batches.pop() if fits else ([], 0.0)
-        batches.append(([*rows, row], spent + seconds))
-    return batches
+def _planned(
+    problem: Problem, asked: Stop | None, swept: list[Backend], target: float, seconds: float
+) -> Plan:
+    """With each A⁺b found here, so that every worker judges by the same one."""
+    bits = max(backend.finest_bits or BITS_TO_JUDGE_EXACT_RUNS for backend in swept)
+    if asked is not None:
+        reference_for(problem, forecasting_precision(swept).bits)
+    plan = plan_runs(problem, asked, bits, target, max(seconds, budget.DEFAULT_SECONDS))
+    if plan.reference is None:
+        raise out_of_reach(problem, "A⁺b, which a map's errors need,")
+    return replace(plan, seconds=min(plan.seconds, seconds / 2))
 
 
 def _axis(family: Any, size: int | None, rotated: bool, problem: Problem | Base | None) -> Axis:
@@ -261,19 +239,29 @@ def _common_name(problems: list[Problem]) -> str:
     return "A family of problems"
 
 
-def _stopping(job: _Job, asked: Stop) -> str:
-    if not job.stops[0].from_grade:
-        return describe_stop(job.problems[0], asked, job.stops[0])
-    preconditioned = any(method.preconditioned for method in job.methods.values())
+def _stopping(plans: list[Plan], methods: dict[str, Method]) -> str:
+    if plans[0].finishing and all(plan.stop.from_grade for plan in plans):
+        return "Each run takes the steps of exact arithmetic, or more if it has not finished."
+    if plans[0].finishing:
+        return "Each run goes on until it has finished."
+    if not plans[0].stop.from_grade:
+        return plans[0].stopping
+    preconditioned = any(method.preconditioned for method in methods.values())
     exception = ", or if preconditioned stops by itself" * preconditioned
     return f"Each run takes the steps that exact arithmetic needs{exception}."
 
 
-def _notes(problems: list[Problem], samples: tuple[Sample, ...]) -> tuple[str, ...]:
-    said = (note for problem in problems for note in problem.notes)
+def _notes(plans: list[Plan], samples: list[Sample]) -> tuple[str, ...]:
+    said = (note for plan in plans for note in (plan.preface, *plan.problem.notes) if note)
     notes = list(dict.fromkeys(re.sub(r" \(seed \d+\)", "", note) for note in said))
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"The problems have {len(notes) - _MOST_NOTES} more such notes."]
-    if any(trial.log10_error is None for sample in samples for trial in sample.trials):
+    trials = [trial for sample in samples for trial in sample.trials]
+    if any(trial.log10_error is None for trial in trials):
         notes.append("A run whose input does not fit its format counts as no correct digit.")
+    if plans[0].finishing and (cut := sum(trial.status is Status.STEP_LIMIT for trial in trials)):
+        notes.append(
+            f"{cut:,} of the {len(trials):,} runs were still converging when the budget ended, so "
+            "fewer digits may do with a larger max_seconds."
+        )
     return tuple(notes)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 from precisionlab.analysis.maps.records import Precision, Sample, Value
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.errors import InputError, unknown
-from precisionlab.measure.trial import Trial, checked_target
+from precisionlab.measure.records import At, check_at
+from precisionlab.measure.stop import checked_target
 
 Floats = NDArray[np.float64]
 
@@ -27,6 +29,8 @@ class Grid:
     precisions: tuple[Precision, ...]
     samples: tuple[Sample, ...]
     versions: dict[str, str] = field(compare=False)
+    # A map of the first release lacks this, and equals one that has it.
+    best_errors: tuple[tuple[float | None, ...], ...] = field(default=(), compare=False)
 
     @property
     def solvers(self) -> tuple[str, ...]:
@@ -45,15 +49,24 @@ class Grid:
         """The graded precisions."""
         return tuple(precision.digits for precision in self.precisions if precision.graded)
 
-    def correct_digits(self, solver: str | None = None) -> Floats:
+    @property
+    def has_best(self) -> bool:
+        """Whether it holds the error at each run's best step."""
+        return len(self.best_errors) == len(self.samples) and all(
+            best is not None or trial.log10_error is None
+            for sample, bests in zip(self.samples, self.best_errors, strict=True)
+            for trial, best in zip(sample.trials, bests, strict=True)
+        )
+
+    def correct_digits(self, solver: str | None = None, *, at: At = "end") -> Floats:
         """−log10 of the error, by [precision, value, seed], from 0 to what the precision holds."""
-        correct = np.array([list(map(_correct, sample.trials)) for sample in self._of(solver)])
+        correct = np.array(self._correct(solver, at))
         held = [(precision.bits or math.inf) * LOG10_2 for precision in self.precisions]
         return self._by_value_and_seed(np.clip(correct, 0, held).T)
 
-    def median(self, solver: str | None = None) -> Floats:
+    def median(self, solver: str | None = None, *, at: At = "end") -> Floats:
         """The median over the seeds of the correct digits, by [precision, value]."""
-        return np.asarray(np.median(self.correct_digits(solver), axis=-1))
+        return np.asarray(np.median(self.correct_digits(solver, at=at), axis=-1))
 
     def spread(self, solver: str | None = None) -> Floats:
         """The most correct digits of any seed less the fewest, by [precision, value]."""
@@ -61,13 +74,15 @@ class Grid:
         most, fewest = correct.max(axis=-1), correct.min(axis=-1)
         return np.asarray(np.subtract(most, fewest, out=np.zeros_like(most), where=most > fewest))
 
-    def boundary(self, solver: str | None = None, target: float | None = None) -> Floats:
+    def boundary(
+        self, solver: str | None = None, target: float | None = None, *, at: At = "end"
+    ) -> Floats:
         """The digits from which every graded precision reaches the target, by [value, seed].
 
         It is interpolated between two precisions, and is infinite if the highest misses.
         """
         wanted = -math.log10(self._target(target))
-        found = [_crossing(self.digits, sample.trials, wanted) for sample in self._of(solver)]
+        found = [_crossing(self.digits, correct, wanted) for correct in self._correct(solver, at)]
         return self._by_value_and_seed(np.array(found))
 
     def predicted(self, solver: str | None = None, target: float | None = None) -> Floats:
@@ -77,10 +92,10 @@ class Grid:
         return self._by_value_and_seed(np.array(found))
 
     def digits_needed(
-        self, solver: str | None = None, target: float | None = None
+        self, solver: str | None = None, target: float | None = None, *, at: At = "end"
     ) -> dict[Value, int | None]:
         """For each value, the median boundary rounded up; None if it lies above the map."""
-        medians = np.median(self.boundary(solver, target), axis=-1)
+        medians = np.median(self.boundary(solver, target, at=at), axis=-1)
         return {
             value: math.ceil(digits) if digits < math.inf else None
             for value, digits in zip(self.values, medians, strict=True)
@@ -97,16 +112,23 @@ class Grid:
             raise unknown("mapped solver", name, self.solvers)
         return [sample for sample in self.samples if sample.solver == name]
 
+    def _correct(self, solver: str | None, at: At) -> list[list[float]]:
+        """−log10 of the error, for each sample and precision."""
+        own = self._of(solver)
+        errors: list[Any] = [[trial.log10_error for trial in sample.trials] for sample in own]
+        if check_at(at) == "best":
+            if not self.has_best:
+                raise InputError("this map was stored without its best errors; make it again")
+            pairs = zip(self.samples, self.best_errors, strict=True)
+            errors = [best for sample, best in pairs if sample.solver == own[0].solver]
+        return [[-math.inf if error is None else -error for error in row] for row in errors]
+
     def _by_value_and_seed(self, array: Floats) -> Floats:
         return array.reshape(*array.shape[:-1], len(self.values), len(self.seeds))
 
 
-def _correct(trial: Trial) -> float:
-    return -math.inf if trial.log10_error is None else -trial.log10_error
-
-
-def _crossing(digits: Sequence[float], trials: tuple[Trial, ...], wanted: float) -> float:
-    correct = [_correct(trial) for trial in trials[: len(digits)]]
+def _crossing(digits: Sequence[float], correct: list[float], wanted: float) -> float:
+    correct = correct[: len(digits)]
     last_miss = max((row for row, got in enumerate(correct) if got < wanted), default=-1)
     if last_miss == len(digits) - 1:
         return math.inf

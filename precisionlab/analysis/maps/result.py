@@ -11,7 +11,7 @@ from precisionlab.analysis.maps import wording
 from precisionlab.analysis.maps.grid import Grid
 from precisionlab.analysis.maps.records import Precision, Sample, value_labels
 from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
-from precisionlab.measure.trial import Trial
+from precisionlab.measure.records import Trial
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.report.figure import save_figure
 from precisionlab.report.storage import reading, to_json
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 had no `best_errors`
 MAP_SUFFIXES = (*SWEEP_SUFFIXES, ".html")
 
 
@@ -31,12 +31,13 @@ class CatastropheMap(Grid):
     """Correct digits over precision × value, for each solver and seed.
 
     A method's `solver` may be left out if the map has only one, and its `target` is the map's own
-    by default.
+    by default. Its `at` is "end" to judge each run at its last step, or "best" at its best.
 
     Attributes:
         title, label: What the family is, and what its values are.
         precisions: The rows: graded precisions in rising order, then the named formats.
         samples: For each solver, value and seed, the steps, status and log10 error of every run.
+        best_errors: For each sample, the log10 error at the best step of every run.
     """
 
     def summary(self, target: float | None = None) -> str:
@@ -54,7 +55,8 @@ class CatastropheMap(Grid):
             failed = [[trial.failed for trial in s.trials] for s in self._of(solver)]
             mostly_failed = self._by_value_and_seed(np.array(failed).T).mean(axis=-1) > 0.5
             lines = self.boundary(solver, target), self.predicted(solver, target)
-            panels.append(Panel(solver, self.median(solver), mostly_failed, *lines))
+            best = self.boundary(solver, target, at="best") if self.has_best else None
+            panels.append(Panel(solver, self.median(solver), mostly_failed, *lines, best))
         layout = Layout(
             f"{self.title}. {self.stopping}",
             self.label,
@@ -109,9 +111,16 @@ class CatastropheMap(Grid):
                 precisions=tuple(map(Precision.from_list, stored["precisions"])),
                 samples=tuple(map(Sample.from_list, stored["samples"])),
                 versions=dict(stored["versions"]),
+                best_errors=tuple(
+                    tuple(None if error is None else float(error) for error in errors)
+                    for errors in (stored["best_errors"] if stored["version"] > 1 else ())
+                ),
             )
             grid = list(product(chart.solvers, chart.values, chart.seeds))
             lengths = {len(sample.trials) for sample in chart.samples}
+            lengths |= set(map(len, chart.best_errors))
+            if len(chart.best_errors) not in (0, len(grid)):
+                raise ValueError("best errors are missing")
             if [s[:3] for s in chart.samples] != grid or lengths != {len(chart.precisions)}:
                 raise ValueError("cells are missing")
             return chart

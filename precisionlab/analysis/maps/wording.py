@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from precisionlab.analysis.maps.grid import Grid
 from precisionlab.analysis.maps.records import value_labels
+from precisionlab.measure.records import At
 from precisionlab.report.tables import Table
 from precisionlab.report.words import listed, plain_number
 
@@ -16,7 +17,12 @@ def summary(chart: Grid, target: float) -> str:
     sentences = []
     if chart.digits:
         needs = (f"{solver} {_needs(chart, solver, target)}" for solver in chart.solvers)
-        sentences.append(f"For an error of {plain_number(target)}, {'; '.join(needs)}.")
+        at_end, goal = "; ".join(needs), f"For an error of {plain_number(target)}"
+        best = (f"{s} {_needs(chart, s, target, 'best')}" for s in chart.solvers if chart.has_best)
+        if (at_best := "; ".join(best)) in ("", at_end):
+            sentences.append(f"{goal}, {at_end}.")
+        else:
+            sentences += [f"{goal} at the best step, {at_best}.", f"At the last step, {at_end}."]
     for row, precision in list(enumerate(chart.precisions))[len(chart.digits) :]:
         reached = [
             f"{solver} at {count}"
@@ -38,9 +44,13 @@ def tables(chart: Grid) -> list[str | Table]:
             columns.append(
                 [solver, *(_median(row, chart.digits) for row in chart.boundary(solver))]
             )
+            if chart.has_best:
+                best = chart.boundary(solver, at="best")
+                columns.append(["at its best", *(_median(row, chart.digits) for row in best)])
             predicted = np.median(chart.predicted(solver), axis=-1)
             whole = (str(math.ceil(digits)) if digits < math.inf else "–" for digits in predicted)
-            columns.append(["predicted", *whole])
+            if np.isfinite(predicted).any():
+                columns.insert(len(columns) - chart.has_best, ["predicted", *whole])
         header, *body = zip(*columns, strict=True)
         over = f", as the median (and range) of {seeds} seeds" * (seeds > 1)
         parts += [f"Digits needed{over}:", Table(header, body, left=())]
@@ -57,8 +67,8 @@ def tables(chart: Grid) -> list[str | Table]:
     return parts
 
 
-def _needs(chart: Grid, solver: str, target: float) -> str:
-    needs = chart.digits_needed(solver, target).values()
+def _needs(chart: Grid, solver: str, target: float, at: At = "end") -> str:
+    needs = chart.digits_needed(solver, target, at=at).values()
     known = [digits for digits in needs if digits is not None]
     if not known:
         return f"misses it even with {chart.digits[-1]:.0f} digits"

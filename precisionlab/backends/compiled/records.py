@@ -5,6 +5,7 @@ word 2e + s. It stands for (−1)ˢ · m · 2^(e − 64L). The top bit of m is s
 has the exponent `ZERO_EXPONENT`. So dropping or adding low limbs of zeros changes no value.
 """
 
+import weakref
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,6 +23,12 @@ Records = NDArray[np.int64]  # one row a number
 LIMB = 64
 EXPONENT_LIMIT = 1 << 59  # far enough inside 64 bits that no sum of exponents wraps round
 ZERO_EXPONENT = -(1 << 61)  # below every other, so that addition needs no case for zero
+
+
+# A sweep rounds the same fractions once for each run, so their records are kept while they live.
+_WORTH_KEEPING = 1000
+_KEPT_LIMBS = 5  # enough to measure a run of 64 digits
+_kept: dict[int, Records] = {}
 
 
 class ExponentError(RangeError, OverflowError):
@@ -80,6 +87,16 @@ def from_entries(entries: Entries, bits: int) -> Records:
     if entries.dtype == np.float64:
         return _from_floats(entries)
     limbs = limbs_for(bits + 3)
+    if len(entries) < _WORTH_KEEPING or limbs > _KEPT_LIMBS:
+        return _from_objects(entries, limbs)
+    if (key := id(entries)) not in _kept:
+        _kept[key] = _from_objects(entries, _KEPT_LIMBS)
+        weakref.finalize(entries, _kept.pop, key, None)
+    return _kept[key]
+
+
+def _from_objects(entries: Entries, limbs: int) -> Records:
+    bits = LIMB * limbs
     ratios = (value if type(value) is mpq else _rational(value, bits) for value in entries.tolist())
     return join(
         (encode_quotient(q < 0, abs(q.numerator), q.denominator, 0, limbs) for q in ratios), limbs

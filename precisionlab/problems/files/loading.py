@@ -5,20 +5,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from precisionlab.errors import InputError
 from precisionlab.output import StrPath
+from precisionlab.problems import data_precision
 from precisionlab.problems.files import formats
 from precisionlab.problems.files.contents import Contents, Request
 from precisionlab.problems.problem import Problem
 from precisionlab.problems.raw import RawArray
+from precisionlab.problems.reference.facts import RankTol
 
 
 def load(
     matrix: StrPath,
     rhs: StrPath | None = None,
     *,
-    rank_tol: float | None = None,
+    rank_tol: RankTol = None,
+    null_space: Any = None,
     seed: int = 0,
     float64: bool = False,
 ) -> Problem:
@@ -27,7 +31,8 @@ def load(
     Without `rhs`, b is the one stored beside A, or else is drawn from `seed`. The problem's `notes`
     say which, and anything else that was assumed. "data.mat:K" picks the variable K of a .mat or
     .npz file. `float64=True` rounds decimals to float64 as they are read, which is quicker, and
-    loses nothing if only float64 runs follow.
+    loses nothing if only float64 runs follow. `rank_tol` and `null_space` are as in `Problem`; the
+    null space may also be the name of a file.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -46,8 +51,12 @@ def load(
         b, notes = second.array, notes + notes_on(rhs, second)
         with _naming(rhs, second.notes):
             _check_length(b, A.shape[0])
+    A = replace(A, roundoff=A.roundoff or data_precision.of_text(A.real))
+    if isinstance(null_space, str | os.PathLike):
+        null_space = read_array(null_space)
     with _naming(matrix, first.notes):
-        problem = Problem(A, b, rank_tol=rank_tol, name=Path(matrix).name, seed=seed)
+        name = Path(matrix).name
+        problem = Problem(A, b, rank_tol=rank_tol, null_space=null_space, name=name, seed=seed)
     problem.notes = notes + problem.notes
     return problem
 

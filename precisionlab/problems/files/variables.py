@@ -1,7 +1,7 @@
 """Choosing A and b from a file of named arrays, and taking arrays from NumPy and SciPy."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -53,7 +53,8 @@ def from_array(array: Any, name: str) -> Contents:
         raise InputError(f"{place}: {value} is not a finite number; correct that entry")
     values = raw_array(triplets.data, name)
     parts = [values.real] if values.imaginary is None else [values.real, values.imaginary]
-    return assemble(shape, rows, columns, parts)
+    contents = assemble(shape, rows, columns, parts)
+    return replace(contents, array=replace(contents.array, roundoff=values.roundoff))
 
 
 def _name_of(variables: Mapping[str, Variable], request: Request) -> tuple[str, tuple[str, ...]]:

@@ -10,7 +10,7 @@ from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries, Indices
-from precisionlab.backends.exact import Exact, RationalVector
+from precisionlab.backends.exact import RationalVector, rational_operator
 from precisionlab.backends.matrices import Sparse
 
 
@@ -51,8 +51,12 @@ class Blocks:
         return np.isin(np.arange(len(self.sizes)), self.labels[row_sums != 0], invert=True)
 
     @cached_property
+    def integer_entries(self) -> RationalVector:
+        return RationalVector.of(self.matrix.values)
+
+    @cached_property
     def operator(self) -> Any:
-        return Exact().sparse(self.matrix)
+        return rational_operator(self.matrix, self.integer_entries)
 
     def means(self, v: RationalVector) -> RationalVector:
         """The projection of v on the null vectors that are constant on a balanced block."""

@@ -1,9 +1,38 @@
 """Rough seconds for the routes to a reference, from sizes alone: every machine takes one route."""
 
-from precisionlab.backends.entries import Entries
+import math
+from typing import Any
+
+import numpy as np
+
+from precisionlab.backends.entries import Entries, Indices
 from precisionlab.backends.matrices import Sparse
 
 BUDGET = 30.0  # for each route
+_FEW_UNKNOWNS = 500
+_SHORT_ROW = (
+    4  # three neighbours and the diagonal: eliminating it adds no more edges than it removes
+)
+
+
+class OutOfReach(Exception):
+    """A route is too expensive, or does not converge."""
+
+
+class Allowance:
+    """Estimated seconds, counted down as work is begun."""
+
+    def __init__(self, seconds: float) -> None:
+        self.total, self.spent = seconds, 0.0
+
+    @property
+    def left(self) -> float:
+        return self.total - self.spent
+
+    def spend(self, seconds: float) -> None:
+        if seconds > self.left:
+            raise OutOfReach
+        self.spent += seconds
 
 
 def elimination_seconds(size: int) -> float:
@@ -38,8 +67,60 @@ def enclosure_seconds(size: int, bits: int) -> float:
     return float((size**3 * 1e-7 + size**2 * 1e-5) * (0.5 + (bits / 500) ** 1.5))
 
 
-def exact_residual_seconds(matrix: Sparse, bits: int) -> float:
-    return 1e-4 + 3.5e-7 * matrix.work + (2e-6 + 2e-10 * bits) * matrix.size
+def exact_setup_seconds(matrix: Sparse) -> float:
+    """Turning the entries into integers, and into equilibrated floats."""
+    return 2e-3 + (5e-6 if matrix.values.dtype == object else 2e-6) * matrix.work
+
+
+def exact_residual_seconds(matrix: Sparse, border_entries: int) -> float:
+    return 2e-4 + 1.3e-7 * (matrix.work + 2 * border_entries) + 2.5e-6 * matrix.size
+
+
+def float_step_seconds(matrix: Sparse) -> float:
+    """A step of MINRES in float64."""
+    return 4e-5 + 1.2e-9 * matrix.work + 1e-8 * matrix.size
+
+
+def factorisation_operations(A: Any) -> float:
+    """Multiplications in factorising a SciPy sparse array, as a bound that a good order beats.
+
+    Unknowns with few neighbours are eliminated first, which is all there is to a tree. The rest
+    is counted as a band.
+    """
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    graph, stream = (A != 0).astype(np.float32), np.random.RandomState(1967)
+    while (size := graph.shape[0]) > _FEW_UNKNOWNS:
+        rows, lengths = _rows_of(graph), np.diff(graph.indptr)
+        priority = np.where(lengths <= _SHORT_ROW, stream.random_sample(size), -1)
+        beaten = np.bincount(rows[priority[graph.indices] > priority[rows]], minlength=size)
+        going = (priority >= 0) & (beaten == 0)  # no two of them are neighbours
+        if going.sum() < size / 50:
+            break
+        staying = graph[~going]
+        graph = (staying[:, ~going] + staying[:, going] @ staying[:, going].T != 0).astype(
+            np.float32
+        )
+    if not graph.nnz:
+        return 0.0
+    place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+    first = place.copy()
+    np.minimum.at(first, _rows_of(graph), place[graph.indices])
+    return float(np.square(place - first, dtype=float).sum())
+
+
+def factor_seconds(matrix: Sparse, operations: float, *, dense: bool) -> float:
+    if dense:
+        return 1e-8 * matrix.size**2 + 2e-11 * matrix.size**3
+    return float(1e-6 * matrix.work + 3e-10 * operations)
+
+
+def triangular_seconds(matrix: Sparse, operations: float) -> float:
+    return 5e-5 + 4e-9 * matrix.work + 1.5e-9 * math.sqrt(operations * matrix.size)
+
+
+def _rows_of(graph: Any) -> Indices:
+    return np.repeat(np.arange(graph.shape[0]), np.diff(graph.indptr))
 
 
 def subspace_seconds(matrix: Sparse, vectors: int, bits: int, steps: float) -> float:

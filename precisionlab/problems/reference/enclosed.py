@@ -14,14 +14,16 @@ _FIRST_GUARD = 128
 _LAST_GUARD = 2**14
 
 
-def enclosed_reference(matrix: Sparse, b: Entries, bits: int) -> Reference | None:
+def enclosed_reference(
+    matrix: Sparse, b: Entries, bits: int, allowance: cost.Allowance
+) -> Reference | None:
     """Raises the precision until the enclosure is tight, which also proves A nonsingular."""
-    size, seconds, guard = matrix.size, cost.BUDGET, _FIRST_GUARD
+    size, guard = matrix.size, _FIRST_GUARD
     while guard <= _LAST_GUARD:
         precision = bits + guard
-        seconds -= cost.enclosure_seconds(size, precision)
-        if seconds < 0:
+        if (seconds := cost.enclosure_seconds(size, precision)) > allowance.left:
             break
+        allowance.spend(seconds)
         if (solution := _solve(matrix, b, precision, bits)) is not None:
             return Reference(solution, np.zeros(size), True, bits)
         guard *= 4

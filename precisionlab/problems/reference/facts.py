@@ -3,7 +3,7 @@
 import math
 from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries, is_rational
 from precisionlab.backends.exact import RationalVector
-from precisionlab.backends.matrices import Diagonal, Matrix, MatrixFree, Sparse
+from precisionlab.backends.matrices import Dense, Diagonal, Matrix, MatrixFree, Sparse
 from precisionlab.errors import InputError
 from precisionlab.problems.reference import cost, modular, spectrum
 from precisionlab.problems.reference.algebraic import algebraic_facts
@@ -20,34 +20,73 @@ from precisionlab.problems.reference.diagonal import DiagonalSystem, nonzero
 from precisionlab.problems.reference.enclosed import enclosed_reference
 from precisionlab.problems.reference.probe import probed
 from precisionlab.problems.reference.rational import rational_reference
-from precisionlab.problems.reference.refined import refined_reference
+from precisionlab.problems.reference.reading import Reader, Reading
 from precisionlab.problems.reference.results import Krylov, Reference, Spectrum
+from precisionlab.problems.reference.scaling import Floats
 from precisionlab.problems.reference.truncated import TruncatedSystem
 
 _PROMPT_SECONDS = 4.0  # an exact answer is preferred up to this cost, and is a fallback beyond it
 _FEW_BITS = 64
+BITS_OF_ZERO = 256  # a part of b that lies this far below b counts as zero
+_LARGEST_TRUNCATED = 1000
 _MOST_ENTRIES = 10_000_000
+_AT_ONCE_SECONDS = 0.5
+_SECONDS_PER_ENTRY = 5e-5
+
+RankTol = float | Literal["auto"] | None
+
+
+class Judged(NamedTuple):
+    """What an analysis judges its runs by, and the estimated seconds that finding it took."""
+
+    reading: Reading
+    reference: Reference | None
+    seconds: float
 
 
 class Facts:
     """Every answer is None where it is not affordable. Only results are kept, no factorisation.
 
     `copies` is 2 for the real form of a complex matrix, which has each eigenvalue twice.
+    `roundoff` is that of the matrix's own entries.
     """
 
-    def __init__(self, matrix: Matrix, b: Entries, rank_tol: float | None, copies: int) -> None:
+    roundoff = 0.0
+    null_space: Floats | None = None
+    _adopted = False
+
+    def __init__(
+        self, matrix: Matrix, b: Entries, rank_tol: float | None, copies: int, roundoff: float
+    ) -> None:
+        self.roundoff = roundoff
         self._given, self._b, self._rank_tol, self._copies = matrix, b, rank_tol, copies
         self._reference: Reference | None = None
         self._refused_bits = math.inf
         self.refinement_seconds = cost.BUDGET
 
     @property
-    def rank_tol(self) -> float | None:
+    def rank_tol(self) -> RankTol:
+        """As the user gave it."""
         return self._rank_tol
+
+    @property
+    def threshold(self) -> float | None:
+        """A⁺ drops the eigenvalues below this times ‖A‖."""
+        return self._rank_tol
+
+    @property
+    def flat(self) -> float | None:
+        """The curvature, over ‖A‖, that a run must take for zero."""
+        return self._rank_tol
+
+    @property
+    def noise(self) -> float:
+        """The unit roundoff of the data, if eigenvalues were dropped for being that small."""
+        return 0.0
 
     def adopt(self, reference: Reference, krylov: Krylov | None = None) -> None:
         """Take answers that are known from the way the system was built."""
-        self._reference = reference
+        self._reference, self._adopted = reference, True
         if krylov is not None:
             self.krylov = krylov
 
@@ -67,6 +106,13 @@ class Facts:
 
     @cached_property
     def krylov(self) -> Krylov | None:
+        return self._find_krylov()
+
+    @cached_property
+    def consistent(self) -> bool | None:
+        return self._find_consistent()
+
+    def _find_krylov(self) -> Krylov | None:
         if self._b_is_zero:
             return Krylov(0, True)
         if isinstance(self._matrix, Diagonal):
@@ -77,8 +123,7 @@ class Facts:
             return self._whole_krylov()
         return None if self._kept is None else self._truncated_krylov(self._kept)
 
-    @cached_property
-    def consistent(self) -> bool | None:
+    def _find_consistent(self) -> bool | None:
         if self._reference is not None:
             return self._reference.consistent
         if isinstance(self._matrix, Sparse) and self._rational and not self._rank_tol:
@@ -100,17 +145,63 @@ class Facts:
         rank = None if found.exact_rank is None else found.exact_rank // self._copies
         return Spectrum(eigenvalues, found.noise * float(unit), rank)
 
-    def rounding_note(self) -> str | None:
-        if self._rank_tol is not None or self._unit_spectrum is None:
+    def small_krylov(self, most: int) -> Krylov | None:
+        """The same as `krylov` if the grade is at most `most`, at no more cost than that needs."""
+        plain = isinstance(self._matrix, Sparse | Dense) and self._rational and not self._rank_tol
+        if plain and "krylov" not in vars(self):
+            if (found := modular.krylov(self._sparse(), self._b, most)) is None:
+                return None
+            self.krylov = found
+        return self.krylov if self.krylov and self.krylov.grade <= most else None
+
+    @cached_property
+    def reading(self) -> Reading:
+        """The small eigenvalues in the light of the data's precision, whatever `rank_tol` is."""
+        reader = self._reader(self.roundoff, cost.Allowance(self._refinement_allowance))
+        return reader.reading if reader else Reading()
+
+    def judged(self, bits: int, seconds: float) -> Judged:
+        """A⁺b by the quickest route, with fewer than `bits` bits if `seconds` allow no more.
+
+        Unless `rank_tol` is a number, eigenvalues that are zero to the data's rounding are dropped.
+        This leaves what `reference` gives as it is.
+        """
+        allowance = cost.Allowance(seconds)
+        reader = self._reader(self.roundoff * (self._rank_tol is None), allowance)
+        if reader is None or self._rank_tol or self._adopted or self._b_is_zero:
+            reading = Reading(self._known_nullity())
+            return Judged(reading, self.reference(bits), 0.0)
+        if (reading := reader.reading).drops:
+            # No solver gets past the square of the noise that the data leaves in A.
+            bits = min(bits, 20 - 2 * math.floor(math.log2(reading.noise)))
+            found = reader.reference(self._b, bits, or_fewer=True)
+            return Judged(reading, found, allowance.spent)
+        found = (
+            rational_reference(reader.blocks, self._b, _AT_ONCE_SECONDS, allowance)
+            or reader.reference(self._b, bits, or_fewer=True)
+            or rational_reference(reader.blocks, self._b, seconds, allowance)
+            or enclosed_reference(self._sparse(), self._b, bits, allowance)
+        )
+        return Judged(reading, found, allowance.spent)
+
+    def _reader(self, roundoff: float, allowance: cost.Allowance) -> Reader | None:
+        """None for a matrix that has no eigenvalue in doubt, or none that can be looked at."""
+        diagonal = isinstance(self._matrix, Diagonal) and self.null_space is None
+        if self._matrix is None or diagonal or not self._rational:
             return None
-        return spectrum.rounding_note(self._unit_spectrum[0], self._copies)
+        return Reader(self._sparse(), roundoff, self.null_space, allowance)
+
+    def _known_nullity(self) -> int | None:
+        if self._rank_tol or not isinstance(self._matrix, Diagonal):
+            return None
+        return int(np.count_nonzero(~nonzero(self._matrix.values)))
 
     def obstacle(self) -> str:
         """Why an answer was not affordable, and what to do about it."""
         if self._matrix is None and isinstance(self._given, MatrixFree):
             return "the operator's entries cannot be read exactly; give A as a matrix"
         if self._rank_tol:
-            return "rank_tol needs dense eigenvectors; leave it out, or try a smaller system"
+            return 'a numeric rank_tol needs dense eigenvectors; give rank_tol="auto" or null_space'
         if self._matrix is not None and not self._rational:
             return "its irrational entries are too costly; give them as decimals"
         return "it is too large; try a smaller one, or judge a run by its residuals and drift"
@@ -178,8 +269,14 @@ class Facts:
             return None
         if not (self._rank_tol and self._truncates) and (found := self._whole_reference(bits)):
             return found
+        large = self._kept is None or self._matrix.size > _LARGEST_TRUNCATED
+        literal = large and self._rational and not self._rank_tol
+        if literal and (
+            found := self._literal_reader().reference(self._b, max(bits, BITS_OF_ZERO))
+        ):
+            return found
         if self._kept is None:
-            return enclosed_reference(self._sparse(), self._b, bits)
+            return enclosed_reference(self._sparse(), self._b, bits, cost.Allowance(cost.BUDGET))
         return TruncatedSystem(self._sparse(), self._b, self._kept).reference(bits)
 
     def _whole_reference(self, bits: int) -> Reference | None:
@@ -188,9 +285,16 @@ class Facts:
         blocks = Blocks(self._sparse())
         return (
             rational_reference(blocks, self._b, _PROMPT_SECONDS)
-            or refined_reference(blocks, self._b, bits, self.refinement_seconds)
+            or self._literal_reader().with_constants(self._b, bits)
             or rational_reference(blocks, self._b, cost.BUDGET)
         )
+
+    def _literal_reader(self) -> Reader:
+        return Reader(self._sparse(), 0.0, None, cost.Allowance(self._refinement_allowance))
+
+    @property
+    def _refinement_allowance(self) -> float:
+        return max(self.refinement_seconds, _SECONDS_PER_ENTRY * self._given.work)
 
     def _whole_krylov(self) -> Krylov | None:
         if self._rational:

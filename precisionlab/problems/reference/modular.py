@@ -58,12 +58,16 @@ def images(*arrays: Entries) -> Iterator[tuple[int, list[Residues]]]:
             return
 
 
-def krylov(matrix: Sparse, b: Entries) -> Krylov | None:
-    """The grade of b and whether it lies in the range of A; None if not affordable."""
+def krylov(matrix: Sparse, b: Entries, most: int | None = None) -> Krylov | None:
+    """The grade of b and whether it lies in the range of A; None if not affordable.
+
+    With `most`, it is None too if the grade is larger than that.
+    """
     filled = int(np.count_nonzero(np.diff(matrix.indptr)))
     longest = min(filled + 1, matrix.size)
     step_seconds = cost.modular_step_seconds(matrix)
     steps = longest if 2 * longest * step_seconds < cost.BUDGET else int(_SHORT_TRY / step_seconds)
+    steps = steps if most is None else min(longest, most)
     seen: list[Krylov] = []
     for prime, (values, start) in images(matrix.values, b):
         try:

@@ -1,137 +1,185 @@
-"""A⁺b from a float64 factorisation, refined on exact residuals until a bound confirms it.
+"""A⁺b from float64 solves, refined on exact residuals until a bound confirms it.
 
-This serves nonsingular matrices, and singular ones whose null vectors are constant on blocks. That
-A has no other null vector is tested, not assumed: see `_log10_inverse_norm`.
+With V a basis of the null space, x = A⁺b and b⊥ = Vc solve the bordered system
+
+    K (x, c) = (Ax + Vc, Vᵀx) = (b, 0).
+
+K is nonsingular only if V spans the whole null space. That is tested, not assumed: see
+`_log10_inverse_norm`. A is scaled to about 1 throughout.
 """
 
 import math
-import warnings
-from collections.abc import Callable
-from typing import Any
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from gmpy2 import mpq
+from gmpy2 import mpq, mpz
 
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.exact import RationalVector
-from precisionlab.backends.scalars import log10
+from precisionlab.backends.scalars import LOG10_2
 from precisionlab.problems.reference import cost
+from precisionlab.problems.reference.basis import Basis
 from precisionlab.problems.reference.blocks import Blocks
+from precisionlab.problems.reference.cost import Allowance, OutOfReach
+from precisionlab.problems.reference.inner import Equilibrated
 from precisionlab.problems.reference.results import Reference
-from precisionlab.problems.reference.scaling import (
-    Floats,
-    leading_floats,
-    leading_integers,
-    normalised,
-)
+from precisionlab.problems.reference.scaling import Floats, leading_floats, leading_integers
 
-_LARGEST_DENSE = 7000
-_USUAL_GAIN = 30  # bits in one step
 _PATIENCE = 3  # steps in which the residual must fall tenfold
 _PROBE_DIGITS = 12
+_USUAL_GAIN = 9  # digits in one step
+FEWEST_BITS = 40  # of a reference that its allowance cut short
 
 
-class _NoProgress(Exception):
-    """The matrix is singular or too ill-conditioned for float64, or the steps have run out."""
+class Sharpened(NamedTuple):
+    """A basis, and log10 of ‖AV‖/‖A‖; -inf if that is zero as far as it was followed."""
+
+    basis: Basis
+    log10_level: float
 
 
-def refined_reference(blocks: Blocks, b: Entries, bits: int, seconds: float) -> Reference | None:
-    """None if this is expected to take more than `seconds`, or cannot be confirmed."""
-    matrix = blocks.matrix
-    step_seconds = cost.exact_residual_seconds(matrix, bits)
-    steps = int(seconds / step_seconds)
-    if steps < (bits + 150) / _USUAL_GAIN:
-        return None
-    values, unit = normalised(matrix.values)
-    if (solve := _factorised(blocks, values, seconds)) is None:
-        return None
-    refiner = _Refiner(blocks, solve, unit, 2 * steps)
-    rhs = RationalVector.of(b)
-    b_perp = blocks.means(rhs)
-    in_range = rhs - b_perp
-    if in_range.is_zero():
-        return Reference(in_range.entries(), b_perp.entries(), b_perp.is_zero())
-    try:
-        # ‖x − A⁺b‖ ≤ ‖A⁺‖‖r‖ and ‖A⁺b‖ ≥ ‖b − b⊥‖/‖A‖, and Frobenius's norm bounds ‖A‖.
-        condition = _log10_inverse_norm(refiner) + log10(unit * mpq(np.linalg.norm(values)))
-        target = in_range.log10_norm() - condition - (bits + 1) * math.log10(2)
-        x = refiner.solve(in_range, target)
-    except _NoProgress:
-        return None
-    return Reference((x - blocks.means(x)).entries(), b_perp.entries(), b_perp.is_zero(), bits)
+class Refinement:
+    """The work on one matrix, within one allowance. Every method may raise `OutOfReach`."""
 
+    def __init__(self, blocks: Blocks, allowance: Allowance) -> None:
+        self.blocks, self.allowance = blocks, allowance
+        allowance.spend(cost.exact_setup_seconds(blocks.matrix))
+        self.A = Equilibrated(blocks.matrix, allowance)
 
-class _Refiner:
-    def __init__(
-        self, blocks: Blocks, solve: Callable[[Floats], Floats], unit: Any, steps: int
-    ) -> None:
-        self.blocks, self.approximate, self.unit, self.steps = blocks, solve, unit, steps
+    def with_constants(self, b: Entries, bits: int, *, or_fewer: bool = False) -> Reference:
+        """For a matrix whose only null vectors are constant on blocks. b⊥ is exact."""
+        rhs = RationalVector.of(b)
+        b_perp = self.blocks.means(rhs)
+        if (in_range := rhs - b_perp).is_zero():
+            return Reference(in_range.entries(), b_perp.entries(), b_perp.is_zero())
+        x, _, bits = self._confirmed(Basis.of_constants(self.blocks), in_range, bits, or_fewer)
+        return Reference(x.entries(), b_perp.entries(), b_perp.is_zero(), bits)
 
-    def solve(self, r: RationalVector, log10_target: float) -> RationalVector:
-        """An x whose exact residual r − Ax has a norm below the target."""
-        x = 0 * r
-        sizes = [r.log10_norm()]
+    def with_basis(
+        self, basis: Basis, b: Entries, bits: int, *, or_fewer: bool = False
+    ) -> Reference:
+        """A⁺b for the A that takes the span of the basis for its null space.
+
+        A part of b counts as zero if it is below 2⁻ᵇⁱᵗˢ‖b‖.
+        """
+        rhs = RationalVector.of(b)
+        x, b_perp, bits = self._confirmed(basis, rhs, bits, or_fewer)
+        unresolved = rhs.log10_norm() - bits * LOG10_2
+        if b_perp.log10_norm() < unresolved:
+            b_perp = 0 * b_perp
+        elif (rhs - b_perp).log10_norm() < unresolved:
+            x, b_perp = 0 * x, rhs
+        return Reference(x.entries(), b_perp.entries(), b_perp.is_zero(), bits)
+
+    def sharpening_seconds(self, basis: Basis, digits: float) -> float:
+        steps = (basis.layers.max(initial=-1) + 1) * (1 + digits / _USUAL_GAIN)
+        return float(steps * self._step_seconds(basis))
+
+    def sharpened(self, basis: Basis, digits: float) -> Sharpened:
+        """Inverse iteration on exact residuals, until the basis changes by less than 10^−digits.
+
+        Each pass solves AV' + VM = 0 with VᵀV' = I. If A is singular, the first finds M = 0.
+        """
+        digits += self.A.log10_spread
+        size, change = basis.size, math.inf
+        while True:
+            sums, levels, changes = [], [], []
+            for layer in range(basis.layers.max() + 1):
+                own = np.concatenate([np.zeros(size), basis.layers == layer])
+                start = basis.layer_sum(layer)
+                residual = RationalVector.of(own) - self._product(basis, start)
+                step, _ = self._solve(basis, residual, -digits)
+                sums.append(start + step)
+                levels.append(RationalVector(step.integers[size:], step.scale).log10_norm())
+                changes.append(RationalVector(step.integers[:size], step.scale).log10_norm())
+            basis = basis.with_layers(sums, math.ceil(digits / LOG10_2) + 32)
+            if max(levels) < 2 - digits:
+                return Sharpened(basis, -math.inf)
+            # The next pass would change it less by about the ratio of the eigenvalues.
+            settled = 2 * max(changes) - min(change, 0) < -digits or max(changes) > change - 1
+            if settled:
+                return Sharpened(basis, max(levels) - self._log10_norm)
+            change = max(changes)
+
+    def _confirmed(
+        self, basis: Basis, rhs: RationalVector, bits: int, or_fewer: bool
+    ) -> tuple[RationalVector, RationalVector, int]:
+        """x, b⊥, and the bits to which both are confirmed."""
+        size, zeros = basis.size, np.full(len(basis), mpz(0), dtype=object)
+        steps = ((FEWEST_BITS if or_fewer else bits) * LOG10_2 + 45) / _USUAL_GAIN
+        if steps * self._step_seconds(basis) > self.allowance.left:
+            raise OutOfReach
+        # ‖error‖ ≤ ‖K⁻¹‖‖r‖, and ‖x‖ ≥ ‖b − b⊥‖/‖A‖.
+        floats = leading_floats(rhs.integers)[0]
+        in_range = np.linalg.norm(_beside(basis, floats)) / np.linalg.norm(floats)
+        share = math.log10(in_range) if in_range > 1e-12 else -bits * LOG10_2
+        slack = self._log10_inverse_norm(basis) + self._log10_norm - share - rhs.log10_norm()
+        padded = RationalVector(np.concatenate([rhs.integers, zeros]), rhs.scale)
+        z, left = self._solve(basis, padded, -slack - (bits + 1) * LOG10_2, or_fewer)
+        if left > -math.inf:
+            bits = min(bits, math.floor(-(left + slack) / LOG10_2) - 1)
+        if or_fewer and bits < FEWEST_BITS:
+            raise OutOfReach
+        b_perp = basis.border_product(z)
+        x = RationalVector(z.integers[:size], z.scale / self.A.unit)
+        return x, RationalVector(b_perp.integers[:size], b_perp.scale), bits
+
+    def _log10_inverse_norm(self, basis: Basis) -> float:
+        """A bound on ‖K⁻¹‖ that also shows that the known null vectors are all there are.
+
+        For a normal random g and a unit eigenvector v, |vᵀg| > 10⁻¹⁰ but for a chance of 10⁻¹⁰.
+        If ‖g − Ky‖ < 10⁻¹², then |λ|‖y‖ ≥ |vᵀKy| > 10⁻¹¹ for its eigenvalue λ.
+        """
+        g = np.random.RandomState(1975).standard_normal(basis.size + len(basis))
+        y, _ = self._solve(basis, RationalVector.of(g), -_PROBE_DIGITS)
+        return y.log10_norm() + _PROBE_DIGITS - 1
+
+    def _solve(
+        self, basis: Basis, r: RationalVector, log10_target: float, or_less: bool = False
+    ) -> tuple[RationalVector, float]:
+        """A z whose exact residual r − Kz is below the target, and log10 of that residual."""
+        z, sizes = 0 * r, [r.log10_norm()]
         while sizes[-1] > log10_target:
-            self.steps -= 1
-            stalled = len(sizes) > _PATIENCE + 1 and sizes[-1] > sizes[-1 - _PATIENCE] - 1
+            if len(sizes) > _PATIENCE + 1 and sizes[-1] > sizes[-1 - _PATIENCE] - 1:
+                raise OutOfReach  # K is singular, or too ill-conditioned for float64
             floats, exponent = leading_floats(r.integers)
-            if stalled or self.steps < 0 or not np.isfinite(step := self.approximate(floats)).all():
-                raise _NoProgress
-            integers, shift = leading_integers(step)
-            correction = RationalVector(
-                integers, r.scale / self.unit * mpq(2) ** (exponent + shift)
-            )
-            x, r = x + correction, r - self.blocks.operator @ correction
+            try:
+                self.allowance.spend(self._step_seconds(basis))
+                integers, shift = leading_integers(self._approximate(basis, floats))
+            except OutOfReach:
+                if or_less:
+                    break
+                raise
+            correction = RationalVector(integers, r.scale * mpq(2) ** (exponent + shift))
+            z, r = z + correction, r - self._product(basis, correction)
             sizes.append(r.log10_norm())
-        return x
+        return z, sizes[-1]
+
+    def _approximate(self, basis: Basis, r: Floats) -> Floats:
+        A, V, (top, bottom) = self.A, basis.floats, np.split(r, [basis.size])
+        x = _beside(basis, A.d * A.solve(A.d * _beside(basis, top))) + V @ bottom
+        if not np.isfinite(x).all():
+            raise OutOfReach
+        return np.concatenate([x, V.T @ (top - A.plain @ x)])
+
+    def _product(self, basis: Basis, z: RationalVector) -> RationalVector:
+        Ax = self.blocks.operator @ RationalVector(z.integers[: basis.size], z.scale / self.A.unit)
+        if not len(basis):
+            return Ax  # type: ignore[no-any-return]
+        padded = np.concatenate([Ax.integers, np.full(len(basis), mpz(0), dtype=object)])
+        return RationalVector(padded, Ax.scale) + basis.border_product(z)
+
+    def _step_seconds(self, basis: Basis) -> float:
+        return cost.exact_residual_seconds(self.blocks.matrix, len(basis.rows))
+
+    @cached_property
+    def _log10_norm(self) -> float:
+        """‖A‖∞, which bounds ‖A‖."""
+        return math.log10(abs(self.A.plain).sum(axis=1).max())
 
 
-def _log10_inverse_norm(refiner: _Refiner) -> float:
-    """A bound on ‖A⁺‖ that also shows that the known null vectors are all there are.
-
-    For a normal random g and a unit eigenvector v, |vᵀg| > 10⁻¹⁰ but for a chance of 10⁻¹⁰.
-    If ‖g − Ay‖ < 10⁻¹², then |λ|‖y‖ ≥ |vᵀAy| > 10⁻¹¹ for its eigenvalue λ.
-    """
-    blocks = refiner.blocks
-    g = RationalVector.of(np.random.RandomState(1975).standard_normal(blocks.matrix.size))
-    return refiner.solve(g - blocks.means(g), -_PROBE_DIGITS).log10_norm() + _PROBE_DIGITS - 1
-
-
-def _factorised(
-    blocks: Blocks, values: Floats, seconds: float
-) -> Callable[[Floats], Floats] | None:
-    from scipy import linalg, sparse
-    from scipy.sparse.linalg import splu
-
-    size = blocks.matrix.size
-    A = sparse.csc_array((values, blocks.matrix.indices, blocks.matrix.indptr), (size, size))
-    # Tying one row of each balanced block to ground leaves consistent systems their solutions.
-    tied = np.unique(blocks.labels, return_index=True)[1][blocks.balanced]
-    diagonal = A.diagonal()
-    weights = np.where(diagonal[tied] == 0, 1, diagonal[tied])
-    A = A + sparse.csc_array((weights, (tied, tied)), (size, size))
-    operations = _envelope_operations(A)
-    if size <= _LARGEST_DENSE and operations > size**3 / 50:
-        with warnings.catch_warnings(action="ignore", category=linalg.LinAlgWarning):
-            factors = linalg.lu_factor(A.toarray(), overwrite_a=True)
-        return lambda r: linalg.lu_solve(factors, r, check_finite=False)
-    if operations > 3e9 * seconds:
-        return None
-    filled = diagonal[np.diff(blocks.matrix.indptr) > 0]
-    symmetric = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 1e-3}
-    options = symmetric | {"options": {"SymmetricMode": True}} if filled.all() else {}
-    try:
-        solve: Callable[[Floats], Floats] = splu(A, **options).solve
-    except (RuntimeError, MemoryError):
-        return None
-    return solve
-
-
-def _envelope_operations(A: Any) -> float:
-    """The cost of a banded factorisation, which a good ordering beats."""
-    from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-    place = np.argsort(reverse_cuthill_mckee(A, symmetric_mode=True))
-    first = place.copy()
-    np.minimum.at(first, np.repeat(np.arange(len(place)), np.diff(A.indptr)), place[A.indices])
-    return float(np.square(place - first, dtype=float).sum())
+def _beside(basis: Basis, v: Floats) -> Floats:
+    for _ in range(2):
+        v = v - basis.floats @ (basis.floats.T @ v)
+    return v

@@ -97,19 +97,3 @@ def resolved_rank_tols(spectrum: Spectrum, near: float) -> dict[float, int]:
         for rank_tol in sorted(_RANK_TOLS, key=lambda value: abs(math.log(value) - math.log(near)))
         if (kept := kept_by(spectrum, rank_tol)) is not None
     }
-
-
-def rounding_note(spectrum: Spectrum, copies: int) -> str | None:
-    if spectrum.exact_rank is None or spectrum.exact_rank <= spectrum.numerical_rank:
-        return None
-    count = math.ceil((spectrum.exact_rank - spectrum.numerical_rank) / copies)
-    which = "1 eigenvalue is" if count == 1 else f"{count} eigenvalues are"
-    state = "singular" if spectrum.exact_rank == len(spectrum.eigenvalues) else "of lower rank"
-    ranks = resolved_rank_tols(spectrum, near=1e-12)
-    rank_tol = max(ranks, key=ranks.__getitem__, default=None)
-    remedy = "rank_tol" if rank_tol is None else f"rank_tol={rank_tol:g}"
-    return (
-        f"A is {state} only to rounding: {which} not zero but below "
-        f"{spectrum.noise / spectrum.norm:.0e}·‖A‖, which can make A⁺b huge; "
-        f"give {remedy} to treat {'it' if count == 1 else 'them'} as zero."
-    )

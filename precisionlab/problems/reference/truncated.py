@@ -34,10 +34,6 @@ _USUAL_DEPTH = 48  # bits by which a part of b may lie below b before it is look
 _LARGEST_COUNTED = 150
 
 
-class _OutOfReach(Exception):
-    """Refinement is too costly, or does not converge."""
-
-
 @dataclass(frozen=True)
 class _Solved:
     x: Integers
@@ -66,7 +62,7 @@ class TruncatedSystem:
             if min(map(length, parts)) < solved.p - depth:
                 depth = self._depth_of_zero()
                 solved = self._solve(bits + depth)
-        except _OutOfReach:
+        except cost.OutOfReach:
             return None
         x, b_perp = (v * int(length(v) >= solved.p - depth) for v in (solved.x, solved.b_perp))
         scale = self._rhs_unit / mpq(2) ** solved.p
@@ -81,7 +77,7 @@ class TruncatedSystem:
         accuracy = 2 * depth + 16 * count
         try:
             solved = self._solve(accuracy)
-        except _OutOfReach:
+        except cost.OutOfReach:
             return None
         return _krylov_dimension(solved, solved.p - accuracy, solved.p - depth)
 
@@ -98,7 +94,7 @@ class TruncatedSystem:
         """x and b⊥ with absolute errors below 2 to the power −`accuracy`."""
         n, k = self.matrix.size, int(self.own.sum())
         if cost.eigenvector_seconds(n) > cost.BUDGET:
-            raise _OutOfReach
+            raise cost.OutOfReach
         if self._vectors is None:
             self._vectors = np.linalg.eigh(dense_floats(self.matrix, self._values))
         eigenvalues, Q = self._vectors
@@ -107,7 +103,7 @@ class TruncatedSystem:
         p = accuracy + _SLACK + 2 * n.bit_length() + 2 * math.ceil(math.log2(4 * norm / distance))
         steps = p / max(math.log2(distance / (norm * relative_noise(n))) + 4, 1)
         if cost.subspace_seconds(self.matrix, k, p, steps) > 2 * cost.BUDGET:
-            raise _OutOfReach
+            raise cost.OutOfReach
         A = _FixedMatrix.of(self.matrix, _fixed(self.matrix.values, self._unit, p), p)
         b = _fixed(self.b, self._rhs_unit, p)
         V, M = _invariant_subspace(A, eigenvalues, Q, self.own)
@@ -158,7 +154,7 @@ def _refined(
     lengths = [math.inf] * 3
     while (size := length(r := residual(z))) > _SLACK:
         if size >= lengths[-3]:
-            raise _OutOfReach
+            raise cost.OutOfReach
         lengths.append(size)
         floats, exponent = leading_floats(r)
         z = z + _from_floats(correction(floats), exponent)

@@ -1,0 +1,189 @@
+"""Where the runs of an analysis stop, and what they are judged by."""
+
+import math
+import sys
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from precisionlab.analysis.data_notes import literal_note, reading_notes
+from precisionlab.backends.base import Backend
+from precisionlab.backends.scalars import LOG10_2
+from precisionlab.errors import InputError, TooLargeError
+from precisionlab.measure.drift import exact_steps
+from precisionlab.measure.finishing import Finishing, finish
+from precisionlab.measure.measured import Measured, measure, stride_for
+from precisionlab.measure.meter import GUARD_BITS, Meter, finer_than
+from precisionlab.measure.stop import Stop
+from precisionlab.problems.problem import Problem, system_of, with_system
+from precisionlab.problems.reference import Reference
+from precisionlab.problems.reference.deflated import DeflatedFacts
+from precisionlab.problems.reference.reading import Reading
+from precisionlab.report.words import counted
+from precisionlab.solvers.method import Gives, Method
+
+Steps = int | Literal["grade"] | None
+
+# How `stopping` begins where a criterion, and not a count of steps, ends the runs.
+BY_CRITERION = "Each run stops"
+# The paper's experiments on finite termination lie below this grade. Far above it, a run has
+# converged long before the grade, and the steps that are left only show it blowing up.
+_LARGEST_SMALL_GRADE = 200
+_REFERENCE_SHARE = 0.45  # of the budget, at most
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The problem as an analysis reads it, and where its runs stop.
+
+    Attributes:
+        stop: Where the runs stop; with `finishing`, where exact ones do.
+        finishing: Present if runs go on until they have finished.
+        preface: What a reader must be told of A before any result.
+        seconds: The estimated time that making the plan took.
+    """
+
+    problem: Problem
+    stop: Stop
+    stopping: str
+    reference: Reference | None
+    finishing: Finishing | None = None
+    reading: Reading = Reading()  # noqa: RUF009
+    preface: str | None = None
+    notes: tuple[str, ...] = ()
+    seconds: float = 0.0
+
+    @property
+    def log10_floor(self) -> float | None:
+        """The relative error to which the data's own precision leaves A⁺b uncertain."""
+        return self.reading.log10_floor if self.reading.drops else None
+
+    @property
+    def log10_resolution(self) -> float:
+        """The least error that the reference resolves, if a run can get that far."""
+        if self.finishing is None or self.reference is None or self.reference.bits is None:
+            return -math.inf
+        return 1 - self.reference.bits * LOG10_2
+
+    def measure(self, method: Method, backend: Backend, seconds: float) -> tuple[Measured, float]:
+        """One run by this plan, and the estimated seconds that it spent of those it was allowed."""
+        solution = None if self.reference is None else self.reference.solution
+        meter = Meter(self.problem, finer_than(backend), solution, self.log10_resolution)
+        if self.finishing is None or backend.bits is None:
+            stride = stride_for(self.problem)
+            return measure(self.problem, method, backend, self.stop, meter, stride=stride), 0.0
+        (run,), spent = finish(self.problem, [method], backend, self.finishing, meter, seconds)
+        return run, spent
+
+    def cannot_succeed(self, method: Method) -> bool:
+        """Whether theory says that this solver ends away from A⁺b in exact arithmetic."""
+        inconsistent = self.reference is not None and not self.reference.consistent
+        return inconsistent and method.gives in (Gives.NOTHING, Gives.LEAST_SQUARES)
+
+
+def check_steps(steps: Steps, rtol: float | None) -> Stop | None:
+    """What was asked for, as far as it can be told without the problem; None for the default."""
+    if isinstance(steps, str) and steps != "grade":
+        raise InputError(f'steps must be a whole number, or "grade"; got {steps!r}')
+    if steps is None and rtol is None:
+        return None
+    return Stop(None if isinstance(steps, str) else steps, rtol, from_grade=isinstance(steps, str))
+
+
+def plan_runs(
+    problem: Problem, asked: Stop | None, bits: int, target: float, seconds: float
+) -> Plan:
+    """For runs of up to `bits` bits, and a budget of `seconds` in all."""
+    if asked is not None:
+        return _as_asked(problem, asked, bits)
+    system = system_of(problem)
+    reading, reference, spent = system.facts.judged(bits + GUARD_BITS, _REFERENCE_SHARE * seconds)
+    if reading.drops:
+        problem = with_system(
+            problem, replace(system, facts=DeflatedFacts.of(system.facts, reading))
+        )
+    stop = _short_of_dropped(problem) or Stop()
+    stopping = "Each run goes on until it has finished."
+    if stop == Stop() and (krylov := system.facts.small_krylov(_LARGEST_SMALL_GRADE)):
+        stop = Stop(krylov.grade - (not krylov.consistent), from_grade=True)
+        stopping = (
+            f"The system is {'consistent' if krylov.consistent else 'inconsistent'}, of grade "
+            f"{krylov.grade}. Each run takes the {counted(stop.steps or 0, 'step')} that exact "
+            "arithmetic needs, and goes on if it has not finished."
+        )
+    cut_short = reference and not reading.drops and not reference.holds(bits + GUARD_BITS)
+    finishing = Finishing(
+        least_steps=stop.steps or 0,
+        stop=Stop(flat=stop.flat),
+        nonsingular=reading.nullity == 0 or bool(reading.rounded and _full_grade(problem, stop)),
+        inconsistent=reference is not None and not reference.consistent,
+        target=target,
+        log10_resolution=1 - (reference.bits or 0) * LOG10_2
+        if reference and cut_short
+        else -math.inf,
+    )
+    preface, notes = reading_notes(problem, reading, reference)
+    return Plan(problem, stop, stopping, reference, finishing, reading, preface, notes, spent)
+
+
+def finest_bits(backends: list[Backend]) -> int:
+    return max(backend.finest_bits or 53 for backend in backends)
+
+
+def _as_asked(problem: Problem, asked: Stop, bits: int) -> Plan:
+    stop = _at_the_grade(problem, asked.rtol) if asked.from_grade else asked
+    facts = system_of(problem).facts
+    reference = facts.reference(bits + GUARD_BITS)
+    plan = Plan(problem, stop, _described(problem, stop), reference)
+    if facts.noise:
+        preface, notes = reading_notes(problem, facts.reading, reference)
+        return replace(plan, reading=facts.reading, preface=preface, notes=notes)
+    return replace(plan, notes=tuple(filter(None, [literal_note(problem)])))
+
+
+def _at_the_grade(problem: Problem, rtol: float | None) -> Stop:
+    if rtol is None and (stop := _short_of_dropped(problem)):
+        return stop
+    if (steps := exact_steps(problem)) is None:
+        raise TooLargeError(
+            f'the grade of {problem.name} is too expensive to compute; leave steps="grade" out'
+        )
+    return Stop(steps, rtol, from_grade=rtol is None)
+
+
+def _short_of_dropped(problem: Problem) -> Stop | None:
+    """A run must end before it starts to resolve the eigenvalues that A⁺ drops."""
+    facts = system_of(problem).facts
+    flat = facts.flat if facts.noise or not facts.flat else _dropped_level(problem, facts.flat)
+    return Stop(flat=flat) if flat else None
+
+
+def _full_grade(problem: Problem, stop: Stop) -> bool:
+    return stop.steps == problem.size
+
+
+def _dropped_level(problem: Problem, rank_tol: float) -> float:
+    """Just above the dropped eigenvalues, over ‖A‖; zero if they are all exactly zero."""
+    spectrum = system_of(problem).facts.spectrum
+    if spectrum is None or not spectrum.norm:
+        return rank_tol
+    sizes = abs(spectrum.eigenvalues) / spectrum.norm
+    dropped = sizes[sizes < rank_tol]
+    if spectrum.exact_rank == len(sizes) - len(dropped):
+        return 0.0
+    level = 2 * (dropped.max(initial=0) + sys.float_info.epsilon)
+    return min(rank_tol, 10.0 ** math.ceil(math.log10(level)))
+
+
+def _described(problem: Problem, stop: Stop) -> str:
+    if stop.rtol is not None:
+        cap = "" if stop.steps is None else f", or after {stop.steps} steps"
+        return f"{BY_CRITERION} by the paper's rule at rtol = {stop.rtol:g}{cap}."
+    if stop.steps is None:
+        return f"{BY_CRITERION} at a curvature of {stop.flat:g}·‖A‖, short of what rank_tol drops."
+    if not stop.from_grade:
+        return f"Each run takes {stop.steps} step{'s' * (stop.steps != 1)}."
+    kind = "consistent" if problem.consistent else "inconsistent"
+    return (
+        f"The system is {kind}, of grade {problem.grade}; each run takes the {stop.steps} steps "
+        "that exact arithmetic needs."
+    )

@@ -1,0 +1,111 @@
+"""A sweep as tables: short ones that fit a screen, and one with every row."""
+
+from collections.abc import Iterator
+
+from precisionlab.analysis.sweeps.rows import (
+    Rows,
+    first_step,
+    is_unfinished,
+    least_reaching,
+    precision_name,
+    rows_of,
+)
+from precisionlab.measure.records import GRADED, Row
+from precisionlab.report.tables import Table
+from precisionlab.report.words import plain_number, power_of_ten, rough
+from precisionlab.solvers.stopping import FAILURES, Status
+
+_MOST_PRECISIONS = 16
+_MOST_ACROSS = 4
+_MOST_DRIFTS_ACROSS = 10
+
+
+def short_tables(sweep: Rows, target: float) -> Iterator[str | Table]:
+    """A line for each precision. Solvers whose columns are equal share them."""
+    labels = _shown(sweep, target, _MOST_PRECISIONS)
+    columns: dict[tuple[tuple[str, ...], ...], list[str]] = {}
+    for solver in sweep.solvers:
+        own = {_label(row): row for row in rows_of(sweep, solver)}
+        cells = tuple(_cells(sweep, own.get(label), target) for label in labels)
+        columns.setdefault(cells, []).append(solver)
+    heads = ("best", "end", "steps") if sweep.reference else ("‖r‖/‖b‖", "‖Ar‖/‖Ab‖", "steps")
+    groups = list(columns.items())
+    for start in range(0, len(groups), _MOST_ACROSS):
+        part = groups[start : start + _MOST_ACROSS]
+        body = [
+            [label, *(cell for cells, _ in part for cell in cells[line])]
+            for line, label in enumerate(labels)
+        ]
+        above = [("", 1), *((", ".join(names), len(heads)) for _, names in part)]
+        yield Table(("digits", *heads * len(part)), body, left=(), above=above)
+    key = [f"Errors at the best and the last step, and the steps to {plain_number(target)}."]
+    key = key if sweep.reference else ["True residuals at the last step, and the steps taken."]
+    if any(is_unfinished(sweep, row) for row in sweep.rows):
+        key.append("* The budget ended the run.")
+    if any(row.status in (*FAILURES, Status.ERROR) for row in sweep.rows):
+        key.append("! Breakdown, overflow or an exception.")
+    if (count := len({_label(row) for row in sweep.rows})) > len(labels):
+        key.append(f"These are {len(labels)} of the {count} precisions; the full text has all.")
+    yield " ".join(key)
+
+
+def drift_table(sweep: Rows, target: float) -> Table | None:
+    if all(row.log10_drift is None or row.bits is None for row in sweep.rows):
+        return None
+    labels = _shown(sweep, target, _MOST_DRIFTS_ACROSS)
+    drifts = {(row.solver, _label(row)): row.log10_drift for row in sweep.rows}
+    body = [[s, *(rough(drifts.get((s, label))) for label in labels)] for s in sweep.solvers]
+    return Table(("drift at digits", *labels), body)
+
+
+def full_table(sweep: Rows) -> Table:
+    sizes = {"error": "log10_error", "drift": "log10_drift", "best error": "log10_best_error"}
+    if sweep.reference is None:
+        sizes = {
+            "drift": "log10_drift",
+            "‖r‖/‖b‖": "log10_residual",
+            "‖Ar‖/‖Ab‖": "log10_normal_residual",
+        }
+    rows = [
+        (
+            row.solver,
+            _label(row),
+            str(row.steps),
+            *(power_of_ten(getattr(row, name)) for name in sizes.values()),
+            str(row.status),
+        )
+        for row in sweep.rows
+    ]
+    return Table(("solver", "digits", "steps", *sizes, "status"), rows, left=(0, -1))
+
+
+def _label(row: Row) -> str:
+    return precision_name(row).removesuffix(" digits").removesuffix(" digit")
+
+
+def _shown(sweep: Rows, target: float, most: int) -> list[str]:
+    """Every precision, or an even choice with those that the summary names."""
+    graded = sorted((row for row in sweep.rows if row.backend == GRADED), key=lambda r: r.bits or 0)
+    labels = list(dict.fromkeys(map(_label, graded)))
+    if len(labels) > most:
+        answers = (
+            least_reaching(sweep, s, target, at) for s in sweep.solvers for at in ("best", "end")
+        )
+        named = {labels[-1], *(_label(row) for row in answers if row)}
+        chosen = named | set(labels[:: 1 + len(labels) // max(most - len(named), 2)])
+        labels = [label for label in labels if label in chosen]
+    return labels + list(dict.fromkeys(row.backend for row in sweep.rows if row.backend != GRADED))
+
+
+def _cells(sweep: Rows, row: Row | None, target: float) -> tuple[str, ...]:
+    if row is None:
+        return ("", "", "")
+    mark = "*" * is_unfinished(sweep, row) + "!" * (row.status in (*FAILURES, Status.ERROR))
+    if sweep.reference is None:
+        return rough(row.log10_residual), mark + rough(row.log10_normal_residual), f"{row.steps:,}"
+    step = first_step(sweep, row, target)
+    return (
+        rough(row.log10_best_error),
+        mark + rough(row.log10_error),
+        "–" if step is None else f"{step:,}",
+    )

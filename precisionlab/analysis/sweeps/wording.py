@@ -1,0 +1,151 @@
+"""The answer of a sweep, in sentences."""
+
+import math
+
+from precisionlab.analysis.plan import BY_CRITERION
+from precisionlab.analysis.sweeps.rows import (
+    Rows,
+    first_step,
+    graded_rows,
+    is_unfinished,
+    least_reaching,
+    precision_name,
+    rows_of,
+)
+from precisionlab.measure.records import Row
+from precisionlab.report.words import counted, listed, plain_number, rough
+from precisionlab.solvers.stopping import FAILURES, Status
+
+STILL_CONVERGING = "still converging"
+WHAT_TO_TRY = (
+    "Try a preconditioner (the solvers cg+jacobi or minres+jacobi), fewer solvers and precisions, "
+    "or a larger max_seconds."
+)
+_EXACTLY_TOO = ", and would not in exact arithmetic either"
+_VERBS = {"needs": "need", "gets": "get", "does": "do", "is": "are", "levels": "level"}
+
+
+def summary(sweep: Rows, target: float) -> str:
+    if sweep.reference is None:
+        unfinished = any(is_unfinished(sweep, row) for row in sweep.rows)
+        absent = "A⁺b is too expensive to compute, so the runs are judged by their residuals alone."
+        more = f"Some are {STILL_CONVERGING}. {WHAT_TO_TRY}" * unfinished
+        return " ".join(filter(None, [sweep.preface, absent, more]))
+    goal = plain_number(target)
+    needs = {solver: _needs(sweep, solver, target) for solver in sweep.solvers}
+    reached = _merged({solver: words for solver, words in needs.items() if words})
+    there = "there" if reached else f"to {goal}"
+    missed = _merged({s: _missed(sweep, s, target, there) for s in needs if not needs[s]})
+    # Rounding delays convergence, so fewer digits may do for a run that takes more steps.
+    longest = counted(max(row.steps for row in sweep.rows), "step")
+    within = "" if sweep.until_finished else f" within {longest}"
+    sentences = [
+        sweep.preface,
+        reached and f"For an error of {goal}{within}, {'; '.join(reached)}.",
+        *(f"{clause}." for clause in missed),
+        any(STILL_CONVERGING in clause for clause in missed) and WHAT_TO_TRY,
+    ]
+    return " ".join(sentence for sentence in sentences if isinstance(sentence, str))
+
+
+def _merged(predicates: dict[str, str]) -> list[str]:
+    """One clause for the solvers of which the same is said."""
+    subjects: dict[str, list[str]] = {}
+    for solver, words in predicates.items():
+        subjects.setdefault(words, []).append(solver)
+    return [
+        f"{listed(names)} {words if len(names) == 1 else _plural(words)}"
+        for words, names in subjects.items()
+    ]
+
+
+def _plural(words: str) -> str:
+    *never, verb = words.split(" ")[: 1 + words.startswith("never")]
+    rest = words.split(" ")[len(never) + 1 :]
+    return " ".join([*never, _VERBS.get(verb, verb), *rest]).replace(" its best", " their best")
+
+
+def _needs(sweep: Rows, solver: str, target: float) -> str | None:
+    graded = graded_rows(sweep, solver)
+    best, end = (least_reaching(sweep, solver, target, at) for at in ("best", "end"))
+    if (least := best or end) is None:
+        rows = rows_of(sweep, solver)
+        if formats := [row.backend for row in rows if row.reaches(target)]:
+            return f"needs {listed(formats, 'or')}"
+        formats = [row.backend for row in rows if row.reaches(target, "best")]
+        return f"needs {listed(formats, 'or')}, if stopped at its best step" if formats else None
+    below = graded[: graded.index(least)]
+    undecided = not below or is_unfinished(sweep, below[-1]) or below[-1].status is Status.ERROR
+    words = f"needs {precision_name(least)}{' or fewer' * undecided}"
+    if (step := first_step(sweep, least, target)) is not None and sweep.until_finished:
+        words += f" ({counted(step, 'step')})"
+    if end is None:
+        return f"{words} if stopped at its best step, but misses it at the last step"
+    if end.bits != least.bits and best is not None:
+        words += f" if stopped at its best step, or {precision_name(end)} at the last step"
+    later = (row for row in graded[graded.index(end) :] if not is_unfinished(sweep, row))
+    lapses = any(not row.reaches(target) and row.status is not Status.ERROR for row in later)
+    return words + " (but misses it with more)" * lapses
+
+
+def _missed(sweep: Rows, solver: str, target: float, there: str) -> str:
+    rows = [row for row in rows_of(sweep, solver) if row.status is not Status.ERROR]
+    if not rows:
+        return "raised an exception in every run"
+    finest = max(rows, key=lambda row: row.bits or math.inf)
+    nearest = min(rows, key=_best_error)
+    if finest.status in FAILURES:
+        return f"does not get {there} (status {finest.status})"
+    if not sweep.until_finished:
+        return _missed_where_told(sweep, finest, target, there)
+    if solver in sweep.cannot_succeed and (finest.bits is None or _is_far_off(sweep, rows)):
+        return f"never gets {there}{_EXACTLY_TOO}, as Ax = b has no solution"
+    if _levels_off(sweep, rows):
+        level = rough(nearest.log10_best_error)
+        return f"levels off at {level}, a floor set by the data's own precision"
+    if is_unfinished(sweep, finest):
+        return (
+            f"is {STILL_CONVERGING} when the budget ends, with an error of "
+            f"{rough(nearest.log10_best_error)} after {counted(nearest.steps, 'step')} at "
+            f"{precision_name(nearest)}"
+        )
+    if _exact_misses_too(finest, target):
+        return f"never gets {there}{_EXACTLY_TOO}"
+    return f"never gets {there} with {'up to ' * (len(rows) > 1)}{precision_name(finest)}"
+
+
+def _missed_where_told(sweep: Rows, finest: Row, target: float, there: str) -> str:
+    if finest.status is Status.STEP_LIMIT:
+        words = f"does not get {there} in {counted(finest.steps, 'step')}"
+    elif sweep.stopping.startswith(BY_CRITERION):
+        words = f"does not get {there} under this stopping rule"
+    else:
+        words = f"never gets {there}"
+        if not _exact_misses_too(finest, target):
+            return f"does not get {there} in this sweep"
+    return words + _EXACTLY_TOO * _exact_misses_too(finest, target)
+
+
+def _best_error(row: Row) -> float:
+    return math.inf if row.log10_best_error is None else row.log10_best_error
+
+
+def _is_far_off(sweep: Rows, rows: list[Row]) -> bool:
+    """Whether some run has passed its best, and the finer ones that finished did no better."""
+    finished = [row for row in rows if not is_unfinished(sweep, row)]
+    return bool(finished) and (len(rows) == len(finished) or _best_error(finished[-1]) > -3)
+
+
+def _levels_off(sweep: Rows, rows: list[Row]) -> bool:
+    """Whether a run finer than the data has finished, so that no finer one can do better."""
+    if sweep.log10_floor is None:
+        return False
+    finished = (row for row in rows if row.bits and not is_unfinished(sweep, row))
+    return any((row.digits or 0) >= 24 for row in finished)
+
+
+def _exact_misses_too(row: Row, target: float) -> bool:
+    error, drift = row.log10_error, row.log10_drift
+    if error is None or drift is None or drift >= min(error, 0) - 2:
+        return False
+    return bool(10 ** min(error, 300) * 0.98 - 10**drift > target)

@@ -1,0 +1,117 @@
+"""Running a solver and measuring it: what sweeps, maps, searches and diagnoses are made of."""
+
+from collections.abc import Container
+from dataclasses import dataclass, field
+
+from precisionlab.backends.base import Backend, Vector
+from precisionlab.backends.mpf import digits_for
+from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.errors import RangeError
+from precisionlab.measure.meter import Meter
+from precisionlab.measure.records import GRADED, Row, Trial
+from precisionlab.measure.stop import Stop, advance
+from precisionlab.problems.problem import Problem
+from precisionlab.solvers.course import Step
+from precisionlab.solvers.driver import Ending, Observer, Outlasted
+from precisionlab.solvers.method import Method
+from precisionlab.solvers.stopping import Status
+
+_KEPT_ENTRIES = 1_500_000
+_UNKNOWNS_MEASURED_A_STEP = 10_000
+
+
+@dataclass
+class Measured:
+    """A measured run.
+
+    Attributes:
+        errors: The log10 error at each step that was measured.
+        answers: The answer at each step that was to be kept.
+        last: The answer at the end.
+        trial: How the run ended; None if it was given up.
+    """
+
+    errors: dict[int, float] = field(default_factory=dict)
+    answers: dict[int, Vector] = field(default_factory=dict)
+    last: Vector | None = None
+    trial: Trial | None = None
+
+    @classmethod
+    def not_run(cls, status: Status) -> "Measured":
+        return cls(trial=Trial(0, status, None, 0))
+
+    @property
+    def best(self) -> tuple[int, float] | None:
+        """The step of least error, and that log10 error."""
+        return min(self.errors.items(), key=lambda item: item[::-1], default=None)
+
+    def end(self, ending: Ending, meter: Meter) -> None:
+        """Close the record, which keeps no error of a later step."""
+        error = meter.error_of(ending.x)
+        self.errors = {step: size for step, size in self.errors.items() if step <= ending.steps}
+        if error is not None:
+            self.errors[ending.steps] = error
+        self.last, self.trial = ending.x, Trial(ending.steps, ending.status, error, ending.matvecs)
+
+    def row(self, solver: str, backend: Backend, meter: Meter | None) -> Row:
+        """The row of a sweep, without its drift."""
+        assert self.trial is not None
+        bits, (steps, status, error, _) = backend.bits, self.trial
+        label = GRADED if isinstance(backend, Mpmath) else backend.label
+        heading = (solver, label, None if bits is None else digits_for(bits), bits, steps, status)
+        if self.last is None or meter is None:
+            return Row(*heading)
+        r = meter.residual(meter.backend.convert(self.last))
+        best_step, best_error = self.best or (None, None)
+        residuals = meter.over_b(r), meter.product_over_Ab(r)
+        return Row(*heading, error, None, best_error, best_step, *residuals)
+
+
+def stride_for(problem: Problem) -> int:
+    """A large system has its error measured only at every few steps."""
+    return 1 + problem.size // _UNKNOWNS_MEASURED_A_STEP
+
+
+def measure(
+    problem: Problem,
+    method: Method,
+    backend: Backend,
+    stop: Stop,
+    meter: Meter | None = None,
+    *,
+    stride: int | None = None,
+    allowed: int | None = None,
+    kept_in: Backend | None = None,
+    keep: Container[int] | None = None,
+    observe: Observer | None = None,
+) -> Measured:
+    """Run to `stop`, and measure the error at the end.
+
+    Args:
+        stride: Measure it also after every so many steps.
+        allowed: Give up after this many steps.
+        kept_in: Keep answers, rounded to this arithmetic.
+        keep: The steps of those answers; by default the first, as many as fit in memory.
+    """
+    found, gauge = Measured(), meter or Meter.for_runs_in(problem, kept_in or backend)
+    wanted = range(_KEPT_ENTRIES // problem.size) if keep is None else keep
+
+    def watch(step: Step) -> None:
+        if kept_in and step.number in wanted and step.answer is not None:
+            found.answers[step.number] = kept_in.convert(step.answer)
+        due = stride and gauge.reference is not None and step.number % stride == 0
+        if due and (error := gauge.error_of(step.answer)) is not None:
+            found.errors[step.number] = error
+        if observe:
+            observe(step)
+
+    watched = watch if stride or kept_in or observe else None
+    try:
+        found.end(advance(problem, method, backend, stop, watched, allowed), gauge)
+    except Outlasted:
+        return found
+    except RangeError:
+        return Measured.not_run(Status.NON_FINITE)
+    if kept_in and found.last is not None:
+        found.last = kept_in.convert(found.last)
+    return found

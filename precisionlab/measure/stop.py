@@ -1,0 +1,80 @@
+"""Where a run is told to stop, and running it to there."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from precisionlab.backends.base import Backend
+from precisionlab.errors import InputError, finite_number, whole_number
+from precisionlab.problems.problem import Problem, system_of
+from precisionlab.solvers.driver import Ending, Observer, drive
+from precisionlab.solvers.method import Gives, Method
+from precisionlab.solvers.own_end import OwnEnd
+from precisionlab.solvers.stopping import StoppingCriterion
+
+# Rounding delays termination; SciPy allows the same multiple of the dimension.
+STEPS_PER_UNKNOWN = 10
+DEFAULT_TARGET = 1e-8
+
+
+@dataclass(frozen=True)
+class Stop:
+    """The `steps` and `rtol` of a run, checked."""
+
+    steps: int | None = None
+    rtol: float | None = None
+    from_grade: bool = False  # steps that the grade set, and not the user
+    flat: float | None = None  # the curvature that counts as zero, in place of rank_tol
+
+    def __post_init__(self) -> None:
+        if self.steps is not None:
+            object.__setattr__(self, "steps", whole_number("steps", self.steps, 0))
+        if self.rtol is not None:
+            object.__setattr__(self, "rtol", tolerance("rtol", self.rtol))
+
+
+def tolerance(name: str, value: Any) -> float:
+    """`value` as a float. One that would silently become zero is refused."""
+    number = finite_number(name, value)
+    if number == 0 and value != 0:
+        raise InputError(f"{name} is too small for a float; give at least 1e-308, or 0")
+    return number
+
+
+def criterion_for(problem: Problem, backend: Backend, stop: Stop) -> StoppingCriterion:
+    """The criterion of a run, which holds A and b as that run has them."""
+    system = system_of(problem)
+    backend, A, b = system.rounded_to(backend)
+    flat, noise = stop.flat or system.facts.flat, system.facts.noise
+    return StoppingCriterion(A, b, backend.bits, stop.rtol, flat, noise)
+
+
+def best_end(method: Method, backend: Backend) -> OwnEnd:
+    in_range = method.gives is Gives.PSEUDO_INVERSE
+    return OwnEnd(seeks_best=backend.bits is not None, stays_in_range=in_range)
+
+
+def advance(
+    problem: Problem,
+    method: Method,
+    backend: Backend,
+    stop: Stop,
+    observe: Observer | None = None,
+    allowed: int | None = None,
+) -> Ending:
+    """`run` without its trimmings: the answer stays a vector of the back end."""
+    end = best_end(method, backend) if stop == Stop() else OwnEnd()
+    if stop.from_grade and method.preconditioned:
+        stop = Stop()  # that is the grade of another system
+    limit = stop.steps
+    if limit is None:
+        limit = problem.size * (1 if backend.bits is None else STEPS_PER_UNKNOWN)
+    early = stop.steps is None or stop.rtol is not None
+    recurrence = method.recurrence(backend)
+    criterion = criterion_for(problem, backend, stop)
+    return drive(recurrence, criterion, limit, end if early else None, observe, allowed)
+
+
+def checked_target(target: float) -> float:
+    if (number := finite_number("target", target, zero_allowed=False)) >= 1:
+        raise InputError(f"target is a relative error below 1, such as 1e-8; got {target!r}")
+    return number

@@ -1,0 +1,76 @@
+"""The facts of a system under `rank_tol="auto"`, or with a given null space."""
+
+import math
+from contextlib import suppress
+from typing import Self
+
+from precisionlab.backends.entries import Entries
+from precisionlab.backends.matrices import Matrix
+from precisionlab.errors import InputError
+from precisionlab.problems.reference import cost
+from precisionlab.problems.reference.facts import BITS_OF_ZERO, Facts, RankTol
+from precisionlab.problems.reference.reading import Reading
+from precisionlab.problems.reference.results import Krylov, Reference
+from precisionlab.problems.reference.scaling import Floats
+
+
+class DeflatedFacts(Facts):
+    """They are the literal facts if nothing is dropped."""
+
+    def __init__(
+        self, matrix: Matrix, b: Entries, copies: int, roundoff: float, null_space: Floats | None
+    ) -> None:
+        super().__init__(matrix, b, None, copies, roundoff)
+        self.null_space = null_space
+
+    @classmethod
+    def of(cls, literal: Facts, reading: Reading) -> Self:
+        """Those of the same system, given the reading that has been found for it."""
+        facts = cls(
+            literal._given, literal._b, literal._copies, literal.roundoff, literal.null_space
+        )
+        facts.reading = reading
+        return facts
+
+    @property
+    def rank_tol(self) -> RankTol:
+        return "auto" if self.null_space is None else None
+
+    @property
+    def threshold(self) -> float | None:
+        """In the middle of the gap."""
+        return self.noise * math.sqrt(max(self.reading.gap, 100)) or None
+
+    @property
+    def flat(self) -> float | None:
+        # A run estimates ‖A‖ from below, so the curvature of a null vector can seem this much more.
+        return 8 * self.noise or None
+
+    @property
+    def noise(self) -> float:
+        return self.reading.noise
+
+    def _find_krylov(self) -> Krylov | None:
+        if not self.reading.drops:
+            return super()._find_krylov()
+        numeric = Facts(self._given, self._b, self.threshold, self._copies, self.roundoff)
+        with suppress(InputError):
+            if numeric._kept is not None and (~numeric._kept).sum() == self.reading.nullity:
+                return numeric.krylov
+        return None
+
+    def _find_consistent(self) -> bool | None:
+        if not self.reading.drops:
+            return super()._find_consistent()
+        return None if (found := self.reference(BITS_OF_ZERO)) is None else found.consistent
+
+    def obstacle(self) -> str:
+        if self.reading.drops and self._reference is not None:
+            return "with eigenvalues dropped, it needs dense eigenvectors"
+        return super().obstacle()
+
+    def _find_reference(self, bits: int) -> Reference | None:
+        if self._b_is_zero or not self.reading.drops:
+            return super()._find_reference(bits)
+        reader = self._reader(self.roundoff, cost.Allowance(2 * self._refinement_allowance))
+        return reader.reference(self._b, bits) if reader else None
