@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import scipy.sparse
 import sympy
 from hypothesis import strategies as st
 
@@ -45,3 +46,37 @@ def steepest_descent(A, b):
         Ar = A @ r
         alpha = (r @ r) / (r @ Ar)
         x, r = x + alpha * r, r - alpha * Ar
+
+
+def laplacian(ends, weights, size=None):
+    """Of the graph with these edges, its diagonal summed in the weights' own floating point."""
+    i, j = np.transpose(ends)
+    size = size or max(i.max(), j.max()) + 1
+    W = scipy.sparse.coo_array((weights, (i, j)), (size, size)).tocsr()
+    W = W + W.T
+    return (scipy.sparse.diags_array(W.sum(axis=1)) - W).tocsr()
+
+
+def weighted_path(*weights):
+    return laplacian([(k, k + 1) for k in range(len(weights))], np.array(weights)).toarray()
+
+
+def grid_edges(side):
+    nodes = np.arange(side * side).reshape(side, side)
+    pairs = ((nodes[:-1], nodes[1:]), (nodes[:, :-1], nodes[:, 1:]))
+    return np.concatenate([np.column_stack([u.ravel(), v.ravel()]) for u, v in pairs])
+
+
+def weighted_grid(side, dtype=float):
+    """A Neumann problem with variable coefficients: singular, but only to rounding."""
+    edges = grid_edges(side)
+    return laplacian(edges, np.random.RandomState(0).uniform(0.5, 2, len(edges)).astype(dtype))
+
+
+def strakos(size=48, smallest=1e-3, rho=0.8):
+    k = np.arange(size)
+    return pl.Problem(np.diag(smallest + k / (size - 1) * (1 - smallest) * rho ** k[::-1]))
+
+
+def relative_error(x, wanted):
+    return np.linalg.norm(np.asarray(x).astype(wanted.dtype) - wanted) / np.linalg.norm(wanted)

@@ -14,14 +14,15 @@ from precisionlab.solvers.method import Method
 from precisionlab.solvers.registry import METHODS
 
 # With starting up, reading the file and drawing, this keeps a default sweep under 30 CPU seconds.
-DEFAULT_SECONDS = 19.0
+DEFAULT_SECONDS = 20.0
 # Entries of the whole matrix. A file that stores 200,000 of a triangle has about this many.
 _USUAL_ENTRIES = 400_000
 WORTH_AN_ESTIMATE = 30.0
 _LONGEST_UNASKED = 7 * 86_400
 _HOPELESS_GRADE = 2000  # an exact run this long takes years, so a larger grade need not be found
-_RESERVED = 0.2  # of the budget, shared evenly, so that no run is left without a start
-_OF_THE_SPARE = 0.75  # what one wave may take of the rest
+_RESERVED = 0.15  # of the budget, shared evenly, so that no run is left without a start
+# What the first waves, and then each later one, may take of the rest. The last takes it all.
+_OF_THE_SPARE = (0.8, 0.7, 0.5)
 
 
 def budget_for(
@@ -98,7 +99,8 @@ class Waves:
             begun += len(places)
             waiting = len(self.order) - begun
             spare = max(self.left - self.reserve * (waiting + len(places)), 0)
-            yield places, self.reserve + spare * (_OF_THE_SPARE if waiting else 1) / len(places)
+            share = _OF_THE_SPARE[min(begun, len(_OF_THE_SPARE)) - 1] if waiting else 1
+            yield places, self.reserve + spare * share / len(places)
 
     def spend(self, seconds: float) -> None:
         self.left -= seconds

@@ -29,8 +29,10 @@ def reading_notes(
         cause = "by the given null space" if given else f"to {_rounding(reading)}"
         preface = f"A is singular {cause}: {them} {'is' if count == 1 else 'are'} taken as zero."
         notes.append(
-            f"The solvers run on A as given, and errors below {rough(reading.log10_floor)} are "
-            "finer than its data. " + "To take A literally, give rank_tol=0. " * (not given)
+            "The solvers run on A as given, so each levels off where more digits no longer help. "
+            f"Errors below {rough(reading.log10_floor)} are finer than the data. "
+            + "To take A literally, give rank_tol=0."
+            * (not given)
         )
     elif reading.ill_posed:
         preface = _ill_posed(reading, copies)

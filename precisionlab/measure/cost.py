@@ -50,13 +50,13 @@ class RunCost(NamedTuple):
             calls, arithmetic = 6.0, 100.0
         elif not isinstance(backend, Mpmath):  # the short formats
             calls, arithmetic = 2.0, 5.0
-        vector = 5e-6 * calls + 2.6e-9 * matrix.size * arithmetic  # one operation on a vector
-        product = 2.8e-9 * matrix.work * arithmetic
+        vector = 6e-6 * calls + 3.4e-9 * matrix.size * arithmetic  # one operation on a vector
+        product = 3.5e-9 * matrix.work * arithmetic
         if isinstance(matrix, MatrixFree) and not isinstance(backend, Float64):
             product = 3e-6 * matrix.work
         # The forms that take square roots have twice the vectors of CG, and many more scalars.
         step = 8 * vector if method.exact is method.rounded else 16 * vector + 8e-5 * calls
-        finer = 5e-6 + 2.6e-9 * matrix.size * _limb_cost(bits + 64)
+        finer = 7e-6 + 3.4e-9 * matrix.size * _limb_cost(bits + 64)
         setup = 3e-3 + 1.5e-7 * matrix.work + 6e-6 * matrix.size
         growth = 5 * vector * method.keeps_basis
         return cls(setup, product, step * (1 + method.preconditioned), growth, 6 * (vector + finer))
@@ -69,6 +69,14 @@ def shadow_step_seconds(problem: Problem, method: Method, bits: int, steps: int)
     """On average over a run of so many steps."""
     steps = max(steps, 1)
     return RunCost.of(problem, method, Mpmath(bits=bits)).running(steps, steps) / steps
+
+
+def reorthogonalised_steps(problem: Problem, seconds: float) -> int:
+    """Those that float64 affords, with Gram–Schmidt by products of matrices and 200 MB of basis."""
+    matrix = system_of(problem).matrix
+    each, growth = 2e-4 + 2e-9 * matrix.work + 2e-8 * matrix.size, 1.2e-9 * matrix.size
+    steps = (math.sqrt(each**2 + 4 * growth * min(seconds, 1e6)) - each) / (2 * growth)
+    return int(min(steps, 12_000_000 / matrix.size))
 
 
 def _limb_cost(bits: int) -> float:

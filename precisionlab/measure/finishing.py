@@ -24,13 +24,13 @@ from precisionlab.problems.problem import Problem
 from precisionlab.solvers.course import Course, Step
 from precisionlab.solvers.driver import Ending
 from precisionlab.solvers.method import Method
-from precisionlab.solvers.own_end import patience
+from precisionlab.solvers.own_end import OwnEnd, patience
 from precisionlab.solvers.stopping import NULL_ENDINGS, Status
 
 _GAIN = LOG10_2  # a gain is a halving of the error
-# Each step is measured up to this one, and then the stride grows in proportion: 0.4% of the steps.
-_STEPS_PER_STRIDE = 256
-_LARGE, _LARGE_STEPS_PER_STRIDE = 5000, 32  # unknowns, and 3% for systems of more
+# A run is measured at every 2% of its steps. A small system is measured at each of its first steps.
+_STEPS_PER_STRIDE = 50
+_SMALL, _FIRST_STEPS = 5000, 200
 _NEAR_TARGET = 0.5  # digits within which every step is measured, to find the first that reaches it
 _CONVERGED_SOMEWHAT = -2.0
 
@@ -121,7 +121,8 @@ class _Follower:
         self.size, self.known, self.error_of, self.plain = problem.size, known, error_of, plain
         self.least_steps = 0 if method.preconditioned else known.least_steps
         self.log10_roundoff = -backend.bits * LOG10_2
-        self.own, self.found = best_end(method, backend), Measured()
+        self.own = OwnEnd() if known.nonsingular else best_end(method, backend)
+        self.found = Measured()
         self.ending: Ending | None = None
         self.settled = False
         self.due, self.error, self.best, self.best_step = 0, math.inf, math.inf, 0
@@ -145,8 +146,10 @@ class _Follower:
         self.settled = self.settled or self.own.settles_at(step)
         self.verdict = self.verdict or self._seen_from_outside(step)
         if (signal := self._signal()) and number >= self.least_steps:
-            latest = max(signal[0].number, self._last_gain)
-            if number - latest >= patience(latest):
+            # A verdict from outside has waited already.
+            latest = max(0 if signal is self.verdict else signal[0].number, self._last_gain)
+            # Once the recurred residual is noise, what is left of the error goes quickly or never.
+            if number - latest >= patience(latest // 4 if signal[1] is Status.SOLVED else latest):
                 self.ending = self._ending(*signal, matvecs)
 
     def cut_off(self, course: Course) -> Ending:
@@ -176,8 +179,8 @@ class _Follower:
 
     def _measure(self, step: Step) -> None:
         number, before = step.number, self.error
-        per_stride = _STEPS_PER_STRIDE if self.size <= _LARGE else _LARGE_STEPS_PER_STRIDE
-        self.due = number + 1 + number // per_stride
+        each = self.size <= _SMALL and number < _FIRST_STEPS
+        self.due = number + 1 + (0 if each else number // _STEPS_PER_STRIDE)
         if (error := self.error_of(step.answer)) is None:
             return
         self.error = self.found.errors[number] = error
@@ -212,9 +215,8 @@ class _Follower:
         # CG can stay on a plateau for long, but its error then creeps down, or has hardly fallen.
         long_ago = number > 4 * gain + STEPS_PER_UNKNOWN * self.size + 100
         suspect = self.own.fired or self.best < _CONVERGED_SOMEWHAT
-        if self.gained and long_ago and suspect and 2 * self.best_step < number:
-            worse = self.error > self.best + 2
-            return (step, Status.DIVERGED) if worse else (self.gained[0], Status.STAGNATED)
+        if long_ago and suspect and 2 * self.best_step < number:
+            return step, Status.DIVERGED if self.error > self.best + 2 else Status.STAGNATED
         return None
 
     def _ending(self, signalled: Step, status: Status, matvecs: int) -> Ending:

@@ -28,6 +28,14 @@ Given = Axes | Sequence[Axes] | None
 
 _PANELS_SHARE = 0.83
 _MOST_IN_A_LEGEND = 12
+_EXACT: tuple[str, dict[str, Any]] = (
+    "exact arithmetic,\nas far as established",
+    {"color": "#D55E00", "lw": 1.3, "ls": (0, (4, 1.5))},
+)
+_SIMULATED = (
+    "exact arithmetic, simulated\nby reorthogonalisation",
+    _EXACT[1] | {"ls": (0, (1.5, 1))},
+)
 _LINE_STYLES = ("-", "--", ":", "-.")
 
 
@@ -76,6 +84,7 @@ def plot_steps(points: Sequence[Point], title: str, target: float, given: Given)
 def plot_overlay(
     runs: Mapping[str, Mapping[str, Curve]],
     exact: Mapping[str, Curve],
+    simulated: Sequence[str],
     title: str,
     floor: float | None,
     given: Given,
@@ -95,21 +104,22 @@ def plot_overlay(
         zip(names, colormaps["viridis"](np.linspace(0.88, 0.05, len(names))), strict=True)
     )
     shared, spans = len(axes) < len(runs), {ax: [0.0] for ax in axes}
-    exact_label = None
+    exact_keys: dict[str, Any] = {}
     for place, (solver, own) in enumerate(runs.items()):
         ax, dashes = axes[place % len(axes)], _LINE_STYLES[place % 4 if shared else 0]
         # Coarser runs are drawn wider, so that they show beside the finer ones that follow them.
         for name, width in zip(names, np.linspace(3.4, 1.0, len(names)), strict=True):
-            spans[ax] += _draw(ax, own.get(name, ()), color=colours[name], lw=width, ls=dashes)
+            end = {"marker": "o", "markevery": [-1], "markersize": 1.5 + 2.2 * width}
+            spans[ax] += _draw(ax, own.get(name, ()), c=colours[name], lw=width, ls=dashes, **end)
         if curve := own.get("exact") or exact.get(solver, ()):
-            _draw(ax, curve, color="black", lw=1.0, ls=(0, (4, 2)))
-            exact_label = "exact arithmetic" + ",\nas far as established" * ("exact" not in own)
+            label, line = _SIMULATED if solver in simulated and "exact" not in own else _EXACT
+            exact_keys[label] = line
+            _draw(ax, curve, **line)
             spans[ax] += [max(size for _, size in curve)] if names else [s for _, s in curve]
         tidy(ax, title if shared else solver, "step", ERROR_LABEL if ax is axes[0] else "")
     shown = names[:: 1 + (len(names) - 1) // _MOST_IN_A_LEGEND] if names else []
     handles: list[Any] = [Line2D([], [], color=colours[n], lw=2, label=literal(n)) for n in shown]
-    if exact_label:
-        handles.append(Line2D([], [], color="black", lw=1, ls=(0, (4, 2)), label=exact_label))
+    handles += [Line2D([], [], label=label, **line) for label, line in exact_keys.items()]
     for place, solver in enumerate(runs if shared else ()):
         handles.append(
             Line2D([], [], color=GREY, ls=_LINE_STYLES[place % 4], label=literal(solver))

@@ -8,6 +8,7 @@ further, and then ends at the step whose estimated error was least.
 
 import math
 
+from precisionlab.backends.base import Vector
 from precisionlab.solvers.course import Step
 from precisionlab.solvers.stopping import NULL_ENDINGS, Status
 
@@ -15,6 +16,7 @@ from precisionlab.solvers.stopping import NULL_ENDINGS, Status
 _NEARLY_NULL = 1 / 6
 # The estimate scatters by this many digits, so a smaller gain does not move the end.
 _CLEAR_GAIN = 0.5
+_COLLAPSE = 3  # digits in one step; steady convergence gains less than one
 _WORST = 1e300  # the estimate of an answer that is not finite
 
 
@@ -40,7 +42,7 @@ class OwnEnd:
         self.status: Status | None = None
         self.fired: Step | None = None
         self.best: Step | None = None
-        self._least = self._when_fired = math.inf
+        self._least = self._when_fired = self._nullness = math.inf
 
     @property
     def step(self) -> Step | None:
@@ -50,35 +52,68 @@ class OwnEnd:
 
     def settles_at(self, step: Step) -> bool:
         seeking = self._seeks(step)
+        if seeking and step.state.minimises_Ar:
+            return self._sinks_to_roundoff(step)
         if seeking:
             self._consider(step)
         if self.fired is None:
             self.status = step.criterion.status(step.state)
-            if self.status is None:
-                return False
+            if self.status not in NULL_ENDINGS:
+                return self.status is not None and self.closes_at(step, self.status)
             self.fired = step
-            if seeking and self.status in NULL_ENDINGS:
-                estimate = _estimated_error(step)
-                noise = step.criterion.solved + (step.answer or step.state.x).log10_norm()
-                self._when_fired = estimate if estimate > noise else math.inf
+            if seeking and not _is_noise(estimate := _estimated_error(step), step):
+                self._when_fired = estimate
         # Nothing is left to gain, or further steps would invert eigenvalues that count as zero.
         if self._when_fired == math.inf or step.criterion.truncates:
             return True
         latest = max(self.fired.number, self.best.number if self.best else 0)
-        return step.number - latest >= patience(latest)
+        at_noise = step is self.best and _is_noise(self._least, step)
+        return at_noise or step.number - latest >= patience(latest)
+
+    def closes_at(self, step: Step, status: Status) -> bool:
+        """End a run whose witness was never found null; always True.
+
+        MR-II can pass its best without that, and then claim anything. Its true residual shows it.
+        """
+        if self.fired is None:
+            self.fired, self.status = step, status
+            if self.best and step.state.finish is None and _residual(step) > _residual(self.best):
+                self.fired, self.status = self.best, Status.LEAST_SQUARES
+        return True
+
+    def _sinks_to_roundoff(self, step: Step) -> bool:
+        """MINARES and LSMR do not stall, so they go past the criterion's margin of 256u to 4u.
+
+        Not so if ‖Ar‖ has just collapsed: that is termination, and the next step divides by noise.
+        """
+        criterion, state = step.criterion, step.state
+        before, self._nullness = self._nullness, criterion.log10_nullness(state)
+        if self.fired is None:
+            if (status := criterion.status(state)) is None:
+                return False
+            self.fired, self.status = step, status
+            if status not in NULL_ENDINGS or self._nullness < before - _COLLAPSE:
+                return True
+        if self._nullness > criterion.flat:
+            return criterion.truncates or step.number > self.fired.number + patience(
+                2 * self.fired.number
+            )
+        # The recurred ‖Ar‖ falls even if x has begun to grow, so the true one must agree.
+        no_worse = _estimated_error(step) <= _estimated_error(self.fired) + _CLEAR_GAIN
+        if no_worse and _is_corrected(step) == _is_corrected(self.fired):
+            self.fired = step
+        return True
 
     def _seeks(self, step: Step) -> bool:
-        state = step.state
-        pseudo_inverse = self.stays_in_range or state.finish is not None
-        # Those that minimise ‖Ar‖ stop well as they are; preconditioned ones aim at another x.
-        return self.seeks_best and pseudo_inverse and not (state.minimises_Ar or state.witness)
+        pseudo_inverse = self.stays_in_range or step.state.finish is not None
+        # A preconditioned form aims at another x, which the estimate does not measure.
+        return self.seeks_best and pseudo_inverse and step.state.witness is None
 
     def _consider(self, step: Step) -> None:
         criterion, state = step.criterion, step.state
         if not criterion.log10_nullness(state) <= _NEARLY_NULL * criterion.flat:
             return
-        uncorrected = state.finish is not None and step.answer is state.x
-        if not uncorrected and (estimate := _estimated_error(step)) < self._least:
+        if _is_corrected(step) and (estimate := _estimated_error(step)) < self._least:
             self._least, self.best = estimate, step
 
 
@@ -96,3 +131,17 @@ def _estimated_error(step: Step) -> float:
     # u/10, for a flat level of 4u. Factors from 1 to 1/100 choose equally well.
     estimate: float = max(in_range, step.state.x.log10_norm() + criterion.flat - 1.6)
     return _WORST if math.isnan(estimate) else min(estimate, _WORST)
+
+
+def _is_corrected(step: Step) -> bool:
+    return step.state.finish is None or step.answer is not step.state.x
+
+
+def _is_noise(estimate: float, step: Step) -> bool:
+    x: Vector = step.answer or step.state.x
+    return estimate <= step.criterion.flat + x.log10_norm()
+
+
+def _residual(step: Step) -> float:
+    r: Vector = step.criterion.b - step.criterion.A @ step.state.x
+    return r.log10_norm()

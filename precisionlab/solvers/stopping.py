@@ -56,7 +56,7 @@ class StoppingCriterion:
 
     The *witness* w of inconsistency is p for CG and r for CR and MINRES: exact arithmetic ends with
     Aw = 0. Curvatures below `rank_tol`·‖A‖ count as zero. `noise` is the unit roundoff of the data,
-    where that limits what a finer arithmetic can resolve. All sizes are log10.
+    where a residual cannot fall below that. All sizes are log10.
     """
 
     def __init__(
@@ -70,9 +70,10 @@ class StoppingCriterion:
     ) -> None:
         self.A, self.b, self.rounded = A, b, bits is not None
         self.rtol = None if rtol is None else log10(rtol)
-        roundoff = max(-math.inf if bits is None else -bits * LOG10_2, log10(noise))
+        roundoff = -math.inf if bits is None else -bits * LOG10_2
         self.truncates = bool(rank_tol)
         self.flat = max(min(roundoff + _CURVATURE_NOISE, roundoff / 2), log10(rank_tol))
+        roundoff = max(roundoff, log10(noise))
         self.solved = min(roundoff + _RESIDUAL_NOISE, roundoff / 2) if rtol is None else log10(rtol)
 
     def status(self, state: State) -> Status | None:

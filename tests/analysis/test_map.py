@@ -121,7 +121,8 @@ def test_a_map_survives_files_and_pickling(chart, tmp_path):
     )
 
 
-def test_the_stored_sample_still_loads(chart):
+def test_the_stored_sample_still_loads():
+    chart = pl.catastrophe_map(family, [4, 16], steps="grade", **SETTINGS)
     stored = pl.CatastropheMap.load(SAMPLE)
     assert stored.median("cg_pinv")[:3] == pytest.approx(chart.median("cg_pinv")[:3])
     assert stored.predicted("cr_pinv") == pytest.approx(chart.predicted("cr_pinv"))

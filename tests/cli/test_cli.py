@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -45,7 +46,12 @@ def test_json_is_all_that_is_printed(capsys):
 
 def test_demo_shows_cg_failing_where_cr_does_not(capsys):
     assert main(["demo"]) == 0
-    assert "cr_pinv needs 16 digits. cg never gets there" in capsys.readouterr().out
+    headline, *rest = capsys.readouterr().out.splitlines()
+    # None, about a third, about half, and nearly all.
+    assert list(map(int, re.findall(r"keeps (\d+)", headline))) == pytest.approx(
+        [0, 16, 24, 48], abs=3
+    )
+    assert any("cg never gets there" in line for line in rest)
     assert Path("demo.png").exists()
 
 

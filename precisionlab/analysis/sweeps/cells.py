@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from precisionlab.analysis.plan import Plan
-from precisionlab.analysis.sweeps.exact import exact_findings
+from precisionlab.analysis.sweeps.exact import ExactFindings, exact_findings
 from precisionlab.backends.base import Backend
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.multiprecision import Mpmath
@@ -15,11 +15,14 @@ from precisionlab.measure.cost import shadow_step_seconds
 from precisionlab.measure.finishing import finish
 from precisionlab.measure.measured import Measured, measure
 from precisionlab.measure.meter import GUARD_BITS, Meter, finer_than
+from precisionlab.measure.records import Curve
+from precisionlab.measure.reorthogonalised import reorthogonalised_curve
 from precisionlab.parallel.workers import Failure
 from precisionlab.problems.problem import system_of, with_system
 from precisionlab.solvers.method import Method
 
 _MOST_POINTS = 2000
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -109,8 +112,18 @@ class Job:
         meter = Meter(
             problem, Mpmath(bits=self.bits + GUARD_BITS), self._solution, self.log10_resolution
         )
-        found = exact_findings(problem, self.methods[names[0]], answers, meter, last, seconds)
-        return {"drifts": found.drifts, "curve": _thinned(dict(found.curve))}
+        method, longest = self.methods[names[0]], max(steps for steps, _ in answers)
+        found = ExactFindings([None] * len(answers), ())
+        if any(packed for _, packed in answers):
+            found = exact_findings(problem, method, answers, meter, last, seconds and 0.7 * seconds)
+        reach = found.curve[-1][0] if found.curve else 0
+        drawn: Curve = ()
+        if reach < _NEARLY_ALL * min(longest, last or problem.size):
+            rest = seconds * (0.3 if found.curve else 1) if seconds else 1.0
+            drawn = reorthogonalised_curve(problem, method, meter, last or longest, rest)
+        simulated = bool(drawn) and drawn[-1][0] > reach
+        curve = _thinned(dict(drawn if simulated else found.curve))
+        return {"drifts": found.drifts, "curve": curve, "simulated": simulated}
 
 
 def _thinned(errors: dict[int, float]) -> list[list[float]]:

@@ -1,5 +1,6 @@
 """The result of a sweep: its text, its figures and its files."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass, fields
 from typing import TYPE_CHECKING, Literal, Self, get_args
@@ -11,10 +12,9 @@ from precisionlab.analysis.sweeps.rows import (
     first_step,
     is_unfinished,
     precision_name,
-    rows_of,
 )
 from precisionlab.errors import InputError, unknown
-from precisionlab.measure.records import GRADED, Row, stored_curve
+from precisionlab.measure.records import GRADED, Curve, Row, stored_curve
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.report.figure import FIGURE_SUFFIXES, save_figure
 from precisionlab.report.storage import reading, to_json
@@ -47,6 +47,7 @@ class Sweep(Rows):
         cannot_succeed: The solvers that, by theory, end away from A⁺b in exact arithmetic too.
         curves: For each row, pairs of a step and a log10 error.
         exact_curves: The same for each solver in exact arithmetic, as far as it was established.
+        simulated: The solvers whose exact curve is that of float64 with full reorthogonalisation.
     """
 
     def summary(self, target: float | None = None) -> str:
@@ -85,12 +86,13 @@ class Sweep(Rows):
             cause = "has no A⁺b" if self.reference is None else "was stored without errors by step"
             raise InputError(f'this sweep {cause}, so it can draw only kind="errors"')
         if kind == "convergence":
-            runs = {
-                solver: {precision_name(row): curve_of(self, row) for row in rows_of(self, solver)}
-                for solver in self.solvers
-            }
+            runs: dict[str, dict[str, Curve]] = {solver: {} for solver in self.solvers}
+            for row in sorted(self.rows, key=lambda row: row.bits or math.inf):
+                runs[row.solver][precision_name(row)] = curve_of(self, row)
             exact = dict(self.exact_curves)
-            return sweep_plot.plot_overlay(runs, exact, self.problem, self.log10_floor, ax)
+            return sweep_plot.plot_overlay(
+                runs, exact, self.simulated, self.problem, self.log10_floor, ax
+            )
         points = [
             Point(
                 row.solver,
@@ -135,6 +137,7 @@ class Sweep(Rows):
                     "target": float(stored["target"]),
                     "log10_floor": None if floor is None else float(floor),
                     "cannot_succeed": tuple(stored["cannot_succeed"]),
+                    "simulated": tuple(stored["simulated"]),
                     "curves": tuple(map(stored_curve, stored["curves"])),
                     "exact_curves": tuple(exact),
                 }

@@ -31,6 +31,7 @@ class Rows:
     cannot_succeed: tuple[str, ...] = field(default=(), compare=False)
     curves: tuple[Curve, ...] = field(default=(), compare=False)
     exact_curves: tuple[tuple[str, Curve], ...] = field(default=(), compare=False)
+    simulated: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def solvers(self) -> tuple[str, ...]:

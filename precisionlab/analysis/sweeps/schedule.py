@@ -69,7 +69,10 @@ class Schedule:
         fixed = sum(budget.fixed_seconds(problem, asked or Stop(), *pair) for pair in pairs)
         work = f"this sweep of {problem.name}"
         budget.refuse_beyond(work, fixed, max_seconds)
-        if (total := fixed + (0 if asked else seconds)) > budget.WORTH_AN_ESTIMATE:
+        patient = Stop(2 * problem.size)
+        rounded = ((m, b) for m, b in product(methods.values(), backends) if b.bits and not asked)
+        guess = sum(budget.fixed_seconds(problem, patient, *pair) for pair in rounded)
+        if (total := fixed + min(guess, seconds)) > budget.WORTH_AN_ESTIMATE:
             shown.notice(budget.estimate(work, total, at_most=asked is None))
 
     @property
@@ -133,11 +136,12 @@ class Schedule:
     def sweep(self, done: Mapping[str, Any], *, final: bool = False) -> Sweep:
         rows: list[Row] = []
         curves: list[Curve] = []
-        exact_curves, raised = {}, []
+        exact_curves, simulated, raised = {}, [], []
         for i, (name, method) in enumerate(self.methods.items()):
             drifts: dict[int, float | None] = {}
             if isinstance(found := done.get(f"drift {i}"), dict):
                 exact_curves[name] = stored_curve(found["curve"])
+                simulated += [name] * found["simulated"]
                 found = found["drifts"]
             if isinstance(found, list):  # the first release stored this list alone
                 drifts = dict(zip(self._answered(done, name), found, strict=True))
@@ -169,6 +173,7 @@ class Schedule:
             cannot_succeed=tuple(n for n, m in self.methods.items() if plan.cannot_succeed(m)),
             curves=tuple(curves),
             exact_curves=tuple(exact_curves.items()),
+            simulated=tuple(simulated),
         )
 
     def _waves(

@@ -13,7 +13,7 @@ from precisionlab.analysis.sweeps.rows import (
     rows_of,
 )
 from precisionlab.measure.records import Row
-from precisionlab.report.words import counted, listed, plain_number, rough
+from precisionlab.report.words import counted, listed, plain_number, power_of_ten, rough
 from precisionlab.solvers.stopping import FAILURES, Status
 
 STILL_CONVERGING = "still converging"
@@ -39,11 +39,15 @@ def summary(sweep: Rows, target: float) -> str:
     # Rounding delays convergence, so fewer digits may do for a run that takes more steps.
     longest = counted(max(row.steps for row in sweep.rows), "step")
     within = "" if sweep.until_finished else f" within {longest}"
+    stuck = not reached and any(STILL_CONVERGING in clause for clause in missed)
     sentences = [
         sweep.preface,
         reached and f"For an error of {goal}{within}, {'; '.join(reached)}.",
         *(f"{clause}." for clause in missed),
-        any(STILL_CONVERGING in clause for clause in missed) and WHAT_TO_TRY,
+        stuck and _nearest(sweep),
+        stuck
+        and not (sweep.preface and sweep.log10_floor is None)
+        and WHAT_TO_TRY,  # if well posed
     ]
     return " ".join(sentence for sentence in sentences if isinstance(sentence, str))
 
@@ -79,6 +83,8 @@ def _needs(sweep: Rows, solver: str, target: float) -> str | None:
     words = f"needs {precision_name(least)}{' or fewer' * undecided}"
     if (step := first_step(sweep, least, target)) is not None and sweep.until_finished:
         words += f" ({counted(step, 'step')})"
+    if least is not end and is_unfinished(sweep, least):
+        return words  # where it would have ended is not known
     if end is None:
         return f"{words} if stopped at its best step, but misses it at the last step"
     if end.bits != least.bits and best is not None:
@@ -93,7 +99,6 @@ def _missed(sweep: Rows, solver: str, target: float, there: str) -> str:
     if not rows:
         return "raised an exception in every run"
     finest = max(rows, key=lambda row: row.bits or math.inf)
-    nearest = min(rows, key=_best_error)
     if finest.status in FAILURES:
         return f"does not get {there} (status {finest.status})"
     if not sweep.until_finished:
@@ -101,14 +106,10 @@ def _missed(sweep: Rows, solver: str, target: float, there: str) -> str:
     if solver in sweep.cannot_succeed and (finest.bits is None or _is_far_off(sweep, rows)):
         return f"never gets {there}{_EXACTLY_TOO}, as Ax = b has no solution"
     if _levels_off(sweep, rows):
-        level = rough(nearest.log10_best_error)
+        level = power_of_ten(min(map(_best_error, rows))).replace("e-0", "e-")
         return f"levels off at {level}, a floor set by the data's own precision"
     if is_unfinished(sweep, finest):
-        return (
-            f"is {STILL_CONVERGING} when the budget ends, with an error of "
-            f"{rough(nearest.log10_best_error)} after {counted(nearest.steps, 'step')} at "
-            f"{precision_name(nearest)}"
-        )
+        return f"is {STILL_CONVERGING} when the budget ends"
     if _exact_misses_too(finest, target):
         return f"never gets {there}{_EXACTLY_TOO}"
     return f"never gets {there} with {'up to ' * (len(rows) > 1)}{precision_name(finest)}"
@@ -137,11 +138,18 @@ def _is_far_off(sweep: Rows, rows: list[Row]) -> bool:
 
 
 def _levels_off(sweep: Rows, rows: list[Row]) -> bool:
-    """Whether a run finer than the data has finished, so that no finer one can do better."""
-    if sweep.log10_floor is None:
-        return False
-    finished = (row for row in rows if row.bits and not is_unfinished(sweep, row))
-    return any((row.digits or 0) >= 24 for row in finished)
+    """Whether the two finest runs that finished do equally well, although the data has a floor."""
+    errors = [_best_error(row) for row in rows if row.bits and not is_unfinished(sweep, row)]
+    level = len(errors) > 1 and abs(errors[-1] - errors[-2]) < 1 and errors[-1] < -2
+    return level and sweep.log10_floor is not None
+
+
+def _nearest(sweep: Rows) -> str:
+    row = min(sweep.rows, key=_best_error)
+    return (
+        f"The least error so far is {rough(row.log10_best_error)}, from {row.solver} at "
+        f"{precision_name(row)} after {counted(row.best_step or 0, 'step')}."
+    )
 
 
 def _exact_misses_too(row: Row, target: float) -> bool:

@@ -44,7 +44,7 @@ class DeflatedFacts(Facts):
     @property
     def flat(self) -> float | None:
         # A run estimates ‖A‖ from below, so the curvature of a null vector can seem this much more.
-        return 8 * self.noise or None
+        return 8 * self.reading.level if self.reading.drops else None
 
     @property
     def noise(self) -> float:
