@@ -65,7 +65,7 @@ def measure(count: int) -> list[Outcome]:
         for seed in range(FIRST_SEED, FIRST_SEED + count):
             problem = build(seed)
             for solver in SOLVERS:
-                found = pl.least_precision(problem, solver, TARGET)
+                found = pl.least_precision(problem, solver, TARGET, steps="grade")
                 law = None if found.growth is None else math.ceil(found.growth - math.log10(TARGET))
                 outcomes.append(Outcome(family, seed, solver, found.digits, found.predicted, law))
     return outcomes

@@ -93,6 +93,7 @@ def beside_float64(
 def error_against_digits(
     page: Page, name: str, problem: pl.Problem, digits: Iterable[int], **stop: Any
 ) -> pl.Sweep:
+    stop = stop or {"steps": "grade"}  # as in the paper's theorems
     sweep = pl.sweep(problem, SWEPT, digits, backends=["float64"], workers=1, **stop)
     sweep.save(page.folder / f"{name}.json")
     with page.figure(name, f"Error against digits. {sweep.stopping}", 1, 1, 4.2) as (ax,):

@@ -42,7 +42,7 @@ def draw_loss(ax, count: int) -> None:
             rank = 6 + 54 * seed // count
             shape = {"zeros": 10, **options}
             problem = pl.gallery.diagonal(rank + shape["zeros"], seed=100 * place + seed, **shape)
-            found = pl.least_precision(problem, "cg_pinv")
+            found = pl.least_precision(problem, "cg_pinv", steps="grade")
             points.append((found.growth, found.lost))
         ax.plot(*zip(*points, strict=True), marker, color=colour, mfc="none", ms=5, label=label)
         excess = [lost - growth for growth, lost in points]

@@ -13,8 +13,8 @@ from precisionlab.problems.problem import Problem, system_of
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.registry import METHODS
 
-# With starting up, reading the file and drawing, this keeps a default sweep under 30 CPU seconds.
-DEFAULT_SECONDS = 20.0
+# With starting up, compiling, reading and drawing, this keeps a default sweep under 30 CPU seconds.
+DEFAULT_SECONDS = 17.0
 # Entries of the whole matrix. A file that stores 200,000 of a triangle has about this many.
 _USUAL_ENTRIES = 400_000
 WORTH_AN_ESTIMATE = 30.0

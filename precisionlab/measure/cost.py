@@ -55,11 +55,13 @@ class RunCost(NamedTuple):
         if isinstance(matrix, MatrixFree) and not isinstance(backend, Float64):
             product = 3e-6 * matrix.work
         # The forms that take square roots have twice the vectors of CG, and many more scalars.
-        step = 8 * vector if method.exact is method.rounded else 16 * vector + 8e-5 * calls
+        roots = method.exact is not method.rounded
+        step = 16 * vector + 8e-5 * calls if roots else 8 * vector
         finer = 7e-6 + 3.4e-9 * matrix.size * _limb_cost(bits + 64)
         setup = 3e-3 + 1.5e-7 * matrix.work + 6e-6 * matrix.size
         growth = 5 * vector * method.keeps_basis
-        return cls(setup, product, step * (1 + method.preconditioned), growth, 6 * (vector + finer))
+        measuring = 6 * (vector + finer) + product * roots  # they do not keep Ar
+        return cls(setup, product, step * (1 + method.preconditioned), growth, measuring)
 
     def running(self, steps: int, products: int) -> float:
         return products * self.product + steps * (self.step + self.growth * steps / 2)

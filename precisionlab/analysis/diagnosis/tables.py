@@ -73,4 +73,5 @@ def _negatives(facts: Structure) -> str:
     if facts.most_negative is None:
         unresolved = facts.indefinite is None and facts.negatives == 0
         return "no eigenvalue is negative beyond rounding" if unresolved else ""
-    return _eigenvalues(facts.negatives, f"negative, down to {facts.most_negative:.1e}·‖A‖")
+    words = _eigenvalues(facts.negatives, f"negative, down to {facts.most_negative:.1e}·‖A‖")
+    return words if facts.unresolved == 0 else f"at least {words}"

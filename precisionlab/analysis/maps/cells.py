@@ -52,7 +52,7 @@ class Job:
             for method, backend in product(self.methods.values(), self.backends):
                 seconds = budget.fixed_seconds(plan.problem, plan.stop, method, backend)
                 if plan.finishing and backend.bits:
-                    open_ended += min(2 * seconds, allowance)
+                    open_ended += min(seconds, allowance)
                 else:
                     fixed += seconds
         budget.refuse_beyond("this map", fixed, max_seconds)

@@ -1,6 +1,7 @@
 """Making a map: every solver, at every precision, on every problem of a family."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
@@ -16,6 +17,7 @@ from precisionlab.analysis.maps.cells import Job, forecasting_precision
 from precisionlab.analysis.maps.records import (
     Precision,
     Sample,
+    Value,
     plain_value,
     stored_forecast,
     stored_trial,
@@ -144,13 +146,10 @@ def catastrophe_map(
         own = [cells[name, place, row] for row in range(len(swept))]
         trials = tuple(stored_trial(trial) for trial, *_ in own)
         forecast = stored_forecast(cells.get((name, place, len(swept)), [None])[0])
-        graded = [trial for trial, b in zip(trials, swept, strict=True) if isinstance(b, Mpmath)]
-        first = next((trial for trial in graded if trial.reaches(target)), None)
-        applies = not first or is_predictable(first, plans[place])
-        samples.append(
-            Sample(name, plain_value(value), seed, trials, forecast if applies else None)
-        )
+        samples.append(Sample(name, plain_value(value), seed, trials, forecast))
         best.append(tuple(rest[0] if rest else None for _, *rest in own))
+    graded = sum(isinstance(backend, Mpmath) for backend in swept)
+    samples = _with_forecasts_that_apply(samples, plans * len(methods), graded, target)
     return CatastropheMap(
         title=axis.title or _common_name(problems),
         label=axis.label if label is None else str(label),
@@ -175,6 +174,17 @@ def _planned(
     if plan.reference is None:
         raise out_of_reach(problem, "A⁺b, which a map's errors need,")
     return replace(plan, seconds=min(plan.seconds, seconds / 2))
+
+
+def _with_forecasts_that_apply(
+    samples: list[Sample], plans: list[Plan], graded: int, target: float
+) -> list[Sample]:
+    """A value keeps its forecasts if most of its seeds first reach the target at the grade."""
+    votes: Counter[tuple[str, Value]] = Counter()
+    for sample, plan in zip(samples, plans, strict=True):
+        first = next((trial for trial in sample.trials[:graded] if trial.reaches(target)), None)
+        votes[sample[:2]] += 1 if first is None or is_predictable(first, plan) else -1
+    return [s if votes[s[:2]] >= 0 else s._replace(forecast=None) for s in samples]
 
 
 def _axis(family: Any, size: int | None, rotated: bool, problem: Problem | Base | None) -> Axis:

@@ -64,7 +64,7 @@ def sweep(
         steps, rtol: As in `run`; "grade" takes the steps of exact arithmetic. By default each run
             goes on until it has finished.
         target: The error that the summary speaks of, and whose first step is found exactly.
-        max_seconds: The budget, in CPU seconds estimated from sizes. By default it is about 20, and
+        max_seconds: The budget, in CPU seconds estimated from sizes. By default it is 17, and
             more for a large matrix or more runs. Runs with `steps` or `rtol` are never cut short:
             they are refused if they would exceed it.
         drift: False skips the exact or high-precision runs that drift is measured against.

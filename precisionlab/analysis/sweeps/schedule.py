@@ -95,10 +95,10 @@ class Schedule:
                 fixed[f"run {i} {j}"] = Task(("run", [name], backend, None), guess)
         pool.progress.stage("runs", len(fixed) + len(groups) * len(open_ended))
         self.spent = plan.seconds
-        for places, seconds in self._waves(open_ended, groups):
+        for places, shares in self._waves(open_ended, groups):
             tasks = {}
             for (g, group), j in product(enumerate(groups), places):
-                key, backend = f"finish {g} {j}", self.backends[j]
+                key, backend, seconds = f"finish {g} {j}", self.backends[j], shares[g]
                 self.keys |= {(name, j): (key, k) for k, name in enumerate(group)}
                 each = cost.RunCost.of(plan.problem, self.methods[group[-1]], backend)
                 guess = min(seconds, 2 * each.running(plan.problem.size, plan.problem.size))
@@ -178,21 +178,25 @@ class Schedule:
 
     def _waves(
         self, places: list[int], groups: list[list[str]]
-    ) -> Iterator[tuple[list[int], float]]:
-        """Each wave's precisions, and the seconds for each of its tasks."""
+    ) -> Iterator[tuple[list[int], list[float]]]:
+        """Each wave's precisions, and the seconds that each group has for one of them."""
         if not places:
             return
         problem, left = self.plan.problem, self.seconds - self.spent
         even, steps = left / (len(places) * len(groups)), most_steps(problem)
         pairs = product((self.methods[g[-1]] for g in groups), (self.backends[j] for j in places))
         if all(cost.RunCost.of(problem, *pair).running(steps, steps) <= 4 * even for pair in pairs):
-            yield places, even  # an even share is ample, so all can run at once
+            yield places, [even] * len(groups)  # an even share is ample, so all can run at once
             return
         waves = budget.Waves([self.backends[j] for j in places], self.target, left)
+        # At first the likeliest to succeed has a double share: CG, unless b is inconsistent.
+        weights = [1.0] * len(groups)
+        weights[-1 if self.plan.finishing and self.plan.finishing.inconsistent else 0] = 2.0
         for wave, seconds in waves:
             before = self.spent
-            yield [places[k] for k in wave], seconds / len(groups)
+            yield [places[k] for k in wave], [seconds * weight / sum(weights) for weight in weights]
             waves.spend(self.spent - before)
+            weights = [1.0] * len(groups)
 
     def _cell(self, done: Mapping[str, Any], name: str, j: int) -> Any:
         key, place = self.keys.get((name, j), ("", None))

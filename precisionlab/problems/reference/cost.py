@@ -73,7 +73,7 @@ def exact_setup_seconds(matrix: Sparse) -> float:
 
 
 def exact_residual_seconds(matrix: Sparse, border_entries: int) -> float:
-    return 2e-4 + 1.3e-7 * (matrix.work + 2 * border_entries) + 2.5e-6 * matrix.size
+    return 2e-4 + 1.8e-7 * (matrix.work + 2 * border_entries) + 2.5e-6 * matrix.size
 
 
 def float_step_seconds(matrix: Sparse) -> float:
@@ -111,12 +111,12 @@ def factorisation_operations(A: Any) -> float:
 
 def factor_seconds(matrix: Sparse, operations: float, *, dense: bool) -> float:
     if dense:
-        return 1e-8 * matrix.size**2 + 2e-11 * matrix.size**3
+        return 2e-8 * matrix.size**2 + 3e-11 * matrix.size**3
     return float(1e-6 * matrix.work + 3e-10 * operations)
 
 
 def triangular_seconds(matrix: Sparse, operations: float) -> float:
-    return 5e-5 + 4e-9 * matrix.work + 1.5e-9 * math.sqrt(operations * matrix.size)
+    return 5e-5 + 4e-9 * matrix.work + 3e-9 * math.sqrt(operations * matrix.size)
 
 
 def _rows_of(graph: Any) -> Indices:

@@ -70,7 +70,9 @@ class DeflatedFacts(Facts):
         return super().obstacle()
 
     def _find_reference(self, bits: int) -> Reference | None:
-        if self._b_is_zero or not self.reading.drops:
-            return super()._find_reference(bits)
         reader = self._reader(self.roundoff, cost.Allowance(2 * self._refinement_allowance))
-        return reader.reference(self._b, bits) if reader else None
+        if reader and "reading" not in vars(self):
+            self.reading = reader.reading  # so that one factorisation serves both
+        if self._b_is_zero or reader is None or not self.reading.drops:
+            return super()._find_reference(bits)
+        return reader.reference(self._b, bits)

@@ -89,7 +89,10 @@ class Reader:
         return Reading()
 
     def reference(self, b: Entries, bits: int, *, or_fewer: bool = False) -> Reference | None:
-        """None if it is not affordable, or float64 cannot guide the refinement."""
+        """None if it is not affordable, or float64 cannot guide the refinement.
+
+        With `or_fewer`, an allowance that runs out gives a reference of fewer bits.
+        """
         reading = self.reading
         with suppress(OutOfReach):
             if self._basis is None or reading.nullity is None:
@@ -97,7 +100,8 @@ class Reader:
             digits = bits * LOG10_2 + 2 * math.log10(reading.condition or 1)
             if not reading.drops:  # deep enough to see an eigenvalue that long entries allow
                 digits += _GUARD_DIGITS + length(self.blocks.integer_entries.integers) * LOG10_2
-            if self._affords_sharpening(digits):
+            # For an analysis the reading's basis will do: it is far finer than the data.
+            if not (or_fewer and reading.drops) and self._affords_sharpening(digits):
                 basis, level = self._refinement.sharpened(self._basis, digits)
                 if reading.drops or level == -math.inf:
                     return self._refinement.with_basis(basis, b, bits, or_fewer=or_fewer)

@@ -73,7 +73,7 @@ class Refinement:
         return Reference(x.entries(), b_perp.entries(), b_perp.is_zero(), bits)
 
     def sharpening_seconds(self, basis: Basis, digits: float) -> float:
-        steps = (basis.layers.max(initial=-1) + 1) * (1 + digits / _USUAL_GAIN)
+        steps = (basis.layers.max(initial=-1) + 1) * (2 + digits / _USUAL_GAIN)
         return float(steps * self._step_seconds(basis))
 
     def sharpened(self, basis: Basis, digits: float) -> Sharpened:
@@ -87,6 +87,7 @@ class Refinement:
             sums, levels, changes = [], [], []
             for layer in range(basis.layers.max() + 1):
                 own = np.concatenate([np.zeros(size), basis.layers == layer])
+                self.allowance.spend(self._step_seconds(basis))
                 start = basis.layer_sum(layer)
                 residual = RationalVector.of(own) - self._product(basis, start)
                 step, _ = self._solve(basis, residual, -digits)
