@@ -107,11 +107,12 @@ def measure(
 
     watched = watch if stride or kept_in or observe else None
     try:
-        found.end(advance(problem, method, backend, stop, watched, allowed), gauge)
+        ending = advance(problem, method, backend, stop, watched, allowed)
     except Outlasted:
         return found
     except RangeError:
         return Measured.not_run(Status.NON_FINITE)
+    found.end(ending, Meter.for_runs_in(problem, backend) if kept_in and not meter else gauge)
     if kept_in and found.last is not None:
         found.last = kept_in.convert(found.last)
     return found

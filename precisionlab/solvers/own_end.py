@@ -9,6 +9,7 @@ further, and then ends at the step whose estimated error was least.
 import math
 
 from precisionlab.backends.base import Vector
+from precisionlab.backends.scalars import log10
 from precisionlab.solvers.course import Step
 from precisionlab.solvers.stopping import NULL_ENDINGS, Status
 
@@ -77,8 +78,10 @@ class OwnEnd:
         """
         if self.fired is None:
             self.fired, self.status = step, status
-            if self.best and step.state.finish is None and _residual(step) > _residual(self.best):
-                self.fired, self.status = self.best, Status.LEAST_SQUARES
+            best = self.best if step.state.finish is None else None
+            worse = best and _residual(step).log10_norm() > _residual(best).log10_norm()
+            if best and worse and _has_null_residual(best):
+                self.fired, self.status = best, Status.LEAST_SQUARES
         return True
 
     def _sinks_to_roundoff(self, step: Step) -> bool:
@@ -92,7 +95,8 @@ class OwnEnd:
             if (status := criterion.status(state)) is None:
                 return False
             self.fired, self.status = step, status
-            if status not in NULL_ENDINGS or self._nullness < before - _COLLAPSE:
+            collapsed = self._nullness < before - _COLLAPSE
+            if status not in NULL_ENDINGS or collapsed or not _has_null_residual(step):
                 return True
         if self._nullness > criterion.flat:
             return criterion.truncates or step.number > self.fired.number + patience(
@@ -142,6 +146,13 @@ def _is_noise(estimate: float, step: Step) -> bool:
     return estimate <= step.criterion.flat + x.log10_norm()
 
 
-def _residual(step: Step) -> float:
+def _residual(step: Step) -> Vector:
     r: Vector = step.criterion.b - step.criterion.A @ step.state.x
-    return r.log10_norm()
+    return r
+
+
+def _has_null_residual(step: Step) -> bool:
+    """Whether the true residual has a curvature below u^⅔, as b⊥ has."""
+    criterion, r = step.criterion, _residual(step)
+    curvature = log10(r @ (criterion.A @ r)) - 2 * r.log10_norm() - criterion.log10_A_norm
+    return curvature <= 2 / 3 * criterion.flat

@@ -289,3 +289,13 @@ def test_a_stand_in_for_the_exact_run_is_not_said_to_run_out_of_steps(monkeypatc
 def test_an_endless_exact_run_is_refused_at_once():
     with pytest.raises(ValueError, match=r"could take .* give steps"):
         pl.diagnose(pl.gallery.diagonal(2000), backend="exact")
+
+
+def test_unresolved_eigenvalues_are_not_overstated():
+    scaled = pl.diagnose(pl.Problem(np.array([[1e10, 1], [1, 1e-9]]), [1, 1]), steps=1)
+    assert "badly scaled" in str(scaled)
+    assert "rank_tol" not in str(scaled)
+    hilbert = np.array([[1 / (i + j + 1) for i in range(14)] for j in range(14)])
+    assert re.search(
+        r"at least \d+ eigenvalues are negative", str(pl.diagnose(pl.Problem(-hilbert)))
+    )

@@ -5,7 +5,10 @@ import pytest
 from systems import relative_error, strakos
 
 import precisionlab as pl
+from precisionlab.measure.stop import Stop, criterion_for
+from precisionlab.solvers.driver import drive
 from precisionlab.solvers.method import Gives
+from precisionlab.solvers.own_end import OwnEnd
 from precisionlab.solvers.registry import METHODS
 
 FORMS = [name for name, method in METHODS.items() if method.gives is Gives.PSEUDO_INVERSE]
@@ -58,3 +61,12 @@ def test_a_small_eigenvalue_is_not_taken_for_zero(smallest):
 
 def _dense(array):
     return array.toarray() if hasattr(array, "toarray") else array
+
+
+@pytest.mark.parametrize("solver", FORMS)
+def test_on_a_definite_system_a_run_ends_where_its_criterion_is_first_met(solver):
+    problem = pl.gallery.diagonal(30, smallest=1e-6, cluster=4, rotated=True)
+    criterion = criterion_for(problem, pl.Float64(), Stop())
+    first = drive(METHODS[solver].rounded, criterion, 300, OwnEnd())
+    run = pl.run(problem, solver)
+    assert (run.steps, run.status, run.matvecs) == (first.steps, first.status, first.matvecs)

@@ -104,7 +104,8 @@ def _reasons(found: Findings) -> Iterator[str]:
         yield _inconsistency(system.log10_inconsistency)
         if found.solver == "cg" and not found.rank_tol:
             yield "Exact CG never gives it (the paper's Theorem 1); only how near it comes is open."
-    if found.cause is not Cause.NONE and system.unresolved and not found.rank_tol:
+    # Only a note that offers rank_tol has seen such an eigenvalue after equilibration.
+    if found.cause is not Cause.NONE and any("give rank_tol" in note for note in found.notes):
         yield (
             "A has an eigenvalue that is zero only to float64's rounding, which can make the A⁺b "
             "aimed at huge. If it is meant to be zero, diagnose again with rank_tol."
