@@ -148,11 +148,22 @@ def test_a_solver_that_stagnates_or_diverges_is_said_to():
     )
 
 
-def test_drift_by_theory_is_the_drift_that_is_measured():
-    problem = strakos(230, 0.05, 0.99)
-    (row,) = pl.sweep(problem, "cg+replace1000", [50]).rows
-    (told,) = pl.sweep(problem, "cg", [50], steps=row.steps).rows
+def test_drift_by_theory_is_the_drift_that_is_measured(monkeypatch):
+    problem = pl.Problem(np.diag(np.geomspace(1e-3, 1, 210)))
+    with monkeypatch.context() as patch:
+        patch.setattr(cells, "exact_findings", lambda *_: pytest.fail("made shadow runs"))
+        (row,) = pl.sweep(problem, "cg", [16]).rows
+    (told,) = pl.sweep(problem, "cg", [16], steps=row.steps).rows
+    assert row.steps > problem.grade
     assert row.log10_drift == pytest.approx(told.log10_drift, abs=1e-4)
+
+
+def test_a_tiny_eigenvalue_that_passes_for_zero_does_not_end_a_run():
+    # With 8 digits a curvature of 1e-20 is noise, yet a diagonal keeps each entry's own digits.
+    problem = pl.Problem(np.diag([*np.linspace(0.5, 1, 30), *np.geomspace(1e-20, 1e-18, 3)]))
+    assert pl.run(problem, "cg", "8digits").status == "null_direction"
+    (row,) = pl.sweep(problem, "cg", [8], drift=False).rows
+    assert row.reaches(1e-6)
 
 
 @pytest.mark.parametrize(

@@ -180,6 +180,7 @@ def test_a_large_integer_matrix_with_a_null_vector_that_is_not_constant():
     problem = pl.Problem(A, b)
     assert max(abs(problem.solution - signs * np.arange(2000, -2001, -1))) < 1e-45
     assert not problem.consistent
+    assert system_of(pl.Problem(A, b - signs)).facts.reference(100).consistent
 
 
 @pytest.mark.parametrize(
