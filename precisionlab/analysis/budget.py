@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from precisionlab.backends.base import Backend
 from precisionlab.backends.mpf import bits_for
 from precisionlab.backends.multiprecision import Mpmath
-from precisionlab.errors import TooLargeError
 from precisionlab.measure import cost
 from precisionlab.measure.stop import Stop
+from precisionlab.parallel.progress import Progress
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.registry import METHODS
@@ -17,7 +17,7 @@ from precisionlab.solvers.registry import METHODS
 DEFAULT_SECONDS = 17.0
 # Entries of the whole matrix. A file that stores 200,000 of a triangle has about this many.
 _USUAL_ENTRIES = 400_000
-WORTH_AN_ESTIMATE = 30.0
+_WORTH_AN_ESTIMATE = 30.0
 _LONGEST_UNASKED = 7 * 86_400
 _HOPELESS_GRADE = 2000  # an exact run this long takes years, so a larger grade need not be found
 _RESERVED = 0.15  # of the budget, shared evenly, so that no run is left without a start
@@ -46,7 +46,7 @@ def fixed_seconds(problem: Problem, stop: Stop, method: Method, backend: Backend
     steps = stop.steps
     if backend.bits is None:
         steps = problem.size if steps is None else min(steps, problem.size)
-        if cost.exact_run_seconds(problem, steps) > WORTH_AN_ESTIMATE:
+        if cost.exact_run_seconds(problem, steps) > _WORTH_AN_ESTIMATE:
             krylov = system_of(problem).facts.small_krylov(min(steps, _HOPELESS_GRADE))
             steps = krylov.grade if krylov else min(steps, _HOPELESS_GRADE)
         return cost.exact_run_seconds(problem, steps)
@@ -56,20 +56,19 @@ def fixed_seconds(problem: Problem, stop: Stop, method: Method, backend: Backend
     return each.setup + each.running(steps, steps) + steps * each.measuring
 
 
-def refuse_beyond(work: str, seconds: float, max_seconds: float | None) -> None:
+def refuse_if_endless(work: str, seconds: float, max_seconds: float | None) -> None:
     """For runs that cannot be cut short."""
-    if seconds > (_LONGEST_UNASKED if max_seconds is None else cost.time_allowed(max_seconds)):
-        raise TooLargeError(
-            f"{work} would take about {cost.duration(seconds)}; ask for fewer steps or a rounded "
-            "arithmetic, or to go ahead anyway, raise max_seconds (--max-seconds inf)"
-        )
+    allowed = _LONGEST_UNASKED if max_seconds is None else cost.time_allowed(max_seconds)
+    cost.refuse_beyond(
+        allowed, work, seconds, instead="ask for fewer steps or a rounded arithmetic"
+    )
 
 
-def estimate(work: str, seconds: float, *, at_most: bool) -> str:
-    if seconds == math.inf:
-        return f"There is no limit on the time of {work}."
-    bound = "up to" if at_most else "about"
-    return f"The estimate for {work} is {bound} {cost.duration(seconds)} of CPU time."
+def announce(work: str, seconds: float, shown: Progress, *, at_most: bool = False) -> None:
+    """Give the estimate of a long wait."""
+    if seconds > _WORTH_AN_ESTIMATE:
+        amount = f"{'up to' if at_most else 'about'} {cost.duration(seconds)}"
+        shown.notice(f"The estimate for {work} is {amount} of CPU time.")
 
 
 class Waves:

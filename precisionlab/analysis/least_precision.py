@@ -3,14 +3,14 @@
 import math
 from dataclasses import dataclass, field
 
-from precisionlab.analysis.budget import budget_for, fixed_seconds, refuse_beyond
+from precisionlab.analysis.budget import budget_for, fixed_seconds, refuse_if_endless
 from precisionlab.analysis.digit_search import (
     CONFIRMING_OFFSETS,
     SECONDS_FOR_ONE_RUN,
     digits_of,
     fewest_digits,
 )
-from precisionlab.analysis.plan import Plan, Steps, check_steps, plan_runs
+from precisionlab.analysis.plan import Plan, Steps, check_steps, plan_runs, stop_as_asked
 from precisionlab.analysis.prediction import ample_digits, can_predict, forecast, is_predictable
 from precisionlab.backends.float64 import Float64
 from precisionlab.backends.mpf import bits_for
@@ -149,7 +149,7 @@ def least_precision(
         plan, most = _planned(problem, asked, target, max_digits, seconds)
         if asked is not None:
             longest = fixed_seconds(problem, plan.stop, method, Mpmath(digits=most))
-            refuse_beyond(f"a search on {problem.name}", len(usual) * longest / 2, max_seconds)
+            refuse_if_endless(f"a search on {problem.name}", len(usual) * longest / 2, max_seconds)
         runs: dict[int, Measured] = {}
         left = seconds - plan.seconds
 
@@ -213,12 +213,17 @@ def _planned(
             problem, asked, bits_for(digits + max(CONFIRMING_OFFSETS)), target, seconds
         )
 
-    # A run that stops by itself keeps a third of its digits or more, less the condition number's.
-    most = max_digits or 3 * digits_of(target) + 40
-    plan = planned(most)
-    if max_digits is None and (asked is not None or plan.stop.from_grade):
-        length = problem.size if plan.stop.steps is None else plan.stop.steps
-        plan = planned(most := ample_digits(problem, length, target, SECONDS_FOR_ONE_RUN))
+    def ample(stop: Stop) -> int:
+        steps = problem.size if stop.steps is None else stop.steps
+        return ample_digits(problem, steps, target, SECONDS_FOR_ONE_RUN)
+
+    if asked is not None:
+        plan = planned(most := max_digits or ample(stop_as_asked(problem, asked)))
+    else:
+        # A run that stops by itself keeps a third of its digits, less the condition number's.
+        plan = planned(most := max_digits or 3 * digits_of(target) + 40)
+        if max_digits is None and plan.stop.from_grade:
+            plan = planned(most := ample(plan.stop))
     if plan.reference is None:
         raise out_of_reach(problem, f"A⁺b to {most} digits")
     return plan, most

@@ -60,9 +60,7 @@ class Plan:
     @property
     def log10_resolution(self) -> float:
         """The least error that the reference resolves, if a run can get that far."""
-        if self.finishing is None or self.reference is None or self.reference.bits is None:
-            return -math.inf
-        return 1 - self.reference.bits * LOG10_2
+        return _resolution(self.reference) if self.finishing else -math.inf
 
     def measure(self, method: Method, backend: Backend, seconds: float) -> tuple[Measured, float]:
         """One run by this plan, and the estimated seconds that it spent of those it was allowed."""
@@ -114,12 +112,10 @@ def plan_runs(
     finishing = Finishing(
         least_steps=stop.steps or 0,
         stop=Stop(flat=stop.flat),
-        nonsingular=reading.nullity == 0 or bool(reading.rounded and _full_grade(problem, stop)),
+        nonsingular=reading.nullity == 0 or bool(reading.rounded and stop.steps == problem.size),
         inconsistent=reference is not None and not reference.consistent,
         target=target,
-        log10_resolution=1 - (reference.bits or 0) * LOG10_2
-        if reference and cut_short
-        else -math.inf,
+        log10_resolution=_resolution(reference) if cut_short else -math.inf,
     )
     preface, notes = reading_notes(problem, reading, reference)
     return Plan(problem, stop, stopping, reference, finishing, reading, preface, notes, spent)
@@ -129,8 +125,12 @@ def finest_bits(backends: list[Backend]) -> int:
     return max(backend.finest_bits or 53 for backend in backends)
 
 
+def stop_as_asked(problem: Problem, asked: Stop) -> Stop:
+    return _at_the_grade(problem, asked.rtol) if asked.from_grade else asked
+
+
 def _as_asked(problem: Problem, asked: Stop, bits: int) -> Plan:
-    stop = _at_the_grade(problem, asked.rtol) if asked.from_grade else asked
+    stop = stop_as_asked(problem, asked)
     facts = system_of(problem).facts
     reference = facts.reference(bits + GUARD_BITS)
     plan = Plan(problem, stop, _described(problem, stop), reference)
@@ -157,8 +157,9 @@ def _short_of_dropped(problem: Problem) -> Stop | None:
     return Stop(flat=flat) if flat else None
 
 
-def _full_grade(problem: Problem, stop: Stop) -> bool:
-    return stop.steps == problem.size
+def _resolution(reference: Reference | None) -> float:
+    bits = None if reference is None else reference.bits
+    return -math.inf if bits is None else 1 - bits * LOG10_2
 
 
 def _dropped_level(problem: Problem, rank_tol: float) -> float:

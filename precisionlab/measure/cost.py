@@ -151,13 +151,11 @@ def verification_seconds(problem: Problem, allowed: float) -> tuple[float, bool]
     if floor > allowed:
         return floor, True
     grade = _grade(problem)
-    if not system_of(problem).is_rational:
-        return floor + 1e-5 * system_of(problem).matrix.size * grade**4, False
-    small_operations = (
-        1e-6
-        * grade
-        * (system_of(problem).matrix.size * (60 + grade) + system_of(problem).matrix.work)
-    )
+    system = system_of(problem)
+    size, work = system.matrix.size, system.matrix.work
+    if not system.is_rational:
+        return floor + 1e-5 * size * grade**4, False
+    small_operations = 1e-6 * grade * (size * (60 + grade) + work)
     return floor + small_operations + exact_run_seconds(problem, grade) * (20 + grade), False
 
 
@@ -180,12 +178,14 @@ def symbolic_seconds(grade: int) -> tuple[float, bool]:
     return _SYMBOLIC_SECONDS[min(grade, last)], grade >= last
 
 
-def refuse_beyond(allowed: float, work: str, seconds: float, at_least: bool = False) -> None:
+def refuse_beyond(
+    allowed: float, work: str, seconds: float, at_least: bool = False, instead: str = ""
+) -> None:
     if seconds > allowed:
         raise TooLargeError(
             f"{work} would take {'at least' if at_least else 'about'} {duration(seconds)}, and "
-            f"{duration(allowed)} are allowed; to go ahead anyway, raise max_seconds "
-            "(--max-seconds inf)"
+            f"{duration(allowed)} are allowed; {instead and f'{instead}, or '}to go ahead anyway, "
+            "raise max_seconds (--max-seconds inf)"
         )
 
 

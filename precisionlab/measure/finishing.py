@@ -19,6 +19,7 @@ from precisionlab.errors import RangeError
 from precisionlab.measure.cost import RunCost
 from precisionlab.measure.measured import Measured
 from precisionlab.measure.meter import Meter
+from precisionlab.measure.records import log10_target
 from precisionlab.measure.stop import STEPS_PER_UNKNOWN, Stop, best_end, criterion_for
 from precisionlab.problems.problem import Problem
 from precisionlab.solvers.course import Course, Step
@@ -188,7 +189,7 @@ class _Follower:
             self.best, self.best_step = error, number
         if self.gained is None or error < self.gained[1] - _GAIN:
             self.gained = step, error
-        to_go = self.best - math.log10(self.known.target) if self.known.target else math.inf
+        to_go = self.best - log10_target(self.known.target)
         # Only while it is gaining, so that a run stuck just above the target is not slowed.
         gaining = number - self._last_gain <= patience(self._last_gain)
         if gaining and 0 < to_go < _NEAR_TARGET + max(min(before - error, 2), 0):

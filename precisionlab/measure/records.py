@@ -23,7 +23,7 @@ class Trial(NamedTuple):
 
     @property
     def failed(self) -> bool:
-        return self.status in (*FAILURES, Status.ERROR)
+        return self.status in FAILURES
 
     def reaches(self, target: float) -> bool:
         return self.log10_error is not None and self.log10_error <= math.log10(target)

@@ -68,7 +68,8 @@ def drive(
                 break
             before = step
         last, status = course.last, status or course.halt
-        if end and end.closes_at(last, status or Status.STEP_LIMIT):
+        if end:
+            end.close(last, status or Status.STEP_LIMIT)
             last, status = end.step or last, end.status
         if observe and 0 < shown <= last.number:  # again, since keeping them could fill the memory
             for step in islice(Course(recurrence, criterion), shown, last.number + 1):

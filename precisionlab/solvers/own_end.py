@@ -59,8 +59,11 @@ class OwnEnd:
             self._consider(step)
         if self.fired is None:
             self.status = step.criterion.status(step.state)
+            if self.status is None:
+                return False
             if self.status not in NULL_ENDINGS:
-                return self.status is not None and self.closes_at(step, self.status)
+                self.close(step, self.status)
+                return True
             self.fired = step
             if seeking and not _is_noise(estimate := _estimated_error(step), step):
                 self._when_fired = estimate
@@ -71,8 +74,8 @@ class OwnEnd:
         at_noise = step is self.best and _is_noise(self._least, step)
         return at_noise or step.number - latest >= patience(latest)
 
-    def closes_at(self, step: Step, status: Status) -> bool:
-        """End a run whose witness was never found null; always True.
+    def close(self, step: Step, status: Status) -> None:
+        """End a run whose witness was never found null.
 
         MR-II can pass its best without that, and then claim anything. Its true residual shows it.
         """
@@ -82,7 +85,6 @@ class OwnEnd:
             worse = best and _residual(step).log10_norm() > _residual(best).log10_norm()
             if best and worse and _has_null_residual(best):
                 self.fired, self.status = best, Status.LEAST_SQUARES
-        return True
 
     def _sinks_to_roundoff(self, step: Step) -> bool:
         """MINARES and LSMR do not stall, so they go past the criterion's margin of 256u to 4u.

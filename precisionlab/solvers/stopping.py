@@ -35,7 +35,7 @@ class Status(StrEnum):
         return _MEANINGS[self]
 
 
-FAILURES = (Status.BREAKDOWN, Status.NON_FINITE)
+FAILURES = (Status.BREAKDOWN, Status.NON_FINITE, Status.ERROR)
 NULL_ENDINGS = (Status.LEAST_SQUARES, Status.NULL_DIRECTION)
 
 _MEANINGS = {

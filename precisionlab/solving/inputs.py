@@ -61,19 +61,16 @@ def preconditioner(M: Any, problem: Problem) -> Matrix:
         raise InputError(f"M has the shape {shape}; it must be {problem.size} × {problem.size}")
     if callable(M) and not hasattr(M, "shape"):
         raise InputError("M is a function; wrap it in scipy.sparse.linalg.LinearOperator")
+    is_complex = system_of(problem).is_complex
     try:
-        held = Problem(
-            M, np.zeros(problem.size, complex if system_of(problem).is_complex else float)
-        )
+        held = system_of(Problem(M, np.zeros(problem.size, complex if is_complex else float)))
     except InputError as error:
         raise type(error)(f"in the preconditioner M, read as A: {error}") from None
-    if system_of(held).is_complex != system_of(problem).is_complex:
+    if held.is_complex != is_complex:
         raise InputError("M is complex but the system is real; give a real M, or a complex b")
-    if isinstance(system_of(held).matrix, LISTED) and not _has_positive_diagonal(
-        system_of(held).matrix
-    ):
+    if isinstance(held.matrix, LISTED) and not _has_positive_diagonal(held.matrix):
         raise InputError("the preconditioner M is not positive definite; give one that is")
-    return system_of(held).matrix
+    return held.matrix
 
 
 def _has_positive_diagonal(matrix: Matrix) -> bool:

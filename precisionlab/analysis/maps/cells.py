@@ -55,9 +55,8 @@ class Job:
                     open_ended += min(seconds, allowance)
                 else:
                     fixed += seconds
-        budget.refuse_beyond("this map", fixed, max_seconds)
-        if fixed + open_ended > budget.WORTH_AN_ESTIMATE:
-            shown.notice(budget.estimate("this map", fixed + open_ended, at_most=False))
+        budget.refuse_if_endless("this map", fixed, max_seconds)
+        budget.announce("this map", fixed + open_ended, shown)
 
     def __call__(self, name: str, place: int, rows: list[int]) -> list[Any]:
         plan, method, cells = self.plans[place], self.methods[name], []

@@ -19,7 +19,7 @@ from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.report.figure import FIGURE_SUFFIXES, save_figure
 from precisionlab.report.storage import reading, to_json
 from precisionlab.report.tables import Table, html_page_part, write_csv
-from precisionlab.solvers.stopping import FAILURES, Status
+from precisionlab.solvers.stopping import FAILURES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,7 +100,7 @@ class Sweep(Rows):
                 row.bits,
                 row.log10_error,
                 row.log10_drift if drift or self.reference is None else None,
-                row.status in (*FAILURES, Status.ERROR),
+                row.status in FAILURES,
                 row.log10_best_error,
                 is_unfinished(self, row),
                 first_step(self, row, goal),

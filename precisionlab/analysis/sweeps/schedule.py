@@ -21,7 +21,7 @@ from precisionlab.problems.problem import Problem, system_of
 from precisionlab.report.words import listed
 from precisionlab.solvers.method import Gives, Method
 from precisionlab.solvers.registry import METHODS
-from precisionlab.solvers.stopping import FAILURES, Status
+from precisionlab.solvers.stopping import Status
 
 _DRIFT_SHARE = 0.15  # of the budget at most, and only of what the runs have left
 _MOST_FOR_THEORY = 1500  # unknowns, for which the grade and the inertia take under a second
@@ -68,12 +68,11 @@ class Schedule:
         pairs = [(m, b) for m, b in product(methods.values(), backends) if asked or not b.bits]
         fixed = sum(budget.fixed_seconds(problem, asked or Stop(), *pair) for pair in pairs)
         work = f"this sweep of {problem.name}"
-        budget.refuse_beyond(work, fixed, max_seconds)
+        budget.refuse_if_endless(work, fixed, max_seconds)
         patient = Stop(2 * problem.size)
         rounded = ((m, b) for m, b in product(methods.values(), backends) if b.bits and not asked)
         guess = sum(budget.fixed_seconds(problem, patient, *pair) for pair in rounded)
-        if (total := fixed + min(guess, seconds)) > budget.WORTH_AN_ESTIMATE:
-            shown.notice(budget.estimate(work, total, at_most=asked is None))
+        budget.announce(work, fixed + min(guess, seconds), shown, at_most=asked is None)
 
     @property
     def drift_seconds(self) -> float | None:
@@ -239,7 +238,9 @@ class Schedule:
         if self.plan.stop.from_grade and any(m.preconditioned for m in self.methods.values()):
             yield "A preconditioner changes the grade, so those runs stop by themselves instead."
         ran = [row for row in rows if row.log10_residual is not None]
-        if unheld := [row.backend for row in rows if row not in ran and row.status in FAILURES]:
+        if unheld := [
+            row.backend for row in rows if row not in ran and row.status is Status.NON_FINITE
+        ]:
             formats = listed(list(dict.fromkeys(unheld)))
             yield f"A run is left out where its input lies beyond the range of {formats}."
         if self.plan.finishing and self.plan.finishing.log10_resolution > -float("inf"):

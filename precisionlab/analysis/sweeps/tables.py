@@ -13,7 +13,7 @@ from precisionlab.analysis.sweeps.rows import (
 from precisionlab.measure.records import GRADED, Row
 from precisionlab.report.tables import Table
 from precisionlab.report.words import plain_number, power_of_ten, rough
-from precisionlab.solvers.stopping import FAILURES, Status
+from precisionlab.solvers.stopping import FAILURES
 
 _MOST_PRECISIONS = 16
 _MOST_ACROSS = 4
@@ -42,7 +42,7 @@ def short_tables(sweep: Rows, target: float) -> Iterator[str | Table]:
     key = key if sweep.reference else ["True residuals at the last step, and the steps taken."]
     if any(is_unfinished(sweep, row) for row in sweep.rows):
         key.append("* The budget ended the run.")
-    if any(row.status in (*FAILURES, Status.ERROR) for row in sweep.rows):
+    if any(row.status in FAILURES for row in sweep.rows):
         key.append("! Breakdown, overflow or an exception.")
     if (count := len({_label(row) for row in sweep.rows})) > len(labels):
         key.append(f"These are {len(labels)} of the {count} precisions; the full text has all.")
@@ -100,7 +100,7 @@ def _shown(sweep: Rows, target: float, most: int) -> list[str]:
 def _cells(sweep: Rows, row: Row | None, target: float) -> tuple[str, ...]:
     if row is None:
         return ("", "", "")
-    mark = "*" * is_unfinished(sweep, row) + "!" * (row.status in (*FAILURES, Status.ERROR))
+    mark = "*" * is_unfinished(sweep, row) + "!" * (row.status in FAILURES)
     if sweep.reference is None:
         return rough(row.log10_residual), mark + rough(row.log10_normal_residual), f"{row.steps:,}"
     step = first_step(sweep, row, target)
