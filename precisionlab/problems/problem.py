@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from precisionlab.backends.entries import Entries, as_float64, as_sympy, objects
+from precisionlab.backends.entries import Entries, as_float64, as_sympy, is_rational, objects
 from precisionlab.backends.float64 import Float64, float_matrix
 from precisionlab.backends.matrices import Dense, Kronecker, Matrix, MatrixFree, Sparse
 from precisionlab.backends.mpf import bits_for, precision, public_mpf
@@ -184,6 +184,8 @@ def _system(
     if null_space is not None:
         if rank_tol is not None:
             raise InputError("rank_tol and null_space each define A⁺; give one of them")
+        if not is_rational(b):
+            raise InputError("null_space needs a b of floats or fractions")
         null_space = orthonormal_null_space(null_space, A, is_complex)
     if automatic or null_space is not None:
         return System(A, b, is_complex, DeflatedFacts(A, b, copies, roundoff, null_space))

@@ -14,6 +14,7 @@ from systems import grid_edges, laplacian, relative_error, weighted_grid, weight
 import precisionlab as pl
 from precisionlab.cli import main
 from precisionlab.problems.problem import system_of
+from precisionlab.problems.reference import near_null
 
 PATH = weighted_path(0.1, 0.2, 0.7, 0.3)
 E1 = np.eye(5)[0]
@@ -227,3 +228,16 @@ def test_real_matrices(shared_data):
     assert reading(pl.load(folder / "shaw_100.mat")).ill_posed
     for name in ("1138_bus", "bcsstk13", "mhd1280b", "nos7", "tumorAntiAngiogenesis_2"):
         assert reading(pl.load(folder / f"{name}.mtx")).nullity == 0
+
+
+def test_a_null_space_too_large_to_search_is_taken_or_missed_but_never_ignored(monkeypatch):
+    for limit in ("_LARGEST_SMALL_BLOCK", "_LARGEST_DENSE_BLOCK", "_MOST_SOUGHT"):
+        monkeypatch.setattr(near_null, limit, 1)
+    A, N = free_truss(4)
+    given = pl.Problem(A, null_space=N)
+    assert relative_error(given.solution, grounded_solution(A, given.to_float64()[1], N)) < 1e-12
+    auto = pl.Problem(A, rank_tol="auto")
+    assert pl.sweep(auto, "cg", [8]).reference is None
+    for fact in ("solution", "consistent", "grade"):
+        with pytest.raises(pl.InputError, match="too expensive to confirm; give null_space"):
+            getattr(auto, fact)

@@ -50,9 +50,19 @@ class DeflatedFacts(Facts):
     def noise(self) -> float:
         return self.reading.noise
 
+    @property
+    def _is_undecided(self) -> bool:
+        return self.reading.gave_up and self._must_drop
+
+    @property
+    def _is_literal(self) -> bool:
+        return not (self.reading.drops or self._is_undecided)
+
     def _find_krylov(self) -> Krylov | None:
-        if not self.reading.drops:
+        if self._is_literal:
             return super()._find_krylov()
+        if self._is_undecided:
+            return None
         numeric = Facts(self._given, self._b, self.threshold, self._copies, self.roundoff)
         with suppress(InputError):
             if numeric._kept is not None and (~numeric._kept).sum() == self.reading.nullity:
@@ -60,11 +70,14 @@ class DeflatedFacts(Facts):
         return None
 
     def _find_consistent(self) -> bool | None:
-        if not self.reading.drops:
+        if self._is_literal:
             return super()._find_consistent()
         return None if (found := self.reference(BITS_OF_ZERO)) is None else found.consistent
 
     def obstacle(self) -> str:
+        if self._is_undecided:
+            remedy = "give null_space, or " * (self.null_space is None)
+            return f"its null space is too expensive to confirm; {remedy}try a smaller system"
         if self.reading.drops and self._reference is not None:
             return "with eigenvalues dropped, it needs dense eigenvectors"
         return super().obstacle()
@@ -73,6 +86,8 @@ class DeflatedFacts(Facts):
         reader = self._reader(self.roundoff, cost.Allowance(2 * self._refinement_allowance))
         if reader and "reading" not in vars(self):
             self.reading = reader.reading  # so that one factorisation serves both
+        if self._is_undecided and not self._b_is_zero:
+            return None
         if self._b_is_zero or reader is None or not self.reading.drops:
             return super()._find_reference(bits)
         return reader.reference(self._b, bits)

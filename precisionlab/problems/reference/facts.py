@@ -147,8 +147,8 @@ class Facts:
 
     def small_krylov(self, most: int) -> Krylov | None:
         """The same as `krylov` if the grade is at most `most`, at no more cost than that needs."""
-        plain = isinstance(self._matrix, Sparse | Dense) and self._rational and not self._rank_tol
-        if plain and "krylov" not in vars(self):
+        plain = isinstance(self._matrix, Sparse | Dense) and self._rational
+        if plain and "krylov" not in vars(self) and self._is_literal:
             if (found := modular.krylov(self._sparse(), self._b, most)) is None:
                 return None
             self.krylov = found
@@ -171,7 +171,9 @@ class Facts:
         if reader is None or self._rank_tol or self._adopted or self._b_is_zero:
             reading = Reading(self._known_nullity())
             return Judged(reading, self.reference(bits), 0.0)
-        if (reading := reader.reading).drops:
+        if (reading := reader.reading).gave_up and self._must_drop:
+            return Judged(reading, None, allowance.spent)
+        if reading.drops:
             # No solver gets past the square of the noise that the data leaves in A.
             bits = min(bits, 20 - 2 * math.floor(math.log2(reading.noise)))
             found = reader.reference(self._b, bits, or_fewer=True)
@@ -183,6 +185,15 @@ class Facts:
             or enclosed_reference(self._sparse(), self._b, bits, allowance)
         )
         return Judged(reading, found, allowance.spent)
+
+    @property
+    def _is_literal(self) -> bool:
+        return not self._rank_tol
+
+    @property
+    def _must_drop(self) -> bool:
+        """Whether the user asked to drop eigenvalues, so that the literal A⁺b would be wrong."""
+        return self.null_space is not None or (self.rank_tol == "auto" and bool(self.roundoff))
 
     def _reader(self, roundoff: float, allowance: cost.Allowance) -> Reader | None:
         """None for a matrix that has no eigenvalue in doubt, or none that can be looked at."""

@@ -61,15 +61,18 @@ class NearNull:
         return not self.pieces or self.smallest_kept >= least * self.level
 
 
-def near_null(blocks: Blocks, A: Equilibrated, roundoff: float) -> NearNull:
-    """Raises `OutOfReach` if a block is too large for LAPACK and has many such eigenvalues."""
+def near_null(blocks: Blocks, A: Equilibrated, roundoff: float, expected: int = 0) -> NearNull:
+    """Raises `OutOfReach` if a block is too large for LAPACK and has many such eigenvalues.
+
+    `expected` of them, which the user has given, do not count as many.
+    """
     threshold = (_ROUNDINGS * FLOAT64_ROUNDOFF + 2 * roundoff) * A.norm
     sizes = blocks.sizes[blocks.filled]
     large, found = blocks.filled[sizes > _LARGEST_SMALL_BLOCK], []
     small = np.setdiff1d(blocks.filled, large)
     if len(large):
         rows = np.flatnonzero(np.isin(blocks.labels, large))
-        if sought := _sought(A, rows, threshold):
+        if sought := _sought(A, rows, threshold, expected + _MOST_SOUGHT):
             found.append(sought)
         elif sizes.max() <= _LARGEST_DENSE_BLOCK:
             small = blocks.filled
@@ -106,11 +109,13 @@ def _of_small_blocks(
         yield pieces, np.abs(eigenvalues).ravel()
 
 
-def _sought(A: Equilibrated, rows: Indices, threshold: float) -> tuple[list[Piece], Floats] | None:
+def _sought(
+    A: Equilibrated, rows: Indices, threshold: float, most: int
+) -> tuple[list[Piece], Floats] | None:
     """Null vectors on these rows until one is not null; None if there are too many."""
     stream, size = np.random.RandomState(1960), A.matrix.size
     N, magnitudes = np.zeros((size, 0)), list[float]()
-    while N.shape[1] <= _MOST_SOUGHT:
+    while N.shape[1] <= most:
         z = np.zeros(size)
         z[rows] = stream.standard_normal(len(rows))
         z = _least_eigenvector(A, N, _unit(_beside(N, z)), threshold)

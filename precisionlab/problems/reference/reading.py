@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class Reading:
         gap: The next eigenvalue over that one, after equilibration.
         condition: Of the equilibrated matrix, without the eigenvalues at rounding level.
         log10_spread: How much equilibration changed the rows' sizes.
+        gave_up: Whether the search was too expensive, so that nothing is known.
     """
 
     nullity: int | None = None
@@ -51,6 +53,7 @@ class Reading:
     gap: float = math.inf
     condition: float | None = None
     log10_spread: float = 0.0
+    gave_up: bool = False
 
     @property
     def ill_posed(self) -> bool:
@@ -83,10 +86,10 @@ class Reader:
 
     @cached_property
     def reading(self) -> Reading:
-        with suppress(OutOfReach):
-            if self.blocks.matrix.work:
-                return self._read()
-        return Reading()
+        try:
+            return self._read() if self.blocks.matrix.work else Reading()
+        except OutOfReach:
+            return Reading(gave_up=True)
 
     def reference(self, b: Entries, bits: int, *, or_fewer: bool = False) -> Reference | None:
         """None if it is not affordable, or float64 cannot guide the refinement.
@@ -125,16 +128,19 @@ class Reader:
         basis, constants = Basis.of(self.blocks, near.pieces), int(self.blocks.balanced.sum())
         if self.given is not None:
             basis = self._checked_basis(self.given, len(basis))
-        known = {"condition": 1 / near.smallest_kept, "log10_spread": near.log10_spread}
+        known: dict[str, Any] = {
+            "condition": 1 / near.smallest_kept,
+            "log10_spread": near.log10_spread,
+        }
         if len(basis) == constants:
-            return Reading(constants, **known)  # type: ignore[arg-type]
+            return Reading(constants, **known)
         clear = self.given is not None or near.has_gap(roundoff or FLOAT64_ROUNDOFF)
         exactly, level = self._exact_nullity(), math.log10(near.level)
         if exactly != len(basis) and clear and self._affords_sharpening(_DIGITS_OF_ZERO, basis):
             basis, level = self._refinement.sharpened(basis, _DIGITS_OF_ZERO)
         self._basis = basis
         if exactly == len(basis) or level == -math.inf:
-            return Reading(len(basis), **known)  # type: ignore[arg-type]
+            return Reading(len(basis), **known)
         drops = clear and (bool(roundoff) or self.given is not None)
         rounded = len(basis) - (constants if exactly is None else exactly)
         gap = near.smallest_kept / near.level
@@ -153,12 +159,12 @@ class Reader:
         return Basis.of(self.blocks, [(rows, given)], with_empty_rows=False)
 
     def _near_null(self) -> tuple[NearNull, float]:
-        A = self._refinement.A
-        near = near_null(self.blocks, A, self.roundoff)
+        A, expected = self._refinement.A, 0 if self.given is None else self.given.shape[1]
+        near = near_null(self.blocks, A, self.roundoff, expected)
         # The digits of a text file only suggest its rounding, so they need a full gap.
         suggested = self.roundoff and self.roundoff not in _BINARY_ROUNDOFFS
         if suggested and not near.has_gap(FLOAT64_ROUNDOFF):
-            return near_null(self.blocks, A, FLOAT64_ROUNDOFF), FLOAT64_ROUNDOFF
+            return near_null(self.blocks, A, FLOAT64_ROUNDOFF, expected), FLOAT64_ROUNDOFF
         return near, self.roundoff
 
     def _exact_nullity(self) -> int | None:
