@@ -27,6 +27,7 @@ from precisionlab.solvers.registry import Solver, resolve_solver
 from precisionlab.solvers.stopping import Status
 
 _FLOAT64_DIGITS = 15
+_SHARES = 10  # a search makes about a dozen runs, and some finish early
 
 
 @dataclass(frozen=True, repr=False)
@@ -151,21 +152,20 @@ def least_precision(
             longest = fixed_seconds(problem, plan.stop, method, Mpmath(digits=most))
             refuse_if_endless(f"a search on {problem.name}", len(usual) * longest / 2, max_seconds)
         runs: dict[int, Measured] = {}
-        left = seconds - plan.seconds
+        # The same for each run: a share that shrank would fail precisions for being tried late.
+        allowance = (seconds - plan.seconds) / _SHARES
 
         def reaches(digits: int) -> bool:
-            nonlocal left
             if digits not in runs:
                 shown.stage(f"trying {counted(digits, 'digit')}")
-                runs[digits], spent = plan.measure(method, Mpmath(digits=digits), left / 4)
-                left -= spent
+                runs[digits] = plan.measure(method, Mpmath(digits=digits), allowance)
             return _steps_to(runs[digits], target, at) is not None
 
         hopeless = (asked is not None or plan.stop.from_grade) and not reaches(most)
         digits = None if hopeless else fewest_digits(reaches, digits_of(target), most)
         outlook = float64_steps = None
         if digits is not None and digits <= _FLOAT64_DIGITS:
-            float64_steps = _steps_to(plan.measure(method, Float64(), left)[0], target, at)
+            float64_steps = _steps_to(plan.measure(method, Float64(), allowance), target, at)
         if can_predict(plan, method):
             outlook = forecast(problem, method, plan.stop, most)[1]
     trials = {count: run.trial for count, run in sorted(runs.items()) if run.trial}

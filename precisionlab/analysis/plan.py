@@ -62,15 +62,14 @@ class Plan:
         """The least error that the reference resolves, if a run can get that far."""
         return _resolution(self.reference) if self.finishing else -math.inf
 
-    def measure(self, method: Method, backend: Backend, seconds: float) -> tuple[Measured, float]:
-        """One run by this plan, and the estimated seconds that it spent of those it was allowed."""
+    def measure(self, method: Method, backend: Backend, seconds: float) -> Measured:
+        """One run by this plan, within `seconds` if it goes on until it has finished."""
         solution = None if self.reference is None else self.reference.solution
         meter = Meter(self.problem, finer_than(backend), solution, self.log10_resolution)
         if self.finishing is None or backend.bits is None:
             stride = stride_for(self.problem)
-            return measure(self.problem, method, backend, self.stop, meter, stride=stride), 0.0
-        (run,), spent = finish(self.problem, [method], backend, self.finishing, meter, seconds)
-        return run, spent
+            return measure(self.problem, method, backend, self.stop, meter, stride=stride)
+        return finish(self.problem, [method], backend, self.finishing, meter, seconds).runs[0]
 
     def cannot_succeed(self, method: Method) -> bool:
         """Whether theory says that this solver ends away from A⁺b in exact arithmetic."""

@@ -333,3 +333,27 @@ def test_bcsstk01(shared_data):
     assert swept.digits_needed("cg") == 16
     assert swept.steps_needed("cg")[16] == pytest.approx(138, abs=5)
     assert math.isclose(swept.rows[7].log10_best_error, -63, abs_tol=1)
+
+
+def test_a_run_that_raised_has_its_drift_once_it_succeeds_on_resuming(tmp_path):
+    mended, problem = tmp_path / "mended", pl.gallery.hilbert(3)
+
+    def mine(A, b):
+        if getattr(getattr(b @ b, "context", None), "prec", 0) == 110 and not mended.exists():
+            raise OSError("only at 32 digits")
+        yield from cg(A, b)
+
+    first = pl.sweep(problem, mine, [16, 32], checkpoint=tmp_path / "kept")
+    assert first.rows[1].status == "error"
+    mended.touch()
+    resumed = pl.sweep(problem, mine, [16, 32], checkpoint=tmp_path / "kept")
+    assert resumed == pl.sweep(problem, mine, [16, 32])
+
+
+def test_a_search_does_not_starve_the_precisions_that_it_tries_last():
+    problem = pl.Problem(np.diag(np.geomspace(1e-30, 1, 30)))
+    found = pl.least_precision(problem, "cg", max_seconds=1)
+    assert found.unfinished
+    assert found.digits is not None
+    run = pl.run(problem, "cg", pl.Mpmath(found.digits), steps=found.steps)
+    assert relative_error(run.x, problem.solution.astype(float)) <= 1e-8

@@ -62,7 +62,7 @@ class Job:
         plan, method, cells = self.plans[place], self.methods[name], []
         for row in rows:
             if row < len(self.backends):
-                run = plan.measure(method, self.backends[row], self.allowances[place])[0]
+                run = plan.measure(method, self.backends[row], self.allowances[place])
                 cells.append([name, place, row, run.trial, run.best and run.best[1]])
             else:
                 digits = forecasting_precision(self.backends).digits

@@ -128,7 +128,9 @@ class Schedule:
                 longest = max(steps for steps, _ in answers)
                 guess = cost.rounded_seconds(self.plan.problem, longest, 256)
                 arguments = ("drift", [name], answers, self._last_exact_step(method), seconds)
-                tasks[f"drift {i}"] = Task(arguments, min(guess, (seconds or guess) / 3))
+                tasks[self._drift_key(pool.done, i, name)] = Task(
+                    arguments, min(guess, (seconds or guess) / 3)
+                )
         pool.progress.stage("exact arithmetic, for drift", len(tasks))
         pool.results(tasks)
 
@@ -138,7 +140,7 @@ class Schedule:
         exact_curves, simulated, raised = {}, [], []
         for i, (name, method) in enumerate(self.methods.items()):
             drifts: dict[int, float | None] = {}
-            if isinstance(found := done.get(f"drift {i}"), dict):
+            if isinstance(found := done.get(self._drift_key(done, i, name)), dict):
                 exact_curves[name] = stored_curve(found["curve"])
                 simulated += [name] * found["simulated"]
                 found = found["drifts"]
@@ -201,6 +203,12 @@ class Schedule:
         key, place = self.keys.get((name, j), ("", None))
         found = done.get(key)
         return found["cells"][place] if place is not None and isinstance(found, dict) else found
+
+    def _drift_key(self, done: Mapping[str, Any], i: int, name: str) -> str:
+        """A run that raised may succeed on resuming, and the stored drifts would then lack it."""
+        places = range(len(self.backends))
+        raised = [j for j in places if isinstance(self._cell(done, name, j), Failure)]
+        return f"drift {i}" + f" without {raised}" * bool(raised)
 
     def _answered(self, done: Mapping[str, Any], name: str) -> dict[int, tuple[Row, Any]]:
         """The rounded runs of a solver that have an answer to set beside exact arithmetic."""
