@@ -20,12 +20,12 @@ def reading_notes(
 ) -> tuple[str | None, tuple[str, ...]]:
     """What must come before any result, and what may follow it."""
     copies, notes = 1 + system_of(problem).is_complex, []
-    preface = None
+    facts, preface = system_of(problem).facts, None
     if reading.drops:
         count = (reading.nullity or 0) // copies
         size = "up to " * (count > 1) + rough(math.log10(reading.level))
         them = f"{counted(count, 'eigenvalue')} of {size}·‖A‖"
-        given = system_of(problem).facts.null_space is not None
+        given = facts.null_space is not None
         cause = "by the given null space" if given else f"to {_rounding(reading)}"
         preface = f"A is singular {cause}: {them} {'is' if count == 1 else 'are'} taken as zero."
         notes.append(
@@ -36,6 +36,11 @@ def reading_notes(
         )
     elif reading.ill_posed:
         preface = _ill_posed(reading, copies)
+    elif reading.gave_up and reference and facts.roundoff and facts.rank_tol is None:
+        preface = (
+            "A is taken literally, as its null space was too expensive to find; "
+            "if A is singular to rounding, give null_space."
+        )
     elif reading.nullity:
         notes.append(f"A is singular, of nullity {reading.nullity // copies:,}.")
     elif scaled := _badly_scaled(reading):

@@ -236,6 +236,7 @@ def test_a_null_space_too_large_to_search_is_taken_or_missed_but_never_ignored(m
     A, N = free_truss(4)
     given = pl.Problem(A, null_space=N)
     assert relative_error(given.solution, grounded_solution(A, given.to_float64()[1], N)) < 1e-12
+    assert str(pl.sweep(pl.Problem(A), "cg", [8])).count("A is taken literally") == 1
     auto = pl.Problem(A, rank_tol="auto")
     assert pl.sweep(auto, "cg", [8]).reference is None
     for fact in ("solution", "consistent", "grade"):
