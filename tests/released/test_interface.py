@@ -1,4 +1,4 @@
-"""A program written against release ddafbad still runs: each of its names, keywords and flags."""
+"""A program written against a release still runs: each of its names, keywords and flags."""
 
 import inspect
 import json
@@ -15,10 +15,14 @@ from systems import SAMPLES
 import precisionlab as pl
 from precisionlab.cli import main
 
-RELEASED = json.loads((SAMPLES / "ddafbad" / "interface.json").read_text())
+RELEASES = {
+    release: json.loads((SAMPLES / release / "interface.json").read_text())
+    for release in ("ddafbad", "988da9a")
+}
 PATH = [[1, -1, 0], [-1, 2, -1], [0, -1, 1]]
 SOLUTION = pytest.approx([5 / 9, -1 / 9, -4 / 9])
 SOURCE = "A.txt b.txt --seed 1 --rank-tol 1e-9"
+FILES = "A.txt b.txt --null-space N.txt --format dense --rhs-format dense --decimals exact"
 COMMAND_LINES = [
     "demo --out demo.csv --json",
     "solvers",
@@ -44,7 +48,30 @@ COMMAND_LINES = [
     "verify --errata",
     "verify --gallery diagonal:6,zeros=2 --decay --statements theorem-5 --digits 8 "
     "--backends float32 --backend float64",
+    # The flags that 988da9a added.
+    f"sweep {FILES} --digits 8 --rounding stochastic --seeds 2 --rule residual --x0 b.txt "
+    "--kind steps --full --max-seconds 9 --out a.png",
+    f"map {FILES} --axis shift --values 0.1 --digits 8 --max-seconds 9",
+    f"diagnose {FILES} --atol 1e-9 --maxiter 9 --rule paper --x0 b.txt --preconditioner jacobi "
+    "--max-seconds 9",
+    f"solve {FILES} --preconditioner jacobi --x0 b.txt --no-shortest --shortest",
+    f"blame {FILES} --max-seconds 9",
+    "verify A.txt b.txt --format dense --rhs-format dense --decimals exact",
 ]
+ALWAYS_REFUSED = {"verify": {"--null-space"}}  # the statements are about A as it is
+
+
+def released(kind):
+    """A parameter for each name of this kind in each release."""
+    return [
+        pytest.param(name, value, id=f"{release}-{name}")
+        for release, interface in RELEASES.items()
+        for name, value in interface[kind].items()
+    ]
+
+
+def is_optional(parameter):
+    return parameter.default is not parameter.empty or parameter.kind is parameter.VAR_POSITIONAL
 
 
 @pytest.fixture(autouse=True)
@@ -52,6 +79,7 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.savetxt("A.txt", PATH, fmt="%d")
     Path("b.txt").write_text("1 0 0")
+    Path("N.txt").write_text("1 1 1")
 
 
 @pytest.fixture
@@ -59,33 +87,32 @@ def problem():
     return pl.Problem(A=PATH, b=[1, 0, 0], rank_tol=None, name="path", seed=0)
 
 
-@pytest.mark.parametrize("name", RELEASED["calls"])
-def test_a_call_takes_its_released_arguments_in_their_order(name):
+@pytest.mark.parametrize(("name", "arguments"), released("calls"))
+def test_a_call_takes_its_released_arguments_in_their_order(name, arguments):
     now = inspect.signature(reduce(getattr, name.split("."), pl)).parameters
-    released = RELEASED["calls"][name]
-    for place, (argument, kind, optional) in enumerate(released):
+    for place, (argument, kind, optional) in enumerate(arguments):
         if kind != "KEYWORD_ONLY":
             assert (list(now)[place], now[argument].kind.name) == (argument, kind)
         assert now[argument].default is not inspect.Parameter.empty or not optional
-    added = now.keys() - {argument for argument, *_ in released}
-    assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
+    added = now.keys() - {argument for argument, *_ in arguments}
+    assert all(is_optional(now[argument]) for argument in added)
 
 
-@pytest.mark.parametrize("name", RELEASED["members"])
-def test_a_class_has_its_released_members(name):
+@pytest.mark.parametrize(("name", "members"), released("members"))
+def test_a_class_has_its_released_members(name, members):
     kind = getattr(pl, name)
-    assert set(RELEASED["members"][name]) <= {
+    assert set(members) <= {
         *dir(kind),
         *getattr(kind, "__dataclass_fields__", ()),
     }
 
 
-@pytest.mark.parametrize("name", RELEASED["flags"])
-def test_the_command_lines_below_use_every_released_flag(name):
+@pytest.mark.parametrize(("name", "flags"), released("flags"))
+def test_the_command_lines_below_use_every_released_flag(name, flags):
     used = {word for line in COMMAND_LINES if line.split()[0] == name for word in line.split()}
     options = import_module(f"precisionlab.cli.{name}").command.params
     offered = {flag for option in options for flag in (*option.opts, *option.secondary_opts)}
-    assert set(RELEASED["flags"][name]) <= used & offered
+    assert set(flags) <= (used | ALWAYS_REFUSED.get(name, set())) & offered
 
 
 @pytest.mark.parametrize("line", COMMAND_LINES)

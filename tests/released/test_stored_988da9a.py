@@ -1,0 +1,99 @@
+"""What release 988da9a stored opens whole. `make_samples_988da9a.py` made the samples with it."""
+
+import json
+import pickle
+import shutil
+import sys
+from dataclasses import asdict, fields, is_dataclass
+
+import numpy as np
+import pytest
+from released import make_samples_988da9a as samples
+from systems import SAMPLES
+
+import precisionlab as pl
+from precisionlab.parallel.identity import method_identity
+
+FOLDER = SAMPLES / "988da9a"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+
+
+def unpickled(name):
+    return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+
+
+def test_a_pickled_function_or_class_is_the_public_one():
+    assert unpickled("names").items() <= samples.public_objects().items()
+
+
+@pytest.mark.parametrize("kind", ["problems", "used-problems"])
+@pytest.mark.parametrize("name", EXPECTED["answers"])
+def test_a_pickled_problem_is_the_same_system(kind, name):
+    stored, fresh = unpickled(kind)[name], samples.problems()[name]
+    assert (type(stored), stored.name, stored.notes) == (type(fresh), fresh.name, fresh.notes)
+    assert stored.rank_tol == fresh.rank_tol
+    x = pl.run(stored, "minres", steps=2).x
+    assert x == pytest.approx(np.array(EXPECTED["answers"][name], complex), rel=1e-9)
+    if name != "complex operator":
+        assert stored.solution.astype(complex) == pytest.approx(fresh.solution.astype(complex))
+        verdicts = [pl.diagnose(problem, steps=1).verdict for problem in (stored, fresh)]
+        assert verdicts[0] == verdicts[1]
+
+
+@pytest.mark.parametrize("name", EXPECTED["texts"])
+def test_a_pickled_result_prints_and_draws_as_it_did(name, tmp_path):
+    stored = unpickled("results")[name]
+    assert repr(stored) == EXPECTED["texts"][name]
+    assert repr(pickle.loads(pickle.dumps(stored))) == repr(stored)
+    assert not is_dataclass(stored) or all(hasattr(stored, f.name) for f in fields(stored))
+    if hasattr(stored, "plot"):
+        stored.save(tmp_path / "figure.png")
+        assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("name", ["sweep by rtol", "sweep by steps"])
+def test_a_saved_sweep_prints_as_it_did(name):
+    loaded = pl.Sweep.load(FOLDER / f"{name.replace(' ', '-')}.json")
+    assert repr(loaded) == EXPECTED["texts"][name]
+
+
+@pytest.mark.parametrize("name", EXPECTED["solved"])
+def test_a_pickled_solver_gives_the_released_digits(name):
+    for solver in (unpickled("solvers")[name], samples.solvers()[name]):
+        run = pl.run(samples.definite(), solver, "20digits", steps=2)
+        assert [str(value) for value in run.x] == EXPECTED["solved"][name]
+
+
+def test_pickled_back_ends_are_the_same_arithmetics():
+    for stored, fresh in zip(unpickled("backends"), samples.backends(), strict=True):
+        assert stored == fresh
+        runs = [pl.run(samples.definite(), "cg", backend) for backend in (stored, fresh)]
+        assert list(runs[0].x) == list(runs[1].x)
+
+
+def test_remedied_solvers_keep_the_digests_that_checkpoints_hold():
+    methods = samples.remedied_built_ins()
+    now = {name: method_identity(methods[name]) for name in EXPECTED["digests"]}
+    assert now == EXPECTED["digests"]
+
+
+@pytest.mark.parametrize("name", samples.CHECKPOINTS)
+def test_a_half_finished_checkpoint_resumes(name, tmp_path):
+    if name == "adapted" and list(sys.version_info[:2]) != EXPECTED["python"]:
+        pytest.skip("the digest of a user's function holds the bytecode of another Python")
+    stem = name.replace(" ", "-")
+    folder = shutil.copytree(FOLDER / f"{stem}-checkpoint", tmp_path / "kept")
+    before = {path: path.stat().st_mtime_ns for path in folder.iterdir()}
+    resumed = samples.CHECKPOINTS[name](folder)
+    finished = type(resumed).load(FOLDER / f"{stem}-finished.json")
+    cells = "samples" if isinstance(resumed, pl.CatastropheMap) else "rows"
+    assert getattr(resumed, cells) == getattr(finished, cells)
+    assert before == {path: path.stat().st_mtime_ns for path in before}  # none was run again
+    added = len(list(folder.iterdir())) - len(before)
+    assert 0 < added <= len(before)  # only every other cell was missing
+
+
+@pytest.mark.parametrize("name", EXPECTED["rows"])
+def test_a_default_sweep_gives_the_released_rows(name):
+    swept = pl.sweep(samples.first.SWEPT[name](), digits=samples.PRECISIONS)
+    assert [asdict(row) for row in swept.rows] == EXPECTED["rows"][name]
