@@ -12,7 +12,7 @@ from fractions import Fraction
 import click
 
 import precisionlab as pl
-from precisionlab.backends.modelled import expected_layout
+from precisionlab.backends.floating.simulated import expected_layout
 from precisionlab.backends.registry import resolve_backend
 
 SIZE, STEPS = 21, 12

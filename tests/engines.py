@@ -6,16 +6,16 @@ from dataclasses import replace
 
 from gmpy2 import mpq
 
-from precisionlab.backends.compiled.check import checked_engine
-from precisionlab.backends.compiled.layouts import (
+from precisionlab.backends.floating.jit.check import checked_engine
+from precisionlab.backends.floating.jit.layouts import (
     MOST_REGISTER_LIMBS,
     RecordLayout,
     layouts_for,
     needed_bits,
 )
-from precisionlab.backends.compiled.records import LIMB, limbs_for
-from precisionlab.backends.mpf import to_rational
-from precisionlab.backends.plain import PlainEngine
+from precisionlab.backends.floating.jit.records import LIMB, limbs_for
+from precisionlab.backends.floating.mpf import to_rational
+from precisionlab.backends.floating.reference_engine import PlainEngine
 
 
 def running_on(backend, engine):

@@ -10,6 +10,7 @@ from typing import Any
 
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.errors import InputError
+from precisionlab.solvers.method import WrappedFunction
 
 _START = re.compile(r"x|x_?0|xk|u_?0|x_?(init|initial|start|guess)|(initial_?|init_?)?guess", re.I)
 _TOLERANCE = re.compile(r"tol|eps|accura|thresh|precision", re.I)
@@ -19,7 +20,7 @@ _NAMED = (_Parameter.POSITIONAL_OR_KEYWORD, _Parameter.KEYWORD_ONLY)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Adapted:
+class Adapted(WrappedFunction):
     """A NumPy function and its keywords, as a recurrence that runs in any arithmetic."""
 
     function: Callable[..., Any]

@@ -12,14 +12,14 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
-from precisionlab.adapting.notes import Kind, note
 from precisionlab.adapting.numbers import Constant, Doubt, Number
 from precisionlab.adapting.source import as_written, here
 from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.entries import objects
-from precisionlab.backends.mpf import to_rational
+from precisionlab.backends.floating.mpf import to_rational
 from precisionlab.backends.scalars import Scalar, as_rational, sqrt
 from precisionlab.errors import InputError, TooLargeError
+from precisionlab.notes import Kind, note
 
 _GUARD_BITS = 64
 _BITS_IN_EXACT_TESTS = 256

@@ -7,7 +7,6 @@ import numpy as np
 
 from precisionlab.adapting.arithmetic import Arithmetic
 from precisionlab.adapting.arrays import Array, as_array, cells_of, holds_floats, operand, wrapped
-from precisionlab.adapting.notes import Kind, note
 from precisionlab.adapting.numbers import is_scalar
 from precisionlab.adapting.source import here
 from precisionlab.adapting.sparse import (
@@ -17,6 +16,7 @@ from precisionlab.adapting.sparse import (
     from_triplets,
     triplets_of,
 )
+from precisionlab.notes import Kind, note
 
 
 def is_float_type(arithmetic: Arithmetic, dtype: Any) -> bool:

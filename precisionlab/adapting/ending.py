@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from precisionlab.adapting.adapt import Adapted
-from precisionlab.adapting.notes import Kind, note
 from precisionlab.adapting.rebinding import package_of
 from precisionlab.adapting.source import instructions
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.scalars import LOG10_2, log10
+from precisionlab.notes import Kind, note
 
 _LARGEST_TOLERANCE = 0.01  # a larger literal is more likely a coefficient
 _USUAL_STEPS_PER_UNKNOWN = (1, 2, 5, 10)

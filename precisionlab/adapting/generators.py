@@ -16,13 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from precisionlab.adapting.arithmetic import Arithmetic
-from precisionlab.adapting.notes import Kind, note
 from precisionlab.adapting.numbers import UFUNCS, Constant, Number, is_scalar
 from precisionlab.adapting.rebinding import CodeRebinder, Rebinder, Where
 from precisionlab.adapting.source import here
 from precisionlab.backends.base import Backend, Operator, Vector
 from precisionlab.backends.entries import Entries, objects
 from precisionlab.backends.scalars import Scalar
+from precisionlab.notes import Kind, note
 
 _KEPT = (*UFUNCS.values(), np.abs)  # these leave a float from `math` all of its digits
 

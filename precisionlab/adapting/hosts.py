@@ -9,9 +9,7 @@ import numpy as np
 
 from precisionlab.adapting.arithmetic import Arithmetic, Endless, Unheld
 from precisionlab.adapting.arrays import Array, operand
-from precisionlab.adapting.notes import Kind, note
 from precisionlab.adapting.numbers import Number, is_scalar
-from precisionlab.adapting.progress import Progress
 from precisionlab.adapting.source import here
 from precisionlab.adapting.sparse import Product, SparseArray, SparseMatrix, Triplets
 from precisionlab.adapting.store import Compressed, Store
@@ -19,6 +17,8 @@ from precisionlab.adapting.substitution import Substitution
 from precisionlab.backends.base import Operator, Origin, Vector
 from precisionlab.backends.entries import as_exact
 from precisionlab.backends.matrices import MatrixFree
+from precisionlab.notes import Kind, note
+from precisionlab.solvers.function_progress import FunctionProgress
 
 # Far more than any solver needs between two iterates, or for a whole run that shows none.
 _MOST_PRODUCTS, _MOST_PRODUCTS_PER_UNKNOWN = 100_000, 400
@@ -38,7 +38,7 @@ class Host(ABC):
     b: Any
 
     def __init__(self, name: str, unknowns: int) -> None:
-        self.name, self.unknowns, self.progress = name, unknowns, Progress()
+        self.name, self.unknowns, self.progress = name, unknowns, FunctionProgress()
         self.allow_products()
 
     @property

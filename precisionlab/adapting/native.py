@@ -15,7 +15,7 @@ from precisionlab.adapting.arrays import MixedShapes
 from precisionlab.adapting.hosts import Form, Host
 from precisionlab.adapting.rebinding import CodeRebinder, Where
 from precisionlab.backends.base import Operator, Origin, Vector
-from precisionlab.backends.float64 import float_matrix
+from precisionlab.backends.floating.float64 import float_matrix
 from precisionlab.backends.matrices import Kronecker, MatrixFree
 from precisionlab.errors import InputError
 

@@ -10,7 +10,7 @@ import numpy as np
 from gmpy2 import mpq
 from mpmath import libmp
 
-from precisionlab.backends.mpf import digits_for
+from precisionlab.backends.floating.mpf import digits_for
 from precisionlab.backends.scalars import Scalar, as_rational, log10
 
 if TYPE_CHECKING:

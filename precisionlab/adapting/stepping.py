@@ -14,11 +14,11 @@ from precisionlab.adapting.arrays import MixedShapes
 from precisionlab.adapting.ending import Return
 from precisionlab.adapting.hosts import Emulation, Form, Host
 from precisionlab.adapting.native import Native
-from precisionlab.adapting.notes import Kind, note
 from precisionlab.backends.base import Operator, Origin, Vector
-from precisionlab.backends.float64 import Float64
+from precisionlab.backends.floating.float64 import Float64
 from precisionlab.backends.matrices import Dense, Diagonal, MatrixFree
 from precisionlab.errors import InputError
+from precisionlab.notes import Kind, note
 
 Fields = dict[str, Any]  # of a `State`
 _DENSE_DIAGONAL, _LARGEST_DENSE = 200, 5000  # unknowns

@@ -17,7 +17,6 @@ from precisionlab.adapting.arithmetic import Arithmetic, full_name
 from precisionlab.adapting.arrays import Array, as_array, holds_floats, operand
 from precisionlab.adapting.dispatch import replacement
 from precisionlab.adapting.legacy import Matrix, as_matrix
-from precisionlab.adapting.notes import Kind, note
 from precisionlab.adapting.numbers import Constant, Number
 from precisionlab.adapting.rebinding import Rebinder, Through, Where
 from precisionlab.adapting.source import as_written, literal, place_of
@@ -30,6 +29,7 @@ from precisionlab.adapting.sparse import (
     from_triplets,
 )
 from precisionlab.backends.entries import objects
+from precisionlab.notes import Kind, note
 
 _NUMERICAL = ("numpy", "scipy", "math", "cmath", "statistics")
 _FLOAT_TYPES = (np.float16, np.float32, np.float64, np.longdouble, np.complex64, np.complex128)

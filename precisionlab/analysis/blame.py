@@ -4,20 +4,20 @@ import math
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
-from precisionlab.analysis.plan import Steps
+from precisionlab.adapting.resolving import Solver, resolve_solver
 from precisionlab.analysis.sweeps.compute import sweep
 from precisionlab.analysis.sweeps.result import Sweep
 from precisionlab.analysis.sweeps.rows import is_unfinished
-from precisionlab.backends.mixed import Mixed
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.floating.mixed import Mixed
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.errors import InputError, TooLargeError
+from precisionlab.measure.plan import Steps
 from precisionlab.problems.problem import Problem
-from precisionlab.report.storage import to_json
 from precisionlab.report.tables import Records, Table
 from precisionlab.report.tabular import Tabular
 from precisionlab.report.words import power_of_ten
-from precisionlab.solvers.registry import Solver, resolve_solver
 from precisionlab.solvers.stopping import OWN_ENDINGS
+from precisionlab.storage.documents import to_json
 
 # Errors of runs that differ only in how they round scatter by about this many digits.
 _NOISE_DIGITS = 1.0

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from precisionlab.analysis.budget import budget_for, fixed_seconds, refuse_if_endless
+from precisionlab.adapting.resolving import Solver, resolve_solver
 from precisionlab.analysis.digit_search import (
     CONFIRMING_OFFSETS,
     SECONDS_FOR_ONE_RUN,
@@ -12,15 +12,16 @@ from precisionlab.analysis.digit_search import (
     fewest_digits,
 )
 from precisionlab.analysis.loss_at_grade import LossAtGrade
-from precisionlab.analysis.plan import Plan, Steps, check_steps, plan_runs, stop_as_asked
 from precisionlab.analysis.prediction import ample_digits, is_predictable
 from precisionlab.analysis.search_runs import SHARES, OutOfTime, Prediction, Runs, at_best, at_end
 from precisionlab.analysis.shares import pilot_digits
-from precisionlab.backends.float64 import Float64
-from precisionlab.backends.mpf import bits_for
-from precisionlab.backends.multiprecision import MAX_DIGITS, Mpmath
+from precisionlab.backends.floating.float64 import Float64
+from precisionlab.backends.floating.mpf import bits_for
+from precisionlab.backends.floating.multiprecision import MAX_DIGITS, Mpmath
 from precisionlab.errors import whole_number
+from precisionlab.measure.budget import budget_for, fixed_seconds, refuse_if_endless
 from precisionlab.measure.measured import Measured
+from precisionlab.measure.plan import Plan, Steps, check_steps, plan_runs, stop_as_asked
 from precisionlab.measure.records import At, Trial, check_at
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop, checked_target
 from precisionlab.parallel.progress import Progress
@@ -28,7 +29,6 @@ from precisionlab.problems.problem import Problem, out_of_reach, require_problem
 from precisionlab.report.tables import Records, Table
 from precisionlab.report.tabular import Tabular
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten
-from precisionlab.solvers.registry import Solver, resolve_solver
 from precisionlab.solvers.stopping import Status
 
 _FLOAT64_DIGITS = 15
@@ -222,7 +222,7 @@ def least_precision(
     trials = {count: run.trial for count, run in sorted(tried.items()) if run.trial}
     predicts = at == "best" or digits is None or is_predictable(trials[digits], plan)
     stopping = plan.stopping
-    if plan.stop.from_grade and method.preconditioned:
+    if plan.stop.from_grade and method.changes_grade:
         stopping = "Each run stops by itself, since a preconditioner changes the grade."
     return LeastPrecision(
         problem=problem.name,

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from precisionlab.analysis.plan import Plan
 from precisionlab.backends.entries import Entries
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.matrices import Diagonal
-from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.scalars import log10
 from precisionlab.errors import RangeError
 from precisionlab.measure.closed_form import end_of_cg
+from precisionlab.measure.plan import Plan
 from precisionlab.problems.problem import system_of
 
 # Up to these, the eigenvalues and the g² factors of the formula take under a second.

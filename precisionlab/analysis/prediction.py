@@ -10,19 +10,19 @@ from collections import deque
 from typing import NamedTuple
 
 from precisionlab.analysis.digit_search import digits_of
-from precisionlab.analysis.plan import Plan
-from precisionlab.backends.mpf import bits_for
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.floating.mpf import bits_for
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.scalars import log10
 from precisionlab.measure.cost import rounded_seconds
 from precisionlab.measure.drift import exact_steps
 from precisionlab.measure.measured import measure
 from precisionlab.measure.meter import Meter
+from precisionlab.measure.plan import Plan
 from precisionlab.measure.records import Trial
 from precisionlab.measure.stop import Stop
 from precisionlab.problems.problem import Problem
-from precisionlab.solvers.course import Step
-from precisionlab.solvers.registry import Method
+from precisionlab.solvers.iteration import Step
+from precisionlab.solvers.method import Method
 
 # The gallery's problems lose up to about a digit and a half a step.
 _AMPLE_DIGITS_PER_STEP = 3
@@ -67,7 +67,7 @@ def ample_digits(problem: Problem, steps: int, target: float, seconds: float) ->
 def can_predict(plan: Plan, method: Method) -> bool:
     """Whether runs at every precision take the same steps, and those leave only rounding error."""
     stop = plan.stop
-    if stop.rtol is not None or stop.steps is None or method.preconditioned:
+    if stop.rtol is not None or stop.steps is None or method.changes_grade:
         return False
     return stop.from_grade or stop.steps >= (exact_steps(plan.problem) or 0)
 

@@ -3,17 +3,18 @@
 import math
 from typing import NamedTuple
 
-from precisionlab.analysis.budget import fixed_seconds
 from precisionlab.analysis.loss_at_grade import LossAtGrade, loss_at_grade
-from precisionlab.analysis.plan import Plan
 from precisionlab.analysis.prediction import can_predict, outlook
 from precisionlab.analysis.shares import digits_at_best, has_law, pilot_digits
 from precisionlab.backends.base import Backend
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.floating.multiprecision import Mpmath
+from precisionlab.measure.budget import fixed_seconds
 from precisionlab.measure.finishing import finish
 from precisionlab.measure.measured import Measured
+from precisionlab.measure.plan import Plan
 from precisionlab.measure.stop import Stop
-from precisionlab.solvers.registry import METHODS, Method
+from precisionlab.solvers.method import Method
+from precisionlab.solvers.registry import METHODS
 
 SHARES = 10  # a search makes about a dozen runs, and some finish early
 

@@ -8,9 +8,9 @@ import math
 
 from precisionlab.analysis.digit_search import digits_of
 from precisionlab.analysis.loss_at_grade import log10_norm, null_part_is_one_entry
-from precisionlab.analysis.plan import Plan
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.measure.measured import Measured
+from precisionlab.measure.plan import Plan
 from precisionlab.measure.stop import Stop, criterion_for
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.registry import METHODS

@@ -3,11 +3,11 @@
 from typing import Any
 
 from precisionlab.backends.base import Backend
-from precisionlab.backends.exact import Exact
-from precisionlab.backends.float64 import Float64
-from precisionlab.backends.formats import NAMED, named_format
-from precisionlab.backends.mixed import KINDS, Mixed
-from precisionlab.backends.names import read_precision
+from precisionlab.backends.exact.rationals import Exact
+from precisionlab.backends.floating.float64 import Float64
+from precisionlab.backends.floating.formats import NAMED, named_format
+from precisionlab.backends.floating.mixed import KINDS, Mixed
+from precisionlab.backends.floating.names import read_precision
 from precisionlab.errors import unknown
 
 BACKENDS: dict[str, Backend] = {

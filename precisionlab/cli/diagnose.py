@@ -57,7 +57,7 @@ def command(out: tuple[str, ...], as_json: bool, **given: Any) -> None:
         shown.stage("reading the problem")
         from precisionlab.adapting.loading import solver_from_text
         from precisionlab.analysis.diagnosis.result import DIAGNOSIS_SUFFIXES
-        from precisionlab.problems.files import read_array, read_matrix
+        from precisionlab.files import read_array, read_matrix
 
         options.check_outputs(out, DIAGNOSIS_SUFFIXES)
         problem = options.read_problem(**source)

@@ -204,7 +204,7 @@ def read_problem(
     problem = _gallery_problem(str(gallery), seed)
     if rank_tol is None and null_space is None:
         return problem
-    from precisionlab.problems.files import read_array
+    from precisionlab.files import read_array
     from precisionlab.problems.problem import with_null_space
 
     return with_null_space(

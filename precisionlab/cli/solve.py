@@ -67,7 +67,7 @@ def command(
     result is not ok; the best iterate is written all the same.
     """
     from precisionlab.backends.registry import resolve_backend
-    from precisionlab.problems.files import check_vector_destination, read_array
+    from precisionlab.files import check_vector_destination, read_array
 
     if backend is not None and digits is not None:
         raise InputError("give either --backend or --digits, not both")
@@ -90,8 +90,8 @@ def command(
 
 def _read(source: dict[str, Any], *, in_float64: bool) -> tuple["Problem", Any]:
     """The problem, and the right-hand sides if there are several."""
-    from precisionlab.problems.files.contents import Request
-    from precisionlab.problems.files.loading import read_contents
+    from precisionlab.files.contents import Request
+    from precisionlab.files.loading import read_contents
 
     matrix, b = source["matrix"] or "", None
     long_file = os.path.isfile(matrix) and os.path.getsize(matrix) > _MOST_BYTES_READ_EXACTLY
@@ -114,7 +114,7 @@ def _read(source: dict[str, Any], *, in_float64: bool) -> tuple["Problem", Any]:
 
 
 def _preconditioner(name: str | None, problem: "Problem") -> Any:
-    from precisionlab.problems.files import read_matrix
+    from precisionlab.files import read_matrix
 
     if name != "amg":
         return name if name in (None, "jacobi") else read_matrix(name)

@@ -6,7 +6,7 @@ import click
 @click.command("solvers")
 def command() -> None:
     """List the solvers, and what each gives in exact arithmetic."""
-    from precisionlab.report.catalogue import solver_table
+    from precisionlab.cli.catalogue import solver_table
 
     click.echo(solver_table())
     click.echo(

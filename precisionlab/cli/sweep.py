@@ -85,7 +85,7 @@ def command(
         finite_number("--target", given["target"])
         precisions, problem = options.parse_digits(digits), options.read_problem(**source)
         if given["x0"] is not None:
-            from precisionlab.problems.files import read_array
+            from precisionlab.files import read_array
 
             given["x0"] = read_array(given["x0"])
     printer, interrupted = _Printer(as_json, full), False

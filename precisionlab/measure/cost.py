@@ -8,9 +8,9 @@ from gmpy2 import lcm
 
 from precisionlab.backends.base import Backend
 from precisionlab.backends.entries import Entries, approximation, as_exact
-from precisionlab.backends.float64 import Float64
+from precisionlab.backends.floating.float64 import Float64
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.matrices import Diagonal, MatrixFree
-from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.errors import TooLargeError, finite_number
 from precisionlab.measure.speed import Speed
 from precisionlab.problems.problem import Problem, system_of
@@ -63,7 +63,7 @@ class RunCost(NamedTuple):
         setup = 3e-3 + 1.5e-7 * matrix.work + 6e-6 * matrix.size + product * speed.is_plain
         growth = 5 * vector * method.keeps_basis
         measuring = 6 * (vector + finer) + product * roots  # they do not keep Ar
-        return cls(setup, product, step * (1 + method.preconditioned), growth, measuring)
+        return cls(setup, product, step * (1 + method.changes_grade), growth, measuring)
 
     def running(self, steps: int, products: int) -> float:
         return products * self.product + steps * (self.step + self.growth * steps / 2)

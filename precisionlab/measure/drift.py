@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 from precisionlab.backends.base import Backend, Vector
-from precisionlab.backends.exact import Exact
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.exact.rationals import Exact
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.errors import InputError
 from precisionlab.measure.cost import exact_run_seconds
 from precisionlab.measure.measured import Measured
@@ -86,7 +86,7 @@ def exact_is_affordable(
         return False
     if not method.terminates and steps > _EXACT_STEPS_OF_UNKNOWN_METHOD:
         return False
-    if method.preconditioned and problem.size > _LARGEST_EXACTLY_PRECONDITIONED:
+    if method.changes_grade and problem.size > _LARGEST_EXACTLY_PRECONDITIONED:
         return False
     return exact_run_seconds(problem, min(steps, problem.size)) <= min(seconds, _EXACT_SECONDS)
 

@@ -3,7 +3,7 @@
 import math
 
 from precisionlab.backends.base import Vector
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.scalars import log10
 from precisionlab.errors import InputError
 from precisionlab.measure.meter import Meter

@@ -22,10 +22,10 @@ from precisionlab.measure.meter import Meter
 from precisionlab.measure.records import log10_target
 from precisionlab.measure.stop import STEPS_PER_UNKNOWN, Stop, best_end, criterion_for
 from precisionlab.problems.problem import Problem
-from precisionlab.solvers.course import Course, Step
+from precisionlab.solvers.best_iterate import OwnEnd, patience
 from precisionlab.solvers.driver import Ending
+from precisionlab.solvers.iteration import Course, Step
 from precisionlab.solvers.method import Method
-from precisionlab.solvers.own_end import OwnEnd, patience
 from precisionlab.solvers.stopping import NULL_ENDINGS, Status
 
 _GAIN = LOG10_2  # a gain is a halving of the error
@@ -120,7 +120,7 @@ class _Follower:
     ) -> None:
         assert backend.bits is not None
         self.size, self.known, self.error_of, self.plain = problem.size, known, error_of, plain
-        self.least_steps = 0 if method.preconditioned else known.least_steps
+        self.least_steps = 0 if method.changes_grade else known.least_steps
         self.log10_roundoff = -backend.bits * LOG10_2
         self.own = OwnEnd() if known.nonsingular else best_end(method, backend)
         self.stops_itself, self.most_steps = method.stops_itself, most_steps(problem)

@@ -134,7 +134,7 @@ class History(Mapping[str, Any], Tabular):
             >>> [line.get_label() for line in ax.lines]
             ['float32', 'float64']
         """
-        from precisionlab.report.convergence import plot_convergence
+        from precisionlab.measure.history_plot import plot_convergence
 
         chosen = quantity_names(quantities) if quantities else list(self) or ["residual"]
         curves = {QUANTITIES[q]: self.log10(q) for q in chosen if q != "ritz"}

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.entries import objects
-from precisionlab.backends.fields import FieldVector
+from precisionlab.backends.exact.fields import FieldVector
 from precisionlab.backends.scalars import Scalar
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.report.latex import Formula
 from precisionlab.report.tables import Records, Table
 from precisionlab.report.tabular import Tabular
-from precisionlab.solvers.course import Step
+from precisionlab.solvers.iteration import Step
 
 if TYPE_CHECKING:
     from sympy import Expr, Matrix

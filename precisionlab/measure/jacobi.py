@@ -14,10 +14,10 @@ import numpy as np
 from gmpy2 import mpfr
 from numpy.typing import NDArray
 
-from precisionlab.backends.fields import Element
-from precisionlab.backends.mpf import to_rational
+from precisionlab.backends.exact.fields import Element
+from precisionlab.backends.floating.mpf import to_rational
 from precisionlab.backends.scalars import Scalar
-from precisionlab.solvers.lanczos import LanczosRow
+from precisionlab.solvers.recurrences.lanczos import LanczosRow
 
 # LAPACK's error is about 1e-15·‖T‖, so it has five digits of an eigenvalue this far below ‖T‖.
 _RESOLVED_BY_FLOATS = 1e-10

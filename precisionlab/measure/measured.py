@@ -3,17 +3,17 @@
 from collections.abc import Container
 from dataclasses import dataclass, field
 
-from precisionlab.adapting.notes import Kind, withdraw
 from precisionlab.backends.base import Backend, Vector
-from precisionlab.backends.mpf import digits_for
-from precisionlab.backends.multiprecision import is_graded
+from precisionlab.backends.floating.mpf import digits_for
+from precisionlab.backends.floating.multiprecision import is_graded
 from precisionlab.errors import RangeError
 from precisionlab.measure.meter import Meter
 from precisionlab.measure.records import GRADED, Row, Trial
 from precisionlab.measure.stop import Stop, advance
+from precisionlab.notes import Kind, withdraw
 from precisionlab.problems.problem import Problem
-from precisionlab.solvers.course import Step
 from precisionlab.solvers.driver import Ending, Observer, Outlasted
+from precisionlab.solvers.iteration import Step
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.stopping import RETURNS, Status
 

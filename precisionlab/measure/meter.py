@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from precisionlab.backends.base import Backend, Operator, Vector
 from precisionlab.backends.entries import Entries
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.matrices import Sparse
-from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.scalars import LOG10_2, log10
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.problems.reference import Reference

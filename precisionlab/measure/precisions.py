@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from precisionlab.backends.base import Backend
-from precisionlab.backends.multiprecision import Mpmath, is_graded
+from precisionlab.backends.floating.multiprecision import Mpmath, is_graded
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError
 

@@ -4,7 +4,7 @@ import platform
 from importlib.metadata import version
 
 import precisionlab
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.floating.multiprecision import Mpmath
 
 
 def versions() -> dict[str, str]:

@@ -10,7 +10,7 @@ from precisionlab.measure.history import History
 from precisionlab.measure.jacobi import Jacobi
 from precisionlab.measure.meter import BITS_TO_JUDGE_EXACT_RUNS, GUARD_BITS, Meter
 from precisionlab.measure.ritz import RitzValues
-from precisionlab.solvers.course import Step
+from precisionlab.solvers.iteration import Step
 
 
 class Recorder:

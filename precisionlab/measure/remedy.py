@@ -6,17 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from precisionlab.adapting.resolving import Solver, resolve_solver
 from precisionlab.backends.base import Origin
 from precisionlab.backends.matrices import Matrix
 from precisionlab.errors import InputError, unknown
 from precisionlab.problems.problem import Problem, system_of, vector_of
-from precisionlab.solvers.registry import Method, Solver, resolve_solver
-from precisionlab.solvers.remedies import (
-    Preconditioner,
-    jacobi,
-    remedied,
-    started_at,
-)
+from precisionlab.solvers.method import Method
+from precisionlab.solvers.preconditioning import Preconditioner
+from precisionlab.solvers.remedies import jacobi, remedied, started_at
 
 
 def remedy(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from precisionlab.backends.base import Operator, Vector
-from precisionlab.backends.float64 import Float64, FloatVector
+from precisionlab.backends.floating.float64 import Float64, FloatVector
 from precisionlab.errors import InputError
 from precisionlab.measure.cost import reorthogonalised_steps
 from precisionlab.measure.measured import measure
@@ -32,7 +32,7 @@ def reorthogonalised_curve(
 ) -> Curve:
     """The error by step, for as long as it falls. Empty for a solver without hooks."""
     steps = min(steps, problem.size, reorthogonalised_steps(problem, seconds))
-    if method.keeps is None or method.preconditioned or meter.reference is None or not steps:
+    if method.keeps is None or method.changes_grade or meter.reference is None or not steps:
         return ()
     hooked = replace(method, rounded=partial(_hooked, method, steps))
     try:

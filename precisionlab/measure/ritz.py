@@ -10,7 +10,7 @@ from mpmath import libmp
 from numpy.typing import NDArray
 
 from precisionlab.backends.entries import objects
-from precisionlab.backends.mpf import public_mpf
+from precisionlab.backends.floating.mpf import public_mpf
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.measure.jacobi import Jacobi
 from precisionlab.report.tables import Records, Table
@@ -103,7 +103,7 @@ class RitzValues(Tabular):
         Returns:
             The axes.
         """
-        from precisionlab.report.ritz_plot import Spectra, plot_ritz
+        from precisionlab.measure.ritz_plot import Spectra, plot_ritz
 
         steps = spaced_steps(len(self) - 1, MOST_STEPS_ANALYSED)
         spectra = Spectra({step: self._grouped(step) for step in steps if step}, self._digits)

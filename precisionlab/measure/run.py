@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from precisionlab.adapting.notes import collected
+from precisionlab.adapting.resolving import Solver, resolve_solver
 from precisionlab.backends.base import Backend
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError, TooLargeError
@@ -16,11 +16,11 @@ from precisionlab.measure.meter import Meter, finer_than
 from precisionlab.measure.recorder import Recorder
 from precisionlab.measure.remedy import from_x0
 from precisionlab.measure.stop import Stop, advance
+from precisionlab.notes import collected
 from precisionlab.printing import Printable
 from precisionlab.problems.problem import Problem, require_problem, system_of
 from precisionlab.report.words import counted
-from precisionlab.solvers.course import Step
-from precisionlab.solvers.registry import Solver, resolve_solver
+from precisionlab.solvers.iteration import Step
 from precisionlab.solvers.stopping import Rule, Status
 
 _EXACT_RUN_REFERENCE_BITS = 512

@@ -4,8 +4,8 @@ from functools import lru_cache
 from typing import NamedTuple, Self
 
 from precisionlab.backends.base import Backend
-from precisionlab.backends.modelled import Modelled, expected_layout
-from precisionlab.backends.multiprecision import MAX_BITS, Mpmath
+from precisionlab.backends.floating.multiprecision import MAX_BITS, Mpmath
+from precisionlab.backends.floating.simulated import Modelled, expected_layout
 
 _DOUBLES = {8: 0.5, 4: 0.75, 1: 2.0}  # for each number of lanes
 _RECORDS = {8: 1.0, 4: 1.8, 1: 2.8}
@@ -35,7 +35,7 @@ class Speed(NamedTuple):
         if layout is None:
             numbers = 800.0 if model.is_mpmaths else 2400 if model.is_stochastic else 1200
             return cls(calls, numbers + (model.held_bits / 64) ** 2 / 6, is_plain=True)
-        from precisionlab.backends.compiled.processor import record_lanes
+        from precisionlab.backends.floating.jit.processor import record_lanes
 
         limbs = layout.limbs
         if layout.arithmetic == "doubles":

@@ -6,9 +6,9 @@ from typing import Any, get_args
 from precisionlab.backends.base import Backend
 from precisionlab.errors import InputError, finite_number, unknown, whole_number
 from precisionlab.problems.problem import Problem, system_of
+from precisionlab.solvers.best_iterate import OwnEnd
 from precisionlab.solvers.driver import Ending, Observer, drive
 from precisionlab.solvers.method import Gives, Method
-from precisionlab.solvers.own_end import OwnEnd
 from precisionlab.solvers.stopping import Rule, StoppingCriterion
 
 # Rounding delays termination; SciPy allows the same multiple of the dimension.
@@ -89,7 +89,7 @@ def advance(
     After `allowed` steps the run is given up. After `cut_off` steps it ends at its step limit.
     """
     end = best_end(method, backend) if stop == Stop() else OwnEnd()
-    if stop.from_grade and method.preconditioned:
+    if stop.from_grade and method.changes_grade:
         stop = Stop()  # that is the grade of another system
     limit = stop.limit(problem, method, backend)
     if cut_off is not None:

@@ -10,11 +10,12 @@ from typing import Any
 
 from precisionlab.errors import InputError
 from precisionlab.output import StrPath, write_text
-from precisionlab.report.storage import reading, to_json
+from precisionlab.storage.documents import reading, to_json
 
 # In version 1 the default was to stop at the grade, and a cell held no curve.
 FORMAT_VERSION = 2
 _SETTINGS = "checkpoint.json"
+_GIVEN_BUDGET, _RELEASED_BUDGET = "given max_seconds", "max_seconds"
 _SCRATCH_FILES = ".*.partial.json"
 
 
@@ -29,7 +30,7 @@ class Checkpoint:
         if (self.folder / _SETTINGS).exists():
             with reading(self.folder / _SETTINGS, "checkpoint", FORMAT_VERSION) as stored:
                 theirs = stored["settings"]
-                differing = [k for k in {**settings, **theirs} if settings.get(k) != theirs.get(k)]
+                differing = _differences(settings, theirs)
             if differing:
                 raise InputError(
                     f"the checkpoint {path} belongs to other work (it differs in "
@@ -80,6 +81,18 @@ def format_version(path: StrPath | None) -> int | None:
         return None
     with reading(Path(path) / _SETTINGS, "checkpoint", FORMAT_VERSION) as stored:
         return int(stored["version"])
+
+
+def budget_setting(max_seconds: float | None) -> dict[str, str]:
+    """What was asked for, and not the default: that depends on the processor and the release."""
+    return {} if max_seconds is None else {_GIVEN_BUDGET: f"{max_seconds:.6g}"}
+
+
+def _differences(settings: dict[str, Any], stored: dict[str, Any]) -> list[str]:
+    # 988da9a stored a figure from its own cost model, which no later one can repeat.
+    ignored = (_RELEASED_BUDGET, _GIVEN_BUDGET) if _RELEASED_BUDGET in stored else ()
+    names = (name for name in {**settings, **stored} if name not in ignored)
+    return [name for name in names if settings.get(name) != stored.get(name)]
 
 
 def _file_name(key: str) -> str:

@@ -1,10 +1,8 @@
 """Telling whether a solver is the one that a checkpoint was made with."""
 
 import dataclasses
-import dis
 import hashlib
 import inspect
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -13,15 +11,17 @@ from typing import Any
 import numpy as np
 
 from precisionlab.adapting.rebinding import package_of
-from precisionlab.adapting.source import is_users
-from precisionlab.solvers.registry import METHODS, Method
+from precisionlab.adapting.source import instructions, is_users
+from precisionlab.parallel.released_keys import released_shape
+from precisionlab.solvers.method import Method
+from precisionlab.solvers.registry import METHODS
 
 
 def method_identity(method: Method) -> str:
     """A built-in solver's name; for any other, a digest of its code and of what that refers to."""
     if METHODS.get(method.name) is method:
         return method.name
-    return hashlib.sha256(repr(_described(method.rounded, set())).encode()).hexdigest()
+    return hashlib.sha256(repr(_described(released_shape(method), set())).encode()).hexdigest()
 
 
 def _described(value: Any, seen: set[int]) -> Any:
@@ -79,24 +79,17 @@ def _parts(value: Any) -> list[Any] | None:
 
 def _referred_to(function: FunctionType) -> dict[str, Any]:
     """What a function, or one within it, reads from outside: from the user's modules too."""
-    instructions = list(_instructions(function.__code__))
-    names = {i.argval for i in instructions if i.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+    code = list(instructions(function.__code__))
+    names = {i.argval for i in code if i.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
     used = {name: function.__globals__[name] for name in names & function.__globals__.keys()}
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
         with suppress(ValueError):  # not assigned yet
             used[name] = cell.cell_contents
-    attributes = {i.argval for i in instructions if i.opname in ("LOAD_ATTR", "LOAD_METHOD")}
+    attributes = {i.argval for i in code if i.opname in ("LOAD_ATTR", "LOAD_METHOD")}
     for name, module in list(used.items()):
         if isinstance(module, ModuleType) and _is_users(module):
             used |= {f"{name}.{k}": v for k, v in vars(module).items() if k in attributes}
     return used
-
-
-def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _instructions(constant)
 
 
 def _is_users(source: type | ModuleType) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq, mpz
 
-from precisionlab.backends.mpf import to_rational
+from precisionlab.backends.floating.mpf import to_rational
 from precisionlab.errors import InputError
 
 MAX_EXPONENT = 100_000

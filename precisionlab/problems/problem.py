@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries, as_float64, as_sympy, is_rational, objects
-from precisionlab.backends.float64 import Float64, float_matrix
+from precisionlab.backends.floating.float64 import Float64, float_matrix
+from precisionlab.backends.floating.mpf import bits_for, precision, public_mpf
 from precisionlab.backends.matrices import Dense, Kronecker, Matrix, MatrixFree, Sparse
-from precisionlab.backends.mpf import bits_for, precision, public_mpf
 from precisionlab.errors import InputError, TooLargeError, finite_number, whole_number
 from precisionlab.printing import Printable
 from precisionlab.problems import data_precision
+from precisionlab.problems.given_null_space import orthonormal_null_space
 from precisionlab.problems.networks import GRAPH_NOTE, is_graph, laplacian_of
-from precisionlab.problems.null_space import orthonormal_null_space
 from precisionlab.problems.raw import RawArray, interleaved, raw_array
 from precisionlab.problems.reference import Facts
 from precisionlab.problems.reference.deflated import DeflatedFacts
 from precisionlab.problems.reference.facts import RankTol
-from precisionlab.problems.reference.probe import probed, read_in_floats
+from precisionlab.problems.reference.operator_entries import probed, read_in_floats
 from precisionlab.problems.symmetric import symmetric_matrix
 from precisionlab.problems.system import Float32Operator, System, random_rhs
 

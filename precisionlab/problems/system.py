@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.base import Backend, Operator, Origin, Vector
 from precisionlab.backends.entries import Entries, is_rational, objects
+from precisionlab.backends.floating.mpf import public_mpc
 from precisionlab.backends.matrices import Kronecker, Matrix, MatrixFree, Sparse
-from precisionlab.backends.mpf import public_mpc
 from precisionlab.problems.reference import Facts
 
 

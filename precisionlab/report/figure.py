@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from precisionlab.backends.mpf import bits_for, digits_for
+from precisionlab.backends.floating.mpf import bits_for, digits_for
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.output import StrPath, check_destination, replacing
 

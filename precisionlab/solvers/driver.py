@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from precisionlab.backends.base import Vector
-from precisionlab.solvers.course import Course, Step
-from precisionlab.solvers.own_end import OwnEnd
+from precisionlab.solvers.best_iterate import OwnEnd
+from precisionlab.solvers.iteration import Course, Step
 from precisionlab.solvers.state import Recurrence
 from precisionlab.solvers.stopping import Status, StoppingCriterion
 

@@ -34,7 +34,7 @@ class Hooks:
 TEXTBOOK = Hooks()
 
 
-class Remedies(Hooks):
+class RemedyHooks(Hooks):
     """Full reorthogonalisation of the vectors `kept`, and residual replacement, for one run."""
 
     def __init__(

@@ -10,21 +10,30 @@ xᵀM⁻¹x. That is not A⁺b in general.
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
 from typing import Any, Self, cast
 
+import numpy as np
 from numpy.typing import NDArray
 
-from precisionlab.backends.base import Backend, Operator, Vector
+from precisionlab.backends.base import Backend, Operator, Origin, Vector
 from precisionlab.backends.entries import Entries
-from precisionlab.backends.float64 import Float64
-from precisionlab.backends.matrices import Matrix
+from precisionlab.backends.floating.float64 import Float64
+from precisionlab.backends.matrices import Matrix, MatrixFree
 from precisionlab.backends.scalars import LOG10_2, Scalar
 from precisionlab.errors import InputError
+from precisionlab.notes import Kind, note
 from precisionlab.solvers.state import Recurrence, State, States, as_state, watches_p
 
-_FAR_FROM_ONE = 100  # powers of ten
+# Makes M ≈ A⁻¹ for the system that a run is about to start on.
+Preconditioner = Callable[[Origin], Matrix]
+
+_FAR_FROM_ONE = 100  # powers of ten; a third of float64's range, which leaves room for M's scale
+_IN_FLOAT64 = (
+    "The preconditioner takes only floats, so it was applied in float64 at every precision."
+)
 
 
 class NotDefinite(InputError):
@@ -81,6 +90,17 @@ class _UncheckedSplit(_Split):
     checks_sign = False
 
 
+def takes_only_floats(matrix: Matrix | None, backend: Backend) -> bool:
+    """Whether an operator fails on the numbers of this arithmetic, as a multigrid cycle does."""
+    if not isinstance(matrix, MatrixFree) or isinstance(backend, Float64):
+        return False
+    try:
+        backend.operator(matrix) @ backend.vector(np.ones(matrix.size))
+    except Exception:  # the user's function may fail in any way on numbers it does not expect
+        return True
+    return False
+
+
 def in_float64(M: Matrix, backend: Backend) -> Operator:
     """For an M that takes only floats: each vector is rounded to float64, and the product back."""
     if backend.bits is None:
@@ -99,6 +119,19 @@ def in_float64(M: Matrix, backend: Backend) -> Operator:
         return backend.convert(z) if scale == 1 else backend.convert(z) * scale
 
     return Operator(apply)
+
+
+def preconditioned(
+    recurrence: Recurrence, preconditioner: Preconditioner, A: Operator, b: Vector, *, checked: bool
+) -> States:
+    """`precondition`, with M made for the system and the arithmetic that A came from."""
+    if A.origin is None:
+        raise InputError("a preconditioned solver cannot be used here; solve takes M instead")
+    M, backend = preconditioner(A.origin), A.origin.backend
+    if takes_only_floats(M, backend):
+        note(Kind.READING, _IN_FLOAT64)
+        return precondition(recurrence, in_float64(M, backend), A, b, checked=checked)
+    return precondition(recurrence, backend.operator(M), A, b, checked=checked)
 
 
 def precondition(

@@ -1,35 +1,29 @@
 """The solvers by name."""
 
-from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
-from precisionlab.errors import InputError, unknown
-from precisionlab.solvers.arnoldi import fom, gmres
-from precisionlab.solvers.cg import cg, cg_pinv, cg_smoothed
-from precisionlab.solvers.cg_variants import (
+from precisionlab.errors import unknown
+from precisionlab.solvers.hooks import Keeps
+from precisionlab.solvers.method import Gives, Method
+from precisionlab.solvers.recurrences.arnoldi import fom, gmres
+from precisionlab.solvers.recurrences.cg import cg, cg_pinv, cg_smoothed
+from precisionlab.solvers.recurrences.cg_variants import (
     cg_chronopoulos_gear,
     cg_pipelined,
     cg_pipelined_predict_recompute,
     cg_predict_recompute,
 )
-from precisionlab.solvers.conjugate_directions import conjugate_directions
-from precisionlab.solvers.cr import cr, cr_pinv
-from precisionlab.solvers.hooks import Keeps
-from precisionlab.solvers.lanczos_cg import lanczos_cg
-from precisionlab.solvers.lsmr import lsmr
-from precisionlab.solvers.method import Gives, Method
-from precisionlab.solvers.minares import minares
-from precisionlab.solvers.minres import minres, projected, root_free_minres
-from precisionlab.solvers.minres_qlp import minres_qlp
-from precisionlab.solvers.mr2 import mr2
+from precisionlab.solvers.recurrences.conjugate_directions import conjugate_directions
+from precisionlab.solvers.recurrences.cr import cr, cr_pinv
+from precisionlab.solvers.recurrences.lanczos_cg import lanczos_cg
+from precisionlab.solvers.recurrences.lsmr import lsmr
+from precisionlab.solvers.recurrences.minares import minares
+from precisionlab.solvers.recurrences.minres import minres, projected, root_free_minres
+from precisionlab.solvers.recurrences.minres_qlp import minres_qlp
+from precisionlab.solvers.recurrences.mr2 import mr2
 from precisionlab.solvers.remedies import remedied_by_name
 from precisionlab.solvers.state import Recurrence
-
-__all__ = ["METHODS", "Method", "Solver", "Solvers", "resolve_solver", "resolve_solvers"]
-
-Solver = str | Recurrence | Method
-Solvers = Solver | Iterable[Solver] | Mapping[str, Solver]
 
 
 def _entry(
@@ -92,34 +86,9 @@ METHODS = dict([
 # fmt: on
 
 
-def resolve_solver(solver: Solver) -> Method:
-    """The method for a name, or for a user's generator function."""
-    if isinstance(solver, Method):
-        return solver
-    if callable(solver):
-        named = solver.func if isinstance(solver, partial) else solver
-        return Method(getattr(named, "__name__", "solver"), solver, solver, terminates=False)
-    if isinstance(solver, str) and solver in METHODS:
-        return METHODS[solver]
-    if isinstance(solver, str) and "+" in solver:
-        base, *remedies = solver.split("+")
-        return remedied_by_name(resolve_solver(base), remedies)
-    raise unknown("solver", solver, METHODS)
-
-
-def resolve_solvers(solvers: Solvers) -> dict[str, Method]:
-    """Methods under distinct names, from one solver, several, or a dict that names them."""
-    if isinstance(solvers, Mapping):
-        methods = {str(name): resolve_solver(solver) for name, solver in solvers.items()}
-    else:
-        single = isinstance(solvers, str) or not isinstance(solvers, Iterable)
-        methods = {}
-        for solver in [solvers] if single else solvers:  # type: ignore[union-attr]
-            method = resolve_solver(solver)  # type: ignore[arg-type]
-            if methods.setdefault(method.name, method) != method and not isinstance(solver, str):
-                raise InputError(
-                    f"two solvers are called {method.name!r}; pass a dict that names each"
-                )
-    if not methods:
-        raise InputError("no solver was given; name at least one, such as 'cr_pinv'")
-    return methods
+def method_named(name: str) -> Method:
+    """A built-in solver, with any options that follow its name, as in "cg+jacobi"."""
+    base, *options = name.split("+")
+    if base not in METHODS:
+        raise unknown("solver", base, METHODS)
+    return remedied_by_name(METHODS[base], options)

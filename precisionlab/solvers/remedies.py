@@ -1,42 +1,24 @@
 """Methods with reorthogonalisation, residual replacement, a preconditioner or an x₀ added."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
 
-from precisionlab.adapting.notes import Kind, note
-from precisionlab.backends.base import Backend, Operator, Origin, Vector
+from precisionlab._moved import forward_released_names
+from precisionlab.backends.base import Origin
 from precisionlab.backends.entries import Entries, as_exact, objects
-from precisionlab.backends.float64 import Float64
-from precisionlab.backends.matrices import Diagonal, Matrix, MatrixFree
+from precisionlab.backends.matrices import Diagonal, Matrix
 from precisionlab.errors import InputError, unknown, whole_number
-from precisionlab.solvers.hooks import Keeps, Remedies
+from precisionlab.solvers.hooks import Keeps
 from precisionlab.solvers.method import Method
-from precisionlab.solvers.preconditioning import in_float64, precondition
-from precisionlab.solvers.state import Recurrence, States, as_state
+from precisionlab.solvers.preconditioning import Preconditioner
 
-# Makes M ≈ A⁻¹ for the system that a run is about to start on.
-Preconditioner = Callable[[Origin], Matrix]
-_USUAL_REPLACEMENT_PERIOD = 10
-_IN_FLOAT64 = (
-    "The preconditioner takes only floats, so it was applied in float64 at every precision."
-)
+forward_released_names(__name__)
 
-
-def takes_only_floats(M: Matrix | None, backend: Backend) -> bool:
-    """Whether M fails on the numbers of this arithmetic, as a multigrid cycle does."""
-    if not isinstance(M, MatrixFree) or isinstance(backend, Float64):
-        return False
-    try:
-        backend.operator(M) @ backend.vector(np.ones(M.size))
-    except Exception:  # the user's function may fail in any way on numbers it does not expect
-        return True
-    return False
+_USUAL_REPLACEMENT_PERIOD = 10  # empirical: it adds a tenth to the products
 
 
 def jacobi(origin: Origin) -> Matrix:
@@ -55,62 +37,39 @@ def remedied(
     replace_every: int | None = None,
     preconditioner: Preconditioner | None = None,
 ) -> Method:
-    name, rounded, exact = method.name, method.rounded, method.exact
+    """The method with these options, each named in its name; itself if there are none."""
+    plain = method
     if reorthogonalise:
-        if method.keeps is None:
-            raise InputError(f"{name} cannot be reorthogonalised; see `precisionlab solvers`")
-        name += "+reorthogonalise"
-        method = replace(method, keeps_basis=True)
+        if plain.keeps is None:
+            raise InputError(f"{plain.name} cannot be reorthogonalised; see `precisionlab solvers`")
+        name = f"{method.name}+reorthogonalise"
+        method = replace(method, name=name, orthogonalises=plain.keeps, keeps_basis=True)
     if replace_every is not None:
-        if method.keeps not in (Keeps.RESIDUALS, Keeps.PRODUCTS):
+        if plain.keeps not in (Keeps.RESIDUALS, Keeps.PRODUCTS):
             raise InputError(
-                f"{method.name} takes no residual replacement; see `precisionlab solvers`"
+                f"{plain.name} takes no residual replacement; see `precisionlab solvers`"
             )
-        name += f"+replace{whole_number('replace_every', replace_every, 1)}"
-    if reorthogonalise or replace_every:
-        rounded = partial(
-            _mended, rounded, method.keeps if reorthogonalise else None, replace_every
-        )
+        period = whole_number("replace_every", replace_every, 1)
+        method = replace(method, name=f"{method.name}+replace{period}", replace_every=period)
     if preconditioner is not None:
-        name += _suffix(preconditioner)
-        rounded = partial(_preconditioned, rounded, preconditioner)
-        exact = exact and partial(_preconditioned, exact, preconditioner)
-        method = replace(method, terminates=False, preconditioned=True, gives=None)
-    return (
-        method
-        if name == method.name
-        else replace(method, name=name, rounded=rounded, exact=exact, keeps=None)
-    )
+        if plain.preconditioner is not None:
+            raise InputError(f"{plain.name} has a preconditioner already; give it only one")
+        name = method.name + _suffix(preconditioner)
+        method = replace(
+            method, name=name, preconditioner=preconditioner, terminates=False, gives=None
+        )
+    return method if method is plain else replace(method, keeps=None)
 
 
-def unchecked(method: Method) -> Method:
-    """A preconditioned method that goes on past a negative rᵀMr. It must take no square root."""
-    exact = method.exact and partial(method.exact, checked=False)  # type: ignore[call-arg]
-    return replace(method, rounded=partial(method.rounded, checked=False), exact=exact)  # type: ignore[call-arg]
-
-
-def without_preconditioner(method: Method) -> tuple[Method, Preconditioner | None]:
-    """The method that `remedied` was given, and the preconditioner."""
-    rounded, exact = method.rounded, method.exact
-    if not (isinstance(rounded, partial) and rounded.func is _preconditioned):
-        return method, None
-    inner, preconditioner = rounded.args
-    name = method.name.removesuffix(_suffix(preconditioner))
-    exact = exact.args[0] if isinstance(exact, partial) else None
-    plain = replace(method, name=name, rounded=inner, exact=exact, preconditioned=False)
-    return plain, preconditioner
+def without_preconditioner(method: Method) -> Method:
+    if method.preconditioner is None:
+        return method
+    name = method.name.removesuffix(_suffix(method.preconditioner))
+    return replace(method, name=name, preconditioner=None)
 
 
 def started_at(method: Method, x0: Entries) -> Method:
-    """The method on Ae = b − Ax₀, with x = x₀ + e. That system has another grade."""
-    return replace(
-        method,
-        rounded=partial(_started, method.rounded, x0),
-        exact=method.exact and partial(_started, method.exact, x0),
-        terminates=False,
-        preconditioned=True,
-        keeps=None,
-    )
+    return replace(method, x0=x0, terminates=False, keeps=None)
 
 
 def remedied_by_name(method: Method, names: list[str]) -> Method:
@@ -128,44 +87,5 @@ def remedied_by_name(method: Method, names: list[str]) -> Method:
     return remedied(method, **options)
 
 
-def _mended(
-    recurrence: Callable[..., States],
-    kept: Keeps | None,
-    replace_every: int | None,
-    A: Operator,
-    b: Vector,
-) -> States:
-    return recurrence(A, b, hooks=Remedies(A, b, kept, replace_every))
-
-
 def _suffix(preconditioner: Preconditioner) -> str:
     return "+jacobi" if preconditioner is jacobi else "+preconditioner"
-
-
-def _preconditioned(
-    recurrence: Recurrence,
-    preconditioner: Preconditioner,
-    A: Operator,
-    b: Vector,
-    *,
-    checked: bool = True,
-) -> States:
-    if A.origin is None:
-        raise InputError("a preconditioned solver cannot be used here; solve takes M instead")
-    M, backend = preconditioner(A.origin), A.origin.backend
-    if takes_only_floats(M, backend):
-        note(Kind.READING, _IN_FLOAT64)
-        return precondition(recurrence, in_float64(M, backend), A, b, checked=checked)
-    return precondition(recurrence, backend.operator(M), A, b, checked=checked)
-
-
-def _started(recurrence: Recurrence, x0: Entries, A: Operator, b: Vector) -> States:
-    assert A.origin is not None
-    start = A.origin.backend.vector(x0)
-    for state in map(as_state, recurrence(A, b - A @ start)):
-        finish = state.finish and partial(_moved, state.finish, start)
-        yield state._replace(x=start + state.x, finish=finish)
-
-
-def _moved(finish: Callable[[], Vector], start: Vector) -> Vector:
-    return start + finish()

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
-from precisionlab.adapting.progress import Progress
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.scalars import RealNumber
 from precisionlab.errors import InputError
+from precisionlab.solvers.function_progress import FunctionProgress
 
 Field = TypeVar("Field")
 
@@ -53,7 +53,7 @@ class State(NamedTuple):
     witness: tuple[Vector, Vector | None] | None = None
     finish: Callable[[], Vector] | None = None
     coefficients: tuple[RealNumber | None, ...] | None = None
-    progress: Progress | None = None
+    progress: FunctionProgress | None = None
 
 
 States = Iterator[State]

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.base import Backend, Operator, Vector
 from precisionlab.backends.entries import Entries, approximation, as_float64
-from precisionlab.backends.float64 import Float64
-from precisionlab.backends.formats import Format
+from precisionlab.backends.floating.float64 import Float64
+from precisionlab.backends.floating.formats import Format
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.matrices import Dense, Diagonal, Matrix, MatrixFree, Sparse
-from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.solving.magnitudes import exponent_of, norm, shifted
 from precisionlab.solving.vectors import two_sum

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.measure.cost import refuse_long_exact_run
 from precisionlab.problems.problem import system_of, with_system
-from precisionlab.solvers.projection import project_out
+from precisionlab.solvers.recurrences.projection import project_out
 from precisionlab.solvers.state import Recurrence, as_state
 from precisionlab.solving.inputs import Request
 from precisionlab.solving.solution import Solution, SolveStatus

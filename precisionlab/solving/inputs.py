@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.base import Backend, Operator, Origin, Vector
 from precisionlab.backends.entries import Entries, as_float64, is_rational
-from precisionlab.backends.exact import Exact
-from precisionlab.backends.float64 import Float64, FloatVector
+from precisionlab.backends.exact.rationals import Exact
+from precisionlab.backends.floating.float64 import Float64, FloatVector
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.matrices import Matrix, MatrixFree
-from precisionlab.backends.multiprecision import Mpmath
 from precisionlab.backends.scalars import log10
 from precisionlab.errors import InputError, unknown
-from precisionlab.problems.null_space import (
+from precisionlab.problems.given_null_space import (
     LOOSEST_NULL,
     orthonormal_columns,
     orthonormal_null_space,
@@ -26,8 +26,9 @@ from precisionlab.problems.problem import Problem, system_of, vector_of, with_sy
 from precisionlab.problems.raw import RawArray, raw_array
 from precisionlab.problems.reference.facts import RankTol
 from precisionlab.problems.reference.scaling import Floats
+from precisionlab.solvers.method import Method
 from precisionlab.solvers.preconditioning import NotDefinite, in_float64
-from precisionlab.solvers.registry import METHODS, Method
+from precisionlab.solvers.registry import METHODS
 from precisionlab.solvers.remedies import jacobi
 from precisionlab.solving.accurate import LISTED
 from precisionlab.solving.magnitudes import Magnitude, magnitude, near_unit, norm

@@ -28,7 +28,8 @@ def solve_rounded(request: Request) -> list[Solution]:
     matrix, backend = system_of(request.problem).matrix, request.backend
     A = UnitOperator(matrix, backend, "A")
     check_symmetry(matrix, "A", A.pairs, backend)
-    system = System(A, accurate_products(backend, A.matrix), request.methods[0].rounded, A.norm)
+    recurrence = request.methods[0].recurrence(backend, watched=False)
+    system = System(A, accurate_products(backend, A.matrix), recurrence, A.norm)
     M = None if request.M is None else preconditioner_in(request.M, A)
     setting = Setting(system, equilibration(matrix, A), M, request.null_space)
     with _showing(request.progress) as show:

@@ -12,7 +12,7 @@ from precisionlab.backends.base import Operator
 from precisionlab.backends.entries import Entries
 from precisionlab.errors import RangeError
 from precisionlab.problems.reference.scaling import Floats
-from precisionlab.solvers.registry import Method
+from precisionlab.solvers.method import Method
 from precisionlab.solving.inputs import FALLBACK
 from precisionlab.solving.magnitudes import Magnitude, logarithm, norm
 from precisionlab.solving.null_space import NullSpace, constant_null_vectors
@@ -91,7 +91,8 @@ def plan(setting: Setting, methods: Sequence[Method]) -> list[Route]:
 def prepared(route: Route, setting: Setting, shortest: bool, budget: Budget) -> Route | None:
     """With its system made and its start found. None if it cannot lead to A⁺b."""
     M, log10_d = setting.M if route.name == "M" else None, setting.log10_d
-    system = replace(setting.system, recurrence=route.method.rounded, M=M)
+    recurrence = route.method.recurrence(setting.system.backend, watched=False)
+    system = replace(setting.system, recurrence=recurrence, M=M)
     try:
         if setting.uneven:
             system = (system.with_rows if route.name == "plain" else system.weighted)(log10_d)

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from precisionlab.backends.base import Backend
 from precisionlab.output import StrPath
 from precisionlab.printing import Printable
-from precisionlab.report.storage import json_text
 from precisionlab.report.tables import html_page_part
 from precisionlab.report.words import counted, power_of_ten
+from precisionlab.storage.documents import json_text
 
 
 class SolveStatus(StrEnum):
@@ -90,7 +90,7 @@ class Solution(Printable):
         Raises:
             InputError: If the path cannot be written, or its format would lose digits.
         """
-        from precisionlab.problems.files import write_vector
+        from precisionlab.files import write_vector
 
         write_vector(path, self.x)
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from precisionlab.adapting.resolving import Solver, resolve_solver
 from precisionlab.backends.base import Backend
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.backends.scalars import log10
 from precisionlab.errors import InputError, finite_number, whole_number
 from precisionlab.problems.problem import Problem, with_null_space
 from precisionlab.problems.reference.facts import RankTol
-from precisionlab.solvers.registry import Solver, resolve_solver
 from precisionlab.solving import inputs
 from precisionlab.solving.exact import solve_exactly
 from precisionlab.solving.magnitudes import Magnitude, magnitude
@@ -91,7 +91,7 @@ def solve(
         problem = with_null_space(problem, rank_tol, None)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of the iterate; got {callback!r}")
-    if (method := resolve_solver(solver)).preconditioned:
+    if (method := resolve_solver(solver)).changes_grade:
         raise InputError(f"{method.name} has a preconditioner of its own; give solve one as M")
     vectors = inputs.null_vectors(null_space, problem)
     rank_tol = problem.rank_tol if vectors is None else None

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.entries import Entries
-from precisionlab.backends.float64 import FloatVector
+from precisionlab.backends.floating.float64 import FloatVector
 from precisionlab.backends.scalars import Scalar, log10
 
 _MOST_DEFERRED = 2.0**30  # so that the base stays far from overflow and underflow

@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from precisionlab.backends.matrices import MatrixFree
-from precisionlab.problems.reference.reading import Reading
+from precisionlab.problems.reference.null_space import Reading
 from precisionlab.report.words import rough
-from precisionlab.solvers.registry import Method
+from precisionlab.solvers.method import Method
 from precisionlab.solving.magnitudes import OVERSHOOT, SAFETY, logarithm, norm
 from precisionlab.solving.solution import Solution, SolveStatus
 from precisionlab.solving.state import Measured

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.base import Vector
 from precisionlab.backends.entries import objects
-from precisionlab.backends.exact import RationalVector
-from precisionlab.backends.fields import Element
+from precisionlab.backends.exact.fields import Element
+from precisionlab.backends.exact.rationals import RationalVector
 from precisionlab.backends.scalars import Scalar
 
 Array = NDArray[Any]

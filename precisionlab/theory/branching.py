@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, NoReturn, Self
 
 from precisionlab.backends.base import Operator, Vector
+from precisionlab.backends.exact.rationals import Exact
 from precisionlab.backends.scalars import Scalar
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.state import as_state
@@ -29,8 +30,9 @@ def first_look(method: Method, A: Operator, b: Vector, count: int) -> str | None
     """What the solver does besides arithmetic in `count` steps, and where; None if nothing."""
     if method.adapted:
         return "runs on arrays, whose sizes and values it can test"
-    if (recurrence := method.exact) is None:
+    if method.exact is None:
         return "takes square roots"
+    recurrence = method.recurrence(Exact(), watched=False)
     looks: list[str] = []
     hidden = Operator(lambda x: _HiddenVector(A @ x._value, looks))
     try:

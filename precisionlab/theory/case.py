@@ -4,14 +4,15 @@ import traceback
 from collections.abc import Mapping
 from functools import partial
 
-from precisionlab.adapting.notes import Kind, collected
+from precisionlab.adapting.resolving import Solver, resolve_solver
 from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.matrices import Matrix, MatrixFree
 from precisionlab.errors import InputError, unknown
+from precisionlab.notes import Kind, collected
 from precisionlab.problems.problem import Problem, require_problem, system_of
-from precisionlab.solvers.method import Gives
-from precisionlab.solvers.registry import METHODS, Method, Solver, resolve_solver
+from precisionlab.solvers.method import Gives, Method
+from precisionlab.solvers.registry import METHODS
 from precisionlab.solvers.state import State
 from precisionlab.theory.algebra import bit_length
 from precisionlab.theory.branching import UNKNOWN_OPERATION, first_look, users_line

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from precisionlab.backends.base import Backend
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.errors import InputError, unknown
@@ -13,10 +13,10 @@ from precisionlab.measure import cost
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.report.figure import FIGURE_SUFFIXES, save_figure
-from precisionlab.report.storage import to_json
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
 from precisionlab.report.words import power_of_ten
+from precisionlab.storage.documents import to_json
 from precisionlab.theory.case import Case, require_entries
 from precisionlab.theory.rounded import RoundedCase
 from precisionlab.theory.statements import STATEMENTS
@@ -82,7 +82,7 @@ class Decay(Tabular):
             >>> one, other = (pl.decay(pl.gallery.diagonal(8, z), "lemma-10", 8) for z in (0, 2))
             >>> figure = other.plot(one.plot(label="definite").axes, label="singular")
         """
-        from precisionlab.report.decay_plot import plot_decay
+        from precisionlab.theory.decay_plot import plot_decay
 
         return plot_decay(self.title, self.rows, ax, label)
 

@@ -4,9 +4,9 @@ import math
 from functools import cache
 
 from precisionlab.backends.base import Backend, Vector
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.scalars import log10
-from precisionlab.solvers.course import Step
+from precisionlab.solvers.iteration import Step
 from precisionlab.solvers.stopping import StoppingCriterion
 from precisionlab.theory.case import Case
 from precisionlab.theory.claims import Equality

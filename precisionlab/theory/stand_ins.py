@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 
 from precisionlab.report.words import counted, listed
-from precisionlab.solvers.registry import METHODS, Method
+from precisionlab.solvers.method import Method
+from precisionlab.solvers.registry import METHODS
 from precisionlab.theory.case import Case
 from precisionlab.theory.statements.directions import ALGORITHM_5
 

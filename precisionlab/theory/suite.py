@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from precisionlab import gallery
 from precisionlab.backends.entries import objects
 from precisionlab.backends.matrices import Diagonal
-from precisionlab.problems import gallery
 from precisionlab.problems.problem import Problem
-from precisionlab.solvers.registry import Method
+from precisionlab.solvers.method import Method
 from precisionlab.theory.case import Case
 
 # The classes of system, by their column headings.
@@ -114,7 +114,7 @@ def symbolic_case(
     """diag(λ1, …, λg) and (b1, …, bg), with λg = 0 if the system is to be inconsistent."""
     import sympy
 
-    from precisionlab.backends.symbols import FunctionField
+    from precisionlab.backends.exact.symbols import FunctionField
 
     eigenvalues = sympy.symbols(f"λ1:{grade + consistent}", positive=positive or None)
     b = sympy.symbols(f"b1:{grade + 1}")

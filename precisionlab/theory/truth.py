@@ -9,7 +9,7 @@ from gmpy2 import mpq
 
 from precisionlab.backends.base import Backend, Operator, Origin, Vector
 from precisionlab.backends.entries import Entries, objects
-from precisionlab.backends.exact import Exact
+from precisionlab.backends.exact.rationals import Exact
 from precisionlab.backends.matrices import Dense, Diagonal, Matrix
 from precisionlab.backends.scalars import Scalar
 from precisionlab.theory import algebra

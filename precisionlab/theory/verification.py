@@ -5,15 +5,16 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from precisionlab.adapting.notes import collected
+from precisionlab.adapting.resolving import Solver
 from precisionlab.errors import InputError, MissingKeyError, unknown, whole_number
 from precisionlab.measure import cost
+from precisionlab.notes import collected
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.problems.problem import Problem, system_of
-from precisionlab.report.storage import to_json
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
-from precisionlab.solvers.registry import Method, Solver
+from precisionlab.solvers.method import Method
+from precisionlab.storage.documents import to_json
 from precisionlab.theory import layout, suite
 from precisionlab.theory.case import Case, require_entries, substitutes
 from precisionlab.theory.outcome import Checked, Outcome, Result, Violation, combined

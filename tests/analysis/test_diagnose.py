@@ -15,11 +15,12 @@ from scipy.sparse.linalg import LinearOperator
 from systems import definite, diagonal, steepest_descent
 
 import precisionlab as pl
-from precisionlab.analysis.diagnosis import exact_run, inquiry
+from precisionlab.analysis.diagnosis import inquiry
 from precisionlab.cli import main
+from precisionlab.measure import drift_by_step as exact_run
 from precisionlab.problems.reference import Facts
-from precisionlab.solvers.cg import cg_pinv
-from precisionlab.solvers.cr import cr_pinv
+from precisionlab.solvers.recurrences.cg import cg_pinv
+from precisionlab.solvers.recurrences.cr import cr_pinv
 
 GRADE_41 = pl.gallery.diagonal(100, zeros=60)
 KNOWN = {

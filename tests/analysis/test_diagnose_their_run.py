@@ -14,7 +14,7 @@ from singular_systems import multigrid
 
 import precisionlab as pl
 from precisionlab.cli import main
-from precisionlab.problems.reference import probe
+from precisionlab.problems.reference import operator_entries as probe
 
 
 def path_laplacian(weights, dtype=float):

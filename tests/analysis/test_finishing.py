@@ -18,7 +18,7 @@ import precisionlab as pl
 from precisionlab.analysis.sweeps import cells
 from precisionlab.cli import main
 from precisionlab.measure import finishing
-from precisionlab.solvers.cg import cg
+from precisionlab.solvers.recurrences.cg import cg
 
 
 @pytest.fixture(scope="module")

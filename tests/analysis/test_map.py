@@ -16,8 +16,8 @@ from systems import SAMPLES, diagonal
 import precisionlab as pl
 from precisionlab.adapting.adapt import adapt
 from precisionlab.analysis.maps.axes import AXES, built_in_axis
-from precisionlab.analysis.plan import Plan
 from precisionlab.cli import main
+from precisionlab.measure.plan import Plan
 from precisionlab.problems.problem import system_of
 
 SAMPLE = SAMPLES / "map-v1.json"

@@ -12,7 +12,7 @@ from systems import definite, diagonal
 
 import precisionlab as pl
 from precisionlab.measure.jacobi import Jacobi
-from precisionlab.solvers.lanczos import LanczosRow
+from precisionlab.solvers.recurrences.lanczos import LanczosRow
 from precisionlab.solvers.registry import METHODS
 
 WITHOUT_RITZ = {"cr", "cr_pinv", "cd1", "fom", "gmres", "mr2", "lsmr"}

@@ -10,7 +10,7 @@ import scipy.sparse
 from systems import definite, diagonal, steepest_descent
 
 import precisionlab as pl
-from precisionlab.solvers.cg import cg
+from precisionlab.solvers.recurrences.cg import cg
 
 BACKENDS = ["float64", "exact", pl.Mpmath(30), pl.Mpmath(30, engine="python")]
 

@@ -22,7 +22,7 @@ from precisionlab.analysis.sweeps import cells as sweep_module
 from precisionlab.cli import main
 from precisionlab.errors import WorkerError
 from precisionlab.parallel.workers import Task, Workers
-from precisionlab.solvers.cr import cr_pinv
+from precisionlab.solvers.recurrences.cr import cr_pinv
 
 SETTINGS = {"digits": [8, 20, 40], "backends": "exact"}
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")

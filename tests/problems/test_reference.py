@@ -13,17 +13,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import precisionlab as pl
-from precisionlab.analysis.data_notes import literal_note
 from precisionlab.backends.entries import approximation, as_exact, as_float64, objects
-from precisionlab.backends.exact import Exact
+from precisionlab.backends.exact.rationals import Exact
 from precisionlab.errors import TooLargeError
-from precisionlab.problems.gallery.rotation import Rotation
+from precisionlab.gallery.rotation import Rotation
+from precisionlab.problems.examination.sentences import literal_note
 from precisionlab.problems.numbers import exact_parts
 from precisionlab.problems.problem import system_of
 from precisionlab.problems.reference import modular
 from precisionlab.problems.reference.cost import Allowance
 from precisionlab.problems.reference.enclosed import enclosed_reference
-from precisionlab.problems.reference.reading import Reader
+from precisionlab.problems.reference.null_space import Reader
 
 BITS = 300
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from systems import diagonal
 
 import precisionlab as pl
-from precisionlab.report.diagnosis_plot import plot_search
+from precisionlab.analysis.diagnosis.plot import plot_search
 
 
 @pytest.fixture(scope="module")

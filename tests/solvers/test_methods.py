@@ -8,8 +8,8 @@ import sympy
 from systems import ROOT, definite, diagonal
 
 import precisionlab as pl
+from precisionlab.cli.catalogue import solver_table
 from precisionlab.problems.problem import system_of
-from precisionlab.report.catalogue import solver_table
 from precisionlab.solvers.method import Gives
 from precisionlab.solvers.registry import METHODS
 

@@ -12,9 +12,9 @@ from systems import definite, diagonal, integer_systems
 
 import precisionlab as pl
 from precisionlab.problems.problem import system_of
-from precisionlab.solvers.cg import cg
-from precisionlab.solvers.cr import cr
-from precisionlab.solvers.lanczos import lanczos
+from precisionlab.solvers.recurrences.cg import cg
+from precisionlab.solvers.recurrences.cr import cr
+from precisionlab.solvers.recurrences.lanczos import lanczos
 
 PSEUDO_INVERSE_FORMS = ["cg_pinv", "cr_pinv", "minres_pinv", "cg_smoothed"]
 ROUNDED = ["float64", pl.Mpmath(30), pl.Mpmath(30, engine="python")]

@@ -10,9 +10,9 @@ from scipy.sparse.linalg import aslinearoperator
 
 import precisionlab as pl
 from precisionlab.backends.base import Operator
-from precisionlab.backends.float64 import FloatVector
+from precisionlab.backends.floating.float64 import FloatVector
 from precisionlab.problems.problem import system_of
-from precisionlab.solvers.minres import minres
+from precisionlab.solvers.recurrences.minres import minres
 from precisionlab.solving import correction, refinement, routes
 from precisionlab.solving.accurate import accurate_products
 from precisionlab.solving.equilibration import equilibration

@@ -11,7 +11,7 @@ from systems import diagonal, steepest_descent
 
 import precisionlab as pl
 from precisionlab.adapting.adapt import adapt
-from precisionlab.adapting.notes import Kind, note
+from precisionlab.notes import Kind, note
 from precisionlab.problems.problem import system_of
 from precisionlab.solvers.registry import METHODS
 from precisionlab.theory.branching import first_look

@@ -5,20 +5,21 @@ import sys
 from contextlib import suppress
 from dataclasses import dataclass
 
-from precisionlab.analysis.diagnosis.judge import Judge
 from precisionlab.analysis.diagnosis.search import DigitSearch
 from precisionlab.backends.base import Backend
-from precisionlab.backends.float64 import Float64
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.floating.float64 import Float64
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError
+from precisionlab.measure.judge import Judge
 from precisionlab.measure.measured import stride_for
 from precisionlab.measure.records import Trial
 from precisionlab.measure.stop import Stop
 from precisionlab.problems.problem import Problem
 from precisionlab.solvers.method import Gives, Method
+from precisionlab.solvers.preconditioning import Preconditioner
 from precisionlab.solvers.registry import METHODS
-from precisionlab.solvers.remedies import Preconditioner, jacobi, remedied
+from precisionlab.solvers.remedies import jacobi, remedied
 from precisionlab.solvers.stopping import Status
 
 # The solvers that advice is chosen from: plain CG where it serves, then the best of the ranking in

@@ -4,9 +4,9 @@ import math
 
 from precisionlab.analysis.diagnosis.call import Call
 from precisionlab.analysis.diagnosis.cause import Cause, Evidence
-from precisionlab.analysis.diagnosis.judge import Judge
 from precisionlab.analysis.diagnosis.own_run import OwnRun
 from precisionlab.analysis.diagnosis.remedies import Remedy
+from precisionlab.measure.judge import Judge
 from precisionlab.measure.measured import Measured
 from precisionlab.solvers.method import Gives
 from precisionlab.solvers.stopping import Status

@@ -7,26 +7,23 @@ from typing import Any, Self
 import numpy as np
 
 from precisionlab.adapting.adapt import Adapted, adapt
-from precisionlab.analysis.diagnosis.structure import Structure
+from precisionlab.adapting.resolving import Solver, resolve_solver
 from precisionlab.backends.base import Backend, Origin
 from precisionlab.backends.entries import as_float64
-from precisionlab.backends.float64 import Float64
+from precisionlab.backends.floating.float64 import Float64
 from precisionlab.backends.matrices import Matrix
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError, whole_number
 from precisionlab.measure.remedy import as_operator, as_preconditioner, from_x0
 from precisionlab.measure.stop import Stop, criterion_for
+from precisionlab.problems.examination.structure import Structure
 from precisionlab.problems.problem import Problem, system_of, vector_of
 from precisionlab.problems.raw import RawArray, raw_array
-from precisionlab.solvers.course import Course
+from precisionlab.solvers.iteration import Course
 from precisionlab.solvers.method import Gives, Method
-from precisionlab.solvers.registry import METHODS, Solver, resolve_solver
-from precisionlab.solvers.remedies import (
-    Preconditioner,
-    remedied,
-    unchecked,
-    without_preconditioner,
-)
+from precisionlab.solvers.preconditioning import Preconditioner
+from precisionlab.solvers.registry import METHODS
+from precisionlab.solvers.remedies import remedied, without_preconditioner
 from precisionlab.solvers.stopping import Rule
 
 SCIPY_RTOL = 1e-5
@@ -49,7 +46,8 @@ class Call:
         cls, problem: Problem, solver: Solver, backend: Backend | str, stop: Stop, M: Any, x0: Any
     ) -> Self:
         """Refuses what is unusable before any work is done."""
-        plain, preconditioner = without_preconditioner(resolve_solver(solver))
+        method = resolve_solver(solver)
+        plain, preconditioner = without_preconditioner(method), method.preconditioner
         if isinstance(adapted := plain.rounded, Adapted):
             plain = _with_keywords(plain, adapted, M, x0, stop)
             M = adapted.keywords.get("M") if M is None else M
@@ -71,16 +69,21 @@ class Call:
         return METHODS.get(self.plain.name.partition("+")[0]) if self.plain.built_in else None
 
     @property
+    def function(self) -> Adapted | None:
+        """The user's NumPy function, if that is the solver."""
+        return self.plain.rounded if isinstance(self.plain.rounded, Adapted) else None
+
+    @property
     def is_bare(self) -> bool:
         """Whether it works in the Krylov space of A and b, and so adds no null vector."""
         return self.preconditioner is None and self.x0 is None and self.plain.built_in
 
     def method(self, problem: Problem) -> Method:
-        adapted = self.plain.adapted
+        adapted = self.function
         has = set() if adapted is None else adapted.keywords.keys()
         method = remedied(self.plain, preconditioner=None if "M" in has else self.preconditioner)
-        if self.preconditioner and self.base and self.base.exact is self.base.rounded:
-            method = unchecked(method)
+        if self.preconditioner and self.base and not self.base.takes_roots:
+            method = replace(method, checks_definiteness=False)
         return method if adapted and adapted.start in has else from_x0(problem, method, self.x0)
 
     def M(self, problem: Problem) -> Matrix | None:

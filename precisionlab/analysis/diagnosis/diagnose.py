@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from precisionlab.adapting.notes import collected
+from precisionlab.adapting.resolving import Solver
 from precisionlab.analysis.diagnosis.call import Call, stop_of
 from precisionlab.analysis.diagnosis.inquiry import Inquiry
 from precisionlab.analysis.diagnosis.result import Diagnosis
@@ -11,11 +11,11 @@ from precisionlab.backends.base import Backend
 from precisionlab.errors import InputError
 from precisionlab.measure.cost import refuse_long_exact_run, time_allowed
 from precisionlab.measure.stop import Stop, checked_target
+from precisionlab.notes import collected
 from precisionlab.parallel.progress import Progress
 from precisionlab.problems.problem import Problem, require_problem, system_of
 from precisionlab.problems.reference.cost import Allowance
 from precisionlab.problems.reference.facts import RankTol
-from precisionlab.solvers.registry import Solver
 from precisionlab.solvers.stopping import Rule
 
 # Estimated seconds. With starting up and reading, they keep a diagnosis within 10 CPU seconds up to

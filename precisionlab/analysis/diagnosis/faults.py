@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from precisionlab.analysis.data_notes import BADLY_SCALED, rounding_of
 from precisionlab.analysis.diagnosis.cause import Cause
 from precisionlab.analysis.diagnosis.findings import Findings
-from precisionlab.analysis.diagnosis.structure import NEARLY_SINGULAR, Structure
+from precisionlab.problems.examination.sentences import BADLY_SCALED, rounding_of
+from precisionlab.problems.examination.structure import NEARLY_SINGULAR, Structure
 from precisionlab.report.words import counted, rough
 
 _IMBALANCES = {

@@ -5,12 +5,12 @@ from typing import Any
 
 from precisionlab.analysis.diagnosis.advice import Advice
 from precisionlab.analysis.diagnosis.cause import Cause, Evidence
-from precisionlab.analysis.diagnosis.preconditioner import Preconditioning
 from precisionlab.analysis.diagnosis.remedies import Remedy
-from precisionlab.analysis.diagnosis.structure import Structure
 from precisionlab.backends.base import Backend
 from precisionlab.measure.records import Curve, Trial
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop
+from precisionlab.problems.examination.preconditioner import Preconditioning
+from precisionlab.problems.examination.structure import Structure
 
 
 def drift_level(target: float, tolerance: float | None) -> float:

@@ -7,36 +7,36 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from precisionlab.adapting.notes import ON_STOPPING, Kind, Note, collected
 from precisionlab.analysis.diagnosis import attribution
 from precisionlab.analysis.diagnosis.advice import Advice, Adviser
 from precisionlab.analysis.diagnosis.attribution import Attribution
 from precisionlab.analysis.diagnosis.call import Call
 from precisionlab.analysis.diagnosis.cause import Cause
-from precisionlab.analysis.diagnosis.exact_run import (
+from precisionlab.analysis.diagnosis.findings import drift_level
+from precisionlab.analysis.diagnosis.own_run import own_run, stops_for
+from precisionlab.analysis.diagnosis.remedies import Remedies, Remedy
+from precisionlab.analysis.diagnosis.search import DigitSearch
+from precisionlab.analysis.digit_search import CONFIRMING_OFFSETS, digits_of
+from precisionlab.backends.exact.rationals import Exact
+from precisionlab.backends.floating.mpf import bits_for, digits_for
+from precisionlab.backends.floating.multiprecision import Mpmath
+from precisionlab.backends.matrices import MatrixFree
+from precisionlab.errors import RangeError
+from precisionlab.measure.drift_by_step import (
     ExactRun,
     drifts,
     exact_run,
     lasting_error,
     resolution,
 )
-from precisionlab.analysis.diagnosis.examination import examine
-from precisionlab.analysis.diagnosis.findings import drift_level
-from precisionlab.analysis.diagnosis.judge import RESOLVED_BY_FLOAT64, Goal, Judge, goal_for
-from precisionlab.analysis.diagnosis.own_run import own_run, stops_for
-from precisionlab.analysis.diagnosis.preconditioner import PRODUCTS, examine_preconditioner
-from precisionlab.analysis.diagnosis.remedies import Remedies, Remedy
-from precisionlab.analysis.diagnosis.search import DigitSearch
-from precisionlab.analysis.digit_search import CONFIRMING_OFFSETS, digits_of
-from precisionlab.backends.exact import Exact
-from precisionlab.backends.matrices import MatrixFree
-from precisionlab.backends.mpf import bits_for, digits_for
-from precisionlab.backends.multiprecision import Mpmath
-from precisionlab.errors import RangeError
+from precisionlab.measure.judge import RESOLVED_BY_FLOAT64, Goal, Judge, goal_for
 from precisionlab.measure.measured import Measured
 from precisionlab.measure.meter import GUARD_BITS
 from precisionlab.measure.provenance import versions
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop
+from precisionlab.notes import ON_STOPPING, Kind, Note, collected
+from precisionlab.problems.examination.examine import examine
+from precisionlab.problems.examination.preconditioner import PRODUCTS, examine_preconditioner
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.problems.reference.cost import Allowance
 from precisionlab.problems.reference.facts import SMALL, RankTol

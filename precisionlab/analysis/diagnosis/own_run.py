@@ -4,16 +4,16 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from precisionlab.analysis.diagnosis.call import Call
-from precisionlab.analysis.diagnosis.judge import Judge
 from precisionlab.backends.scalars import log10
 from precisionlab.errors import InputError
 from precisionlab.measure.cost import RunCost
+from precisionlab.measure.judge import Judge
 from precisionlab.measure.measured import Measured
 from precisionlab.measure.meter import Meter
 from precisionlab.measure.records import Trial
 from precisionlab.measure.stop import Stop
 from precisionlab.problems.problem import Problem, system_of
-from precisionlab.solvers.course import Step
+from precisionlab.solvers.iteration import Step
 from precisionlab.solvers.preconditioning import NotDefinite
 from precisionlab.solvers.state import known
 from precisionlab.solvers.stopping import Status

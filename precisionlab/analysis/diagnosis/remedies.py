@@ -10,21 +10,21 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from precisionlab.adapting.adapt import adapt
-from precisionlab.analysis.data_notes import BADLY_SCALED
 from precisionlab.analysis.diagnosis.advice import backend_code
 from precisionlab.analysis.diagnosis.call import Call
-from precisionlab.analysis.diagnosis.judge import Goal, Judge
-from precisionlab.analysis.diagnosis.null_vectors import CONSTANT
 from precisionlab.analysis.diagnosis.own_run import OwnRun
-from precisionlab.analysis.diagnosis.preconditioner import Preconditioning
 from precisionlab.analysis.diagnosis.scipy_lines import Preconditioned, SciPyRun, Setting
-from precisionlab.backends.float64 import Float64, FloatVector
+from precisionlab.backends.floating.float64 import Float64, FloatVector
 from precisionlab.backends.matrices import Dense, Diagonal, Sparse
 from precisionlab.backends.scalars import log10
 from precisionlab.errors import InputError
 from precisionlab.measure.finishing import most_steps
+from precisionlab.measure.judge import Goal, Judge
 from precisionlab.measure.records import Trial
 from precisionlab.measure.stop import Stop
+from precisionlab.problems.examination.null_vectors import CONSTANT
+from precisionlab.problems.examination.preconditioner import Preconditioning
+from precisionlab.problems.examination.sentences import BADLY_SCALED
 from precisionlab.problems.problem import linear_operator, system_of, vector_of
 from precisionlab.report.words import plain_number
 from precisionlab.solvers.registry import METHODS
@@ -231,7 +231,7 @@ class Remedies:
     def _by_own_function(self, seconds: float) -> Remedy | None:
         """With other values for the keywords that are named like its tolerance and its limit."""
         call, judge, problem = self.call, self.judge, self.judge.examined.as_given
-        function = call.plain.adapted
+        function = call.function
         if function is None or call.backend.bits is None or call.stop != Stop(rule=call.stop.rule):
             return None
         held_by = {self.own.trial.status}

@@ -14,12 +14,12 @@ from precisionlab.analysis.diagnosis.findings import Findings
 from precisionlab.analysis.diagnosis.verdict import has_null_part, run_name, verdict
 from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
 from precisionlab.errors import InputError
+from precisionlab.files.writing import write_vector
 from precisionlab.output import StrPath, check_destination, write_text
-from precisionlab.problems.files.writing import write_vector
 from precisionlab.report.figure import save_figure
-from precisionlab.report.storage import to_json
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
+from precisionlab.storage.documents import to_json
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,7 +96,7 @@ class Diagnosis(Findings, Tabular):
         Returns:
             The axes.
         """
-        from precisionlab.report.diagnosis_plot import Diagnosed, plot_departure
+        from precisionlab.analysis.diagnosis.plot import Diagnosed, plot_departure
 
         curves = (self.judged_errors, self.residuals, self.exact_errors, self.drifts)
         goal = ("target", self.target) if self.tolerance is None else ("tolerance", self.tolerance)
@@ -178,7 +178,7 @@ class Diagnosis(Findings, Tabular):
         return f'pl.diagnose({", ".join([*arguments, *self.given])}).save("report.html")'
 
     def _write_report(self, path: StrPath, command: str) -> None:
-        from precisionlab.report.diagnosis_plot import plot_search
+        from precisionlab.analysis.diagnosis.plot import plot_search
         from precisionlab.report.page import Code, Picture, Section, write_page
 
         advice: list[str | Code] = []

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
-from precisionlab.analysis.diagnosis.judge import Judge, Outcome
 from precisionlab.analysis.digit_search import SECONDS_FOR_ONE_RUN, digits_of, fewest_digits
 from precisionlab.analysis.prediction import ample_digits
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.errors import InputError
+from precisionlab.measure.judge import Judge, Outcome
 from precisionlab.measure.records import Trial
 from precisionlab.measure.stop import Stop
 from precisionlab.problems.problem import Problem

@@ -3,10 +3,10 @@
 import math
 
 from precisionlab.analysis.diagnosis.findings import Findings
-from precisionlab.analysis.diagnosis.structure import Structure
 from precisionlab.analysis.diagnosis.verdict import has_null_part
 from precisionlab.analysis.diagnosis.wording import is_advised
 from precisionlab.measure.records import Trial
+from precisionlab.problems.examination.structure import Structure
 from precisionlab.report.tables import Table
 from precisionlab.report.words import power_of_ten
 from precisionlab.solvers.stopping import Status

@@ -9,7 +9,7 @@ from precisionlab.analysis.diagnosis.faults import bad_scaling, has_no_solution,
 from precisionlab.analysis.diagnosis.findings import Findings, drift_level
 from precisionlab.analysis.diagnosis.remedies import Remedy
 from precisionlab.analysis.diagnosis.verdict import goal_name, has_null_part, is_misled
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten, rough
 from precisionlab.solvers.stopping import NULL_ENDINGS, Status
 

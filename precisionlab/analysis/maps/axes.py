@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
+from precisionlab import gallery
 from precisionlab.backends.entries import as_exact, objects
-from precisionlab.backends.exact import RationalVector
+from precisionlab.backends.exact.rationals import RationalVector
 from precisionlab.backends.matrices import Sparse
 from precisionlab.errors import InputError, finite_number, unknown, whole_number
-from precisionlab.problems import gallery
 from precisionlab.problems.problem import Problem, system_of
 
 Family = Callable[[Any, int], Problem]

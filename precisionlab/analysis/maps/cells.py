@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from precisionlab.adapting.notes import collected
-from precisionlab.analysis import budget
-from precisionlab.analysis.plan import Plan, finest_bits
 from precisionlab.analysis.prediction import can_predict, forecast
 from precisionlab.backends.base import Backend
-from precisionlab.backends.multiprecision import MAX_DIGITS, Mpmath
+from precisionlab.backends.floating.multiprecision import MAX_DIGITS, Mpmath
+from precisionlab.measure import budget
 from precisionlab.measure.cost import exact_run_seconds, rounded_seconds
+from precisionlab.measure.plan import Plan, finest_bits
+from precisionlab.notes import collected
 from precisionlab.parallel.progress import Progress
 from precisionlab.parallel.workers import Task
 from precisionlab.solvers.method import Method

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from precisionlab.adapting.notes import merged
-from precisionlab.analysis import budget
+from precisionlab.adapting.resolving import Solvers, resolve_solvers
 from precisionlab.analysis.maps.axes import Axis, Base, Family, built_in_axis
 from precisionlab.analysis.maps.cells import Job, forecasting_precision
 from precisionlab.analysis.maps.records import (
@@ -24,23 +23,25 @@ from precisionlab.analysis.maps.records import (
     stored_trial,
 )
 from precisionlab.analysis.maps.result import CatastropheMap
-from precisionlab.analysis.plan import Plan, Steps, check_steps, plan_runs
 from precisionlab.analysis.prediction import is_predictable
 from precisionlab.analysis.seeds import listed_seeds
 from precisionlab.backends.base import Backend
-from precisionlab.backends.multiprecision import is_graded
+from precisionlab.backends.floating.multiprecision import is_graded
 from precisionlab.errors import InputError
+from precisionlab.measure import budget
 from precisionlab.measure.meter import BITS_TO_JUDGE_EXACT_RUNS, reference_for
+from precisionlab.measure.plan import Plan, Steps, check_steps, plan_runs
 from precisionlab.measure.precisions import Backends, Digits, arithmetics
 from precisionlab.measure.provenance import versions
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop, checked_target
+from precisionlab.notes import merged
 from precisionlab.output import StrPath
-from precisionlab.parallel.checkpoint import Checkpoint, format_version
+from precisionlab.parallel.checkpoint import Checkpoint, budget_setting, format_version
 from precisionlab.parallel.identity import method_identity
 from precisionlab.parallel.progress import Progress
 from precisionlab.parallel.workers import Workers
 from precisionlab.problems.problem import Problem, out_of_reach, require_problem, system_of
-from precisionlab.solvers.registry import Method, Solvers, resolve_solvers
+from precisionlab.solvers.method import Method
 from precisionlab.solvers.stopping import Status
 
 _DEFAULT_SEEDS = 5
@@ -150,7 +151,7 @@ def catastrophe_map(
             if asked and asked.from_grade and rtol is not None:
                 settings["steps"] = "grade"
             if asked is None:
-                settings |= {"max_seconds": f"{sum(allowances):.6g}"}
+                settings |= budget_setting(max_seconds)
             kept = Checkpoint(checkpoint, settings)
         shown.stage("runs", len(tasks))
         with Workers(
@@ -271,7 +272,7 @@ def _stopping(plans: list[Plan], methods: dict[str, Method]) -> str:
         return "Each run goes on until it has finished."
     if not plans[0].stop.from_grade:
         return plans[0].stopping
-    preconditioned = any(method.preconditioned for method in methods.values())
+    preconditioned = any(method.changes_grade for method in methods.values())
     exception = ", or if preconditioned stops by itself" * preconditioned
     return f"Each run takes the steps that exact arithmetic needs{exception}."
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from precisionlab.analysis.prediction import Forecast
 from precisionlab.backends.base import Backend
-from precisionlab.backends.multiprecision import is_graded
+from precisionlab.backends.floating.multiprecision import is_graded
 from precisionlab.measure.records import Trial
 from precisionlab.report.figure import digits_position
 from precisionlab.report.words import plain_number

@@ -14,11 +14,11 @@ from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
 from precisionlab.measure.records import Trial
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.report.figure import save_figure
-from precisionlab.report.storage import reading, to_json
-from precisionlab.report.stored import rebuilt
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
 from precisionlab.report.words import plain_number
+from precisionlab.storage.documents import reading, to_json
+from precisionlab.storage.rebuilding import rebuilt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,7 +76,7 @@ class CatastropheMap(Grid, Tabular):
         Raises:
             InputError: If the axes are not one for each solver, or show a map of other values.
         """
-        from precisionlab.report.heat_map import Layout, Panel, plot_heat_maps
+        from precisionlab.analysis.maps.plot import Layout, Panel, plot_heat_maps
 
         panels = []
         for solver in self.solvers:

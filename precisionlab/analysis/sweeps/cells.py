@@ -5,19 +5,19 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
-from precisionlab.adapting.notes import collected
-from precisionlab.analysis.plan import Plan
-from precisionlab.analysis.sweeps.exact import ExactFindings, exact_findings
 from precisionlab.backends.base import Backend
 from precisionlab.backends.entries import Entries
-from precisionlab.backends.multiprecision import Mpmath
+from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.packing import pack, unpack
 from precisionlab.measure.cost import shadow_step_seconds
+from precisionlab.measure.drift_at_end import ExactFindings, exact_findings
 from precisionlab.measure.finishing import finish
 from precisionlab.measure.measured import Measured, measure
 from precisionlab.measure.meter import Meter
+from precisionlab.measure.plan import Plan
 from precisionlab.measure.records import Curve
 from precisionlab.measure.reorthogonalised import reorthogonalised_curve
+from precisionlab.notes import collected
 from precisionlab.parallel.workers import Failure
 from precisionlab.problems.problem import system_of, with_system
 from precisionlab.solvers.method import Method

@@ -4,25 +4,27 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
-from precisionlab.analysis.budget import budget_for
-from precisionlab.analysis.plan import Plan, Steps, check_steps, finest_bits, plan_runs
+from precisionlab.adapting.resolving import Solvers, resolve_solvers
 from precisionlab.analysis.sweeps.cells import Job
 from precisionlab.analysis.sweeps.result import Sweep
 from precisionlab.analysis.sweeps.roundings import varied
 from precisionlab.analysis.sweeps.schedule import Schedule, shared_recurrences
 from precisionlab.backends.base import Backend
+from precisionlab.measure.budget import budget_for
+from precisionlab.measure.plan import Plan, Steps, check_steps, finest_bits, plan_runs
 from precisionlab.measure.precisions import Backends, Digits, arithmetics
 from precisionlab.measure.provenance import versions
 from precisionlab.measure.remedy import from_x0
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop, tolerance
 from precisionlab.output import StrPath
-from precisionlab.parallel.checkpoint import Checkpoint, format_version
+from precisionlab.parallel.checkpoint import Checkpoint, budget_setting, format_version
 from precisionlab.parallel.identity import method_identity
 from precisionlab.parallel.progress import Progress
 from precisionlab.parallel.workers import Workers
 from precisionlab.problems.problem import Problem, require_problem, system_of
 from precisionlab.report.words import counted
-from precisionlab.solvers.registry import METHODS, Method, Solvers, resolve_solvers
+from precisionlab.solvers.method import Method
+from precisionlab.solvers.registry import METHODS
 from precisionlab.solvers.stopping import Rule
 
 DEFAULT_SOLVERS = ("cg", "cg_pinv", "cr_pinv")
@@ -128,7 +130,7 @@ def sweep(
         schedule = Schedule(plan, methods, swept, target, seconds, bool(drift), software)
         kept = None
         if checkpoint is not None:
-            kept = _checkpoint(checkpoint, problem, schedule)
+            kept = _checkpoint(checkpoint, problem, schedule, max_seconds)
         job = Job.of(plan, methods, bits, schedule.drift_seconds)
         with Workers(
             job, workers=workers, executor=executor, checkpoint=kept, progress=shown
@@ -155,7 +157,9 @@ def _held_back_by_the_data(plan: Plan, swept: list[Backend]) -> bool:
     return bool(plan.finishing and plan.finishing.inconsistent and plan.reading.drops and rounded)
 
 
-def _checkpoint(path: StrPath, problem: Problem, schedule: Schedule) -> Checkpoint:
+def _checkpoint(
+    path: StrPath, problem: Problem, schedule: Schedule, max_seconds: float | None
+) -> Checkpoint:
     methods: dict[str, Method] = schedule.methods
     settings = {
         "problem": system_of(problem).fingerprint(),
@@ -166,5 +170,5 @@ def _checkpoint(path: StrPath, problem: Problem, schedule: Schedule) -> Checkpoi
         **schedule.plan.stop.settings(),
     }
     if schedule.plan.finishing:
-        settings |= {"max_seconds": f"{schedule.seconds:.6g}"}
+        settings |= budget_setting(max_seconds)
     return Checkpoint(path, settings)

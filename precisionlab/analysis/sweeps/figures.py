@@ -6,6 +6,9 @@ from typing import get_args
 
 from matplotlib.axes import Axes
 
+from precisionlab.analysis.sweeps.plots import convergence as sweep_convergence
+from precisionlab.analysis.sweeps.plots import panels as sweep_plot
+from precisionlab.analysis.sweeps.plots.convergence import Run
 from precisionlab.analysis.sweeps.roundings import Medians, by_step
 from precisionlab.analysis.sweeps.rows import (
     Kind,
@@ -16,10 +19,8 @@ from precisionlab.analysis.sweeps.rows import (
 )
 from precisionlab.errors import InputError, unknown
 from precisionlab.measure.records import GRADED, Row
-from precisionlab.report import sweep_convergence, sweep_plot
 from precisionlab.report.figure import GivenAxes
 from precisionlab.report.precision_axis import Point, Spread
-from precisionlab.report.sweep_convergence import Run
 from precisionlab.solvers.stopping import FAILURES
 
 

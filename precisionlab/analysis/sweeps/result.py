@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass, fields
 from typing import TYPE_CHECKING, Self
 
+from precisionlab.adapting.resolving import Solver
 from precisionlab.analysis.sweeps import tables, wording
 from precisionlab.analysis.sweeps.roundings import NEAREST, Arithmetic, Medians, medians
 from precisionlab.analysis.sweeps.rows import (
@@ -22,11 +23,10 @@ from precisionlab.errors import InputError, unknown
 from precisionlab.measure.records import GRADED, At, Row
 from precisionlab.output import StrPath, check_destination, write_text
 from precisionlab.report.figure import FIGURE_SUFFIXES, save_figure
-from precisionlab.report.storage import reading, to_json
-from precisionlab.report.stored import rebuilt
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
-from precisionlab.solvers.registry import Solver
+from precisionlab.storage.documents import reading, to_json
+from precisionlab.storage.rebuilding import rebuilt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

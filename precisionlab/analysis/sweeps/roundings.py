@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from precisionlab.analysis.seeds import listed_seeds
 from precisionlab.analysis.sweeps.rows import Rows, curve_of, is_unfinished
 from precisionlab.backends.base import Backend
-from precisionlab.backends.modelled import Modelled, is_stochastic
+from precisionlab.backends.floating.simulated import Modelled, is_stochastic
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError, unknown
 from precisionlab.measure.precisions import arithmetics

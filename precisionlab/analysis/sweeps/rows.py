@@ -4,12 +4,12 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
-from precisionlab.backends.mpf import bits_for, digits_for
+from precisionlab.adapting.resolving import Solver, resolve_solver
+from precisionlab.backends.floating.mpf import bits_for, digits_for
 from precisionlab.errors import InputError, unknown
 from precisionlab.measure.records import GRADED, At, Curve, Row, check_at, log10_target
 from precisionlab.measure.stop import DEFAULT_TARGET, tolerance
 from precisionlab.report.words import counted
-from precisionlab.solvers.registry import Solver, resolve_solver
 from precisionlab.solvers.stopping import Status
 
 Kind = Literal["errors", "steps", "convergence"]

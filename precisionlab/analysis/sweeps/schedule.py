@@ -5,17 +5,16 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
-from precisionlab.adapting.notes import merged
-from precisionlab.analysis import budget
-from precisionlab.analysis.plan import Plan
 from precisionlab.analysis.sweeps.result import Sweep
 from precisionlab.backends.base import Backend
-from precisionlab.measure import cost
+from precisionlab.measure import budget, cost
 from precisionlab.measure.drift import exact_steps
 from precisionlab.measure.finishing import most_steps
 from precisionlab.measure.measured import Measured
+from precisionlab.measure.plan import Plan
 from precisionlab.measure.records import Curve, Row, stored_curve
 from precisionlab.measure.stop import Stop
+from precisionlab.notes import merged
 from precisionlab.parallel.progress import Progress
 from precisionlab.parallel.workers import Failure, Task, Workers
 from precisionlab.problems.problem import Problem, system_of
@@ -254,7 +253,7 @@ class Schedule:
         return one_sign or not method.may_break_down
 
     def _caveats(self, rows: list[Row], final: bool) -> Iterator[str]:
-        if self.plan.stop.from_grade and any(m.preconditioned for m in self.methods.values()):
+        if self.plan.stop.from_grade and any(m.changes_grade for m in self.methods.values()):
             yield (
                 "A preconditioner or an x0 changes the grade, so those runs stop by themselves "
                 "instead."

@@ -2,7 +2,6 @@
 
 import math
 
-from precisionlab.analysis.plan import BY_CRITERION
 from precisionlab.analysis.sweeps.roundings import Medians
 from precisionlab.analysis.sweeps.rows import (
     Rows,
@@ -13,6 +12,7 @@ from precisionlab.analysis.sweeps.rows import (
     precision_name,
     rows_of,
 )
+from precisionlab.measure.plan import BY_CRITERION
 from precisionlab.measure.records import Row
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten, rough
 from precisionlab.solvers.stopping import FAILURES, OWN_ENDINGS, Status, with_own_setting

@@ -10,7 +10,7 @@ from gmpy2 import mpq, mpz
 
 from precisionlab.backends.arrays import sparse_product
 from precisionlab.backends.entries import Indices, objects
-from precisionlab.backends.exact import RationalVector
+from precisionlab.backends.exact.rationals import RationalVector
 from precisionlab.backends.matrices import Sparse
 from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.near_null import Piece

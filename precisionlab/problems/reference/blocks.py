@@ -10,7 +10,7 @@ from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries, Indices
-from precisionlab.backends.exact import RationalVector, rational_operator
+from precisionlab.backends.exact.rationals import RationalVector, rational_operator
 from precisionlab.backends.matrices import Sparse
 
 

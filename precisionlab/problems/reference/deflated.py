@@ -9,7 +9,7 @@ from precisionlab.backends.matrices import Matrix
 from precisionlab.errors import InputError
 from precisionlab.problems.reference import cost
 from precisionlab.problems.reference.facts import BITS_OF_ZERO, Facts, RankTol
-from precisionlab.problems.reference.reading import Reading
+from precisionlab.problems.reference.null_space import Reading
 from precisionlab.problems.reference.results import Krylov, Reference
 from precisionlab.problems.reference.scaling import Floats
 

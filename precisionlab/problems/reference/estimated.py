@@ -18,7 +18,7 @@ from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.cost import Allowance, OutOfReach
 from precisionlab.problems.reference.inner import Equilibrated, Probed
 from precisionlab.problems.reference.near_null import NearNull, near_null, near_null_of_operator
-from precisionlab.problems.reference.reading import Reading
+from precisionlab.problems.reference.null_space import Reading
 from precisionlab.problems.reference.results import Reference
 from precisionlab.problems.reference.scaling import Floats, beside
 

@@ -10,7 +10,7 @@ from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries, is_rational
-from precisionlab.backends.exact import RationalVector
+from precisionlab.backends.exact.rationals import RationalVector
 from precisionlab.backends.matrices import Dense, Diagonal, Matrix, MatrixFree, Sparse
 from precisionlab.errors import InputError
 from precisionlab.problems.reference import cost, modular, spectrum
@@ -18,9 +18,9 @@ from precisionlab.problems.reference.algebraic import algebraic_facts
 from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.diagonal import DiagonalSystem, nonzero
 from precisionlab.problems.reference.enclosed import enclosed_reference
-from precisionlab.problems.reference.probe import probed
+from precisionlab.problems.reference.null_space import Reader, Reading
+from precisionlab.problems.reference.operator_entries import probed
 from precisionlab.problems.reference.rational import rational_reference
-from precisionlab.problems.reference.reading import Reader, Reading
 from precisionlab.problems.reference.results import Krylov, Reference, Spectrum
 from precisionlab.problems.reference.scaling import Floats
 from precisionlab.problems.reference.truncated import TruncatedSystem

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from precisionlab.backends.base import Operator
-from precisionlab.backends.float64 import Float64, FloatVector
+from precisionlab.backends.floating.float64 import Float64, FloatVector
 from precisionlab.backends.matrices import Matrix, Sparse
 from precisionlab.problems.reference import cost
 from precisionlab.problems.reference.cost import Allowance, OutOfReach
 from precisionlab.problems.reference.scaling import Floats, normalised
-from precisionlab.solvers.minres import minres
+from precisionlab.solvers.recurrences.minres import minres
 from precisionlab.solvers.state import known
 
 _RUIZ_SWEEPS = 60  # each halves the logarithm of the imbalance, which starts below 2⁶ digits or so

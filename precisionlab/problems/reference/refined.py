@@ -16,7 +16,7 @@ import numpy as np
 from gmpy2 import mpq, mpz
 
 from precisionlab.backends.entries import Entries
-from precisionlab.backends.exact import RationalVector
+from precisionlab.backends.exact.rationals import RationalVector
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.problems.reference import cost
 from precisionlab.problems.reference.basis import Basis

@@ -6,15 +6,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from types import CodeType
 
-from precisionlab.adapting.notes import collected
+from precisionlab.adapting.resolving import Solver, resolve_solver
 from precisionlab.errors import InputError, whole_number
 from precisionlab.measure.iterates import Iterates
+from precisionlab.notes import collected
 from precisionlab.parallel.progress import Progress
 from precisionlab.printing import Printable
 from precisionlab.problems.problem import Problem
 from precisionlab.report.tables import html_page_part
 from precisionlab.report.words import counted, listed
-from precisionlab.solvers.registry import METHODS, Solver, resolve_solver
+from precisionlab.solvers.registry import METHODS
 from precisionlab.theory.branching import first_look
 from precisionlab.theory.conjectures.runs import ExactRun, on_numbers, on_symbols
 from precisionlab.theory.conjectures.search import Claim, Search, Verdict

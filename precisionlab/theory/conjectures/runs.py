@@ -7,7 +7,7 @@ from precisionlab.backends.base import Vector
 from precisionlab.measure.iterates import Iterates, Kept
 from precisionlab.measure.run import run
 from precisionlab.problems.problem import Problem
-from precisionlab.solvers.registry import Method
+from precisionlab.solvers.method import Method
 from precisionlab.solvers.stopping import Status
 from precisionlab.theory.case import Case
 from precisionlab.theory.trace import collect

@@ -9,7 +9,7 @@ from itertools import islice, takewhile
 import numpy as np
 
 from precisionlab.errors import InputError
-from precisionlab.solvers.registry import Method
+from precisionlab.solvers.method import Method
 from precisionlab.theory.conjectures.runs import ExactRun, on_numbers
 from precisionlab.theory.conjectures.systems import IntegerSystem, SystemClass, simpler
 

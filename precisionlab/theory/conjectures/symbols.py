@@ -12,7 +12,7 @@ from typing import Any
 import sympy
 from gmpy2 import mpq
 
-from precisionlab.backends.symbols import FunctionField, RationalFunction
+from precisionlab.backends.exact.symbols import FunctionField, RationalFunction
 from precisionlab.theory.conjectures.matrices import RunMatrix
 
 

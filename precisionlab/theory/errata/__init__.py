@@ -3,8 +3,8 @@
 import dataclasses
 import textwrap
 
-from precisionlab.report.storage import to_json
 from precisionlab.report.tables import Table
+from precisionlab.storage.documents import to_json
 from precisionlab.theory.errata import misprints, results
 from precisionlab.theory.errata.erratum import Erratum
 from precisionlab.theory.errata.remarks import remarks

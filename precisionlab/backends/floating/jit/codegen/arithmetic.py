@@ -1,0 +1,193 @@
+"""What the kernels ask of an arithmetic, and the part that those on records share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
+from typing import Any, Generic, Self, TypeVar
+
+from precisionlab.backends.floating import random_bits
+from precisionlab.backends.floating.jit.codegen.ir import WORD, Array, Code, Int, Variable
+from precisionlab.backends.floating.jit.records import EXPONENT_LIMIT, ZERO_EXPONENT
+from precisionlab.backends.floating.jit.variants import Setting, Variant
+
+# The index of a number for each lane, or the first of adjacent ones.
+Places = Sequence[Int | int] | Int
+N = TypeVar("N")
+
+
+class Rounder:
+    """A rule, as a kernel sees it."""
+
+    def __init__(self, mode: str, words: Array, tag: Int) -> None:
+        self.mode, self.words = mode, [words[setting] for setting in Setting]
+        self.bits, self.key = self.words[Setting.BITS], self.words[Setting.SALT] + tag
+
+    def draw(self, place: Int) -> Int:
+        """`random_bits.draw`, for the place in each lane."""
+        word = place * random_bits.STRIDE + self.key
+        for shift, factor in random_bits.MIXER:
+            word = (word ^ word >> shift) * factor
+        return (word ^ word >> random_bits.LAST_SHIFT) >> WORD - random_bits.DRAW_BITS
+
+    def moves_away(self, sign: Int) -> Int:
+        return (sign.like(self.words[Setting.AWAY]) >> sign & 1).differs(0)
+
+
+class Running(ABC, Generic[N]):
+    """A number that changes from one pass of a loop to the next."""
+
+    @abstractmethod
+    def get(self) -> N: ...
+
+    @abstractmethod
+    def set(self, number: N) -> None: ...
+
+
+class Arithmetic(ABC, Generic[N]):
+    """Writes the code for operations that each round once.
+
+    An operation's `place` is that of its draw, which only stochastic rounding reads.
+
+    Attributes:
+        escaped: Set if a result is beyond this arithmetic. A wider one then does the work again.
+        words: In each stored number: an int, or an Int if one kernel serves every length.
+    """
+
+    words: Any
+
+    def __init__(self, code: Code, variant: Variant, settings: Array, tags: Sequence[Int]) -> None:
+        self.code, self.lanes, self.general = code, variant.lanes, variant.general
+        with code.builder.goto_entry_block():
+            self.multiplying = Rounder(variant.multiply, settings + 1, tags[0])
+            self.adding = Rounder(variant.add, settings + 1 + len(Setting), tags[1])
+        self.escaped = Variable(code.integer(0, 1))
+
+    def load(self, array: Array, places: Places, words: Any = None) -> N:
+        """Numbers of this arithmetic's length, or of another that fills `words`."""
+        return self.read(self._located(array, places, words), words, isinstance(places, Int))
+
+    def keep(self, array: Array, places: Places, number: N) -> None:
+        """Write a number that is no operand of a later multiplication."""
+        self.write(self._located(array, places, None), number, isinstance(places, Int))
+
+    def store(self, array: Array, places: Places, number: N) -> None:
+        self.keep(array, places, number)
+        self.check_range(number)
+
+    def escape(self, condition: Int) -> None:
+        with self.code.rarely(condition):
+            self.escaped.set(self.code.integer(1, 1))
+
+    def indices(self, first: Int) -> Int:
+        """first, first + 1, …, one in each lane."""
+        return self.code.counting(self.lanes) + first
+
+    def neutral(self) -> N:
+        """The zero that changes no sum."""
+        return self.zero(1)
+
+    def term(self, entry: N, x: N, place: Int) -> N:
+        """A product with a matrix entry, or with the padding among those."""
+        return self.multiply(entry, x, place)
+
+    def quick_sum(self, total: N, terms: N, places: Int) -> tuple[N, Int]:
+        """A guess at `total` plus each lane's term in turn, and whether the guess is right."""
+        return total, self.code.integer(0, 1)
+
+    def divisor(self, array: Array) -> N:
+        """A scalar for `divide`, as the layout's `encode_divisor` wrote it."""
+        return self.load(array, [0] * self.lanes)
+
+    @abstractmethod
+    def read(self, located: Sequence[Array], words: Any, adjacent: bool) -> N: ...
+
+    @abstractmethod
+    def write(self, located: Sequence[Array], number: N, adjacent: bool) -> None: ...
+
+    @abstractmethod
+    def check_range(self, number: N) -> None:
+        """Escape unless products of such numbers are safe."""
+
+    @abstractmethod
+    def zero(self, lanes: int) -> N: ...
+
+    @abstractmethod
+    def running(self, initial: N) -> Running[N]: ...
+
+    @abstractmethod
+    def flipped(self, number: N, flip: Int) -> N:
+        """Negated if `flip` is 1."""
+
+    @abstractmethod
+    def differ(self, a: N, b: N) -> Int: ...
+
+    @abstractmethod
+    def rounded(self, record: Array, limbs: Int, place: Int) -> N:
+        """One number from a record of any length, rounded as a product is."""
+
+    @abstractmethod
+    def add(self, a: N, b: N, place: Int) -> N: ...
+
+    @abstractmethod
+    def multiply(self, a: N, b: N, place: Int) -> N:
+        """The first factor may have any length."""
+
+    @abstractmethod
+    def divide(self, a: N, divisor: N, place: Int) -> N: ...
+
+    def _located(self, array: Array, places: Places, words: Any) -> list[Array]:
+        if isinstance(places, Int):
+            places = [places + lane for lane in range(self.lanes)]
+        length = self.words if words is None else words
+        return [array + self.code.integer(place) * length for place in places]
+
+
+@dataclass(frozen=True)
+class Number:
+    """The parts of a record."""
+
+    sign: Int  # 0 or 1
+    exponent: Int
+    significand: Any  # in the form that the arithmetic keeps it
+
+    @classmethod
+    def of(cls, significand: Any, head: Int) -> Self:
+        return cls(head & 1, head.signed_shift_right(1), significand)
+
+    @property
+    def head(self) -> Int:
+        """The last word of its record."""
+        return self.exponent * 2 + self.sign
+
+
+class RecordArithmetic(Arithmetic[Number]):
+    """It has neither subnormal numbers nor infinities, and escapes where a format needs them."""
+
+    def check_range(self, number: Number) -> None:
+        self._escape_outside(number, -EXPONENT_LIMIT, EXPONENT_LIMIT - 1)
+
+    def flipped(self, number: Number, flip: Int) -> Number:
+        return replace(number, sign=number.sign ^ flip)
+
+    def differ(self, a: Number, b: Number) -> Int:
+        signs = a.sign.differs(b.sign) & a.exponent.differs(ZERO_EXPONENT)
+        return reduce(or_, [signs, a.exponent.differs(b.exponent), self.significands_differ(a, b)])
+
+    @abstractmethod
+    def significands_differ(self, a: Number, b: Number) -> Int: ...
+
+    def within(self, rounder: Rounder, number: Number) -> Number:
+        """The number, once it is known to be a normal one of the rule's format."""
+        if self.general:
+            least, most = (
+                rounder.words[s] for s in (Setting.LEAST_EXPONENT, Setting.MOST_EXPONENT)
+            )
+            self._escape_outside(number, least, most)
+        return number
+
+    def _escape_outside(self, number: Number, least: Int | int, most: Int | int) -> None:
+        exponent = number.exponent
+        outside = (exponent < least) | (exponent > most)
+        self.escape(outside & exponent.differs(ZERO_EXPONENT))

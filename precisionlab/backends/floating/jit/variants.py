@@ -1,0 +1,67 @@
+"""What tells one set of kernels from another, and the settings that a kernel reads as it runs."""
+
+import math
+import struct
+from enum import IntEnum
+from typing import NamedTuple
+
+from precisionlab.backends.floating.jit.records import ZERO_EXPONENT
+from precisionlab.backends.floating.rounding_rules import Rule, to_float
+
+
+class Variant(NamedTuple):
+    """The choices that are made while compiling.
+
+    Attributes:
+        arithmetic: "doubles", "registers" or "mpfr".
+        limbs: Of a number in registers; else 0.
+        multiply, add: How each rounds: "nearest", "directed" or "stochastic".
+        general: False if every number has one length, rounds to nearest and has no range.
+    """
+
+    arithmetic: str
+    limbs: int
+    lanes: int
+    multiply: str = "nearest"
+    add: str = "nearest"
+    general: bool = False
+    summation: str = "left_to_right"
+
+
+class Setting(IntEnum):
+    """The words that describe a rule. Those from SHIFT on are doubles, for `doubles` alone."""
+
+    BITS = 0
+    AWAY = 1  # bit s is set if numbers of sign s are rounded away from zero
+    SALT = 2
+    LEAST_EXPONENT = 3  # of a normal number, as records count it
+    MOST_EXPONENT = 4
+    SHIFT = 5  # from a number's power of two to the one whose last place is the rule's
+    ULP = 6  # from that power of two to the rule's last place
+    LEAST_NORMAL = 7
+    LARGEST = 8
+    OVERFLOW = 9
+
+
+def mode_of(rule: Rule) -> str:
+    return rule.rounding if rule.rounding in ("nearest", "stochastic") else "directed"
+
+
+def settings(limbs: int, multiply: Rule, add: Rule) -> bytes:
+    return struct.pack("<q", limbs) + _packed(multiply) + _packed(add)
+
+
+def _packed(rule: Rule) -> bytes:
+    bits, away = rule.bits, rule.moves_away(0) + 2 * rule.moves_away(1)
+    least, most, largest = ZERO_EXPONENT + 1, -ZERO_EXPONENT, math.inf
+    if rule.top is not None:
+        least, most, largest = 3 - rule.top, rule.top, to_float(rule.largest)
+    return struct.pack(
+        "<2qQ2q5d",
+        *(bits, away, rule.salt, least, most),
+        math.ldexp(bits < 53, 53 - bits),
+        math.ldexp(1, 1 - bits),
+        math.ldexp(least > -1000, least - 1),  # 0 where stored doubles cannot come near it
+        min(largest, math.nextafter(math.inf, 0)),
+        math.inf if rule.infinities else math.nan,
+    )

@@ -1,0 +1,227 @@
+"""The vectors of the compiled engine. A small system spends most of its time here."""
+
+import operator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from precisionlab.backends.floating.jit.loader import load_kernels
+from precisionlab.backends.floating.jit.records import ExponentError
+from precisionlab.backends.floating.jit.variants import Variant, mode_of
+from precisionlab.backends.floating.mpf import Raw
+from precisionlab.backends.floating.random_bits import Source, derived
+from precisionlab.backends.floating.rounding_model import ModelVector
+from precisionlab.backends.floating.rounding_rules import ZERO, Rule, for_mpmath
+from precisionlab.backends.scalars import Scalar, log10
+
+if TYPE_CHECKING:
+    from precisionlab.backends.floating.jit.engine import CompiledEngine
+
+_SUMS = (Source.SUM, operator.add), (Source.DIFFERENCE, operator.sub)
+_new = object.__new__
+
+
+class PackedVector(ModelVector):
+    """Numbers side by side in `data`, as the engine's layout has them."""
+
+    __slots__ = ("data",)
+    engine: "CompiledEngine"
+
+    def __init__(
+        self, engine: "CompiledEngine", size: int, data: bytes, tag: int, is_x: bool
+    ) -> None:
+        self.engine = engine
+        self.size = size
+        self.data = data
+        self.tag = tag
+        self.is_x = is_x
+
+    def __add__(self, other: Any, subtract: int = 0) -> Any:
+        engine, size, x = self.engine, self.size, self.data
+        kind = type(other)
+        fused = kind is ScaledVector and other.value is None
+        if not (fused or kind is PackedVector) or other.engine is not engine or other.size != size:
+            engine.check_operand(other, size)
+            other, fused = engine.lift(other), False
+        is_x = self.is_x or other.is_x
+        kernels, settings = engine.updating_x if is_x else engine.updating
+        tag = self.tag and derived(_SUMS[subtract][0], self.tag, other.tag)
+        if fused:
+            data = kernels["add_scaled"](
+                settings, other.tag, tag, size, len(x), x, subtract, other.alpha, other.y.data
+            )
+        elif other.engine is engine:
+            data = kernels["add"](settings, 0, tag, size, len(x), x, subtract, other.data)
+        else:
+            data = b""
+        if not data:
+            return engine.elsewhere(_SUMS[subtract][1], self, other)
+        total = _new(PackedVector)  # as in __rmul__
+        total.engine = engine
+        total.size = size
+        total.data = data
+        total.tag = tag
+        total.is_x = is_x
+        return total
+
+    def __sub__(self, other: Any) -> Any:
+        return self.__add__(other, 1)
+
+    def __rmul__(self, scalar: Scalar) -> Any:
+        engine = self.engine
+        known, alpha, tag, is_x = engine.last_factor
+        if known is not scalar:
+            _, alpha, tag, is_x = engine.factor(scalar)
+        if alpha is None:
+            return engine.elsewhere(lambda y: y.__rmul__(scalar), self)
+        scaled = _new(ScaledVector)  # __init__ would cost as much as all the rest
+        scaled.engine = engine
+        scaled.size = self.size
+        scaled.tag = tag and derived(Source.PRODUCT, self.tag, tag)
+        scaled.is_x = is_x
+        scaled.scalar = scalar
+        scaled.alpha = alpha
+        scaled.y = self
+        scaled.value = None
+        return scaled
+
+    def __truediv__(self, scalar: Scalar) -> Any:
+        engine, x = self.engine, self.data
+        raw, tag = engine.model.factor(scalar)
+        if not raw[3]:
+            raise ZeroDivisionError("vector divided by zero")
+        tag = tag and derived(Source.QUOTIENT, self.tag, tag)
+        (kernels, settings), alpha = engine.updating, engine.layout.encode_divisor(raw)
+        if data := alpha and kernels["divide"](settings, tag, 0, self.size, len(x), alpha, x):
+            return PackedVector(engine, self.size, data, tag, False)
+        return engine.elsewhere(lambda y: y / scalar, self)
+
+    def __matmul__(self, other: Any) -> Scalar:
+        engine = self.engine
+        if type(other) is not PackedVector or other.engine is not engine or other.size != self.size:
+            engine.check_operand(other, self.size)
+            if (other := engine.lift(other)).engine is not engine:
+                return engine.elsewhere(operator.matmul, self, other)
+        if engine.running_sum:  # the usual case, in two calls fewer than `dot` takes
+            kernel, settings, room, decode, scalar = engine.running_sum
+            tag = self.tag and derived(Source.INNER, self.tag, other.tag)
+            if data := kernel(settings, tag, tag, self.size, room, self.data, other.data):
+                return scalar(decode(data), tag)
+        return engine.dot(self, other)
+
+    def elementwise(self, other: Any, *, divides: bool) -> Any:
+        engine, size = self.engine, self.size
+        engine.check_operand(other, size)
+        if isinstance(other := engine.lift(other), PackedVector) and other.engine is engine:
+            if divides and not engine.layout.nonzero(other.data, size).all():
+                raise ZeroDivisionError("vector divided by zero")
+            source = Source.QUOTIENT if divides else Source.PRODUCT
+            tag, (kernels, settings) = (
+                self.tag and derived(source, self.tag, other.tag),
+                engine.updating,
+            )
+            name, length, padding = (
+                "divide_each" if divides else "multiply_each",
+                len(self.data),
+                b"",
+            )
+            if name not in kernels:  # MPFR reads the same records, one at a time
+                mode = mode_of(engine.model.update)
+                kernels = load_kernels(Variant("mpfr", 0, 1, mode, mode, general=True))
+                length = size * engine.record_bytes
+                padding = (engine.layout.encode(ZERO) or b"") * (-size % engine.lanes)
+            if data := kernels[name](settings, tag, 0, size, length, self.data, other.data):
+                return PackedVector(engine, size, data + padding, tag, False)
+        return engine.elsewhere(lambda x, y: x.elementwise(y, divides=divides), self, other)
+
+    def raws(self) -> list[Raw]:
+        return self.engine.layout.decode_all(self.data, self.size)
+
+    def floats(self) -> NDArray[np.float64]:
+        if self.engine.layout.limbs:
+            return super().floats()
+        return np.frombuffer(self.data, float, self.size)
+
+    def square(self) -> Raw:
+        engine = self.engine
+        rule = Rule(max(engine.model.held_bits, 53))
+        raw = engine.sum_of(engine.bound(rule, rule, "left_to_right"), self, self, 0)
+        return for_mpmath(raw) if raw else engine.plainly(lambda x: x.square(), self)
+
+    def is_zero(self) -> bool:
+        nonzero = self.engine.layout.nonzero
+        return not (nonzero(self.data, 1)[0] or nonzero(self.data, self.size).any())
+
+    def is_finite(self) -> bool:
+        engine = self.engine
+        if engine.layout.limbs or not engine.model.has_range:
+            return True
+        return bool(np.isfinite(self.floats()).all())
+
+    def log10_norm(self) -> float:
+        try:
+            return super().log10_norm()
+        except ExponentError:  # only the squares are out of range
+            return log10(self.engine.plainly(operator.matmul, self, self)) / 2
+
+
+class ScaledVector(ModelVector):
+    """`alpha * y`, put off so that `x + alpha * y` takes one pass. It still rounds twice."""
+
+    __slots__ = ("alpha", "scalar", "value", "y")
+    scalar: Scalar
+    alpha: bytes
+    y: PackedVector
+    value: ModelVector | None
+
+    def evaluated(self) -> ModelVector:
+        if self.value is None:
+            y, engine = self.y, self.y.engine
+            kernels, settings = engine.updating
+            data = kernels["scale"](settings, self.tag, 0, y.size, len(y.data), self.alpha, y.data)
+            if data:
+                self.value = PackedVector(engine, y.size, data, self.tag, self.is_x)
+            else:
+                wider = engine.elsewhere(lambda v: v.__rmul__(self.scalar), y)
+                self.value = wider.evaluated()
+        return self.value
+
+    def __add__(self, other: ModelVector) -> Any:
+        return self.evaluated() + other
+
+    def __sub__(self, other: ModelVector) -> Any:
+        return self.evaluated() - other
+
+    def __rmul__(self, scalar: Scalar) -> Any:
+        return self.evaluated().__rmul__(scalar)
+
+    def __truediv__(self, scalar: Scalar) -> Any:
+        return self.evaluated() / scalar
+
+    def __matmul__(self, other: ModelVector) -> Scalar:
+        return self.evaluated() @ other
+
+    def elementwise(self, other: ModelVector, *, divides: bool) -> ModelVector:
+        return self.evaluated().elementwise(other, divides=divides)
+
+    def raws(self) -> list[Raw]:
+        return self.evaluated().raws()
+
+    def floats(self) -> NDArray[np.float64]:
+        return self.evaluated().floats()
+
+    def square(self) -> Raw:
+        return self.evaluated().square()
+
+    def is_zero(self) -> bool:
+        return self.evaluated().is_zero()
+
+    def is_finite(self) -> bool:
+        try:
+            return self.evaluated().is_finite()
+        except ExponentError:  # a product that was put off can still leave the range
+            return False
+
+    def log10_norm(self) -> float:
+        return self.evaluated().log10_norm()

@@ -1,0 +1,219 @@
+"""Rounding rules, and the operations that each round once, on Python's integers.
+
+This file defines the right bits. Numbers are in mpmath's form, with a negative zero added.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from gmpy2 import bit_scan1, isqrt_rem, mpq
+from mpmath import libmp
+
+from precisionlab.backends.entries import approximation
+from precisionlab.backends.floating.mpf import Raw
+from precisionlab.backends.floating.random_bits import DRAW_BITS, draw, mix
+from precisionlab.errors import InputError, unknown, whole_number
+
+ROUNDINGS = ("nearest", "up", "down", "toward_zero", "stochastic")
+# A result cut short this far past the precision, with its last bit set if anything was cut,
+# rounds as the exact result does in every mode.
+GUARD_BITS = DRAW_BITS + 3
+
+ZERO: Raw = libmp.fzero
+NAN: Raw = libmp.fnan
+ZEROS: tuple[Raw, Raw] = ZERO, (1, libmp.MPZ(0), 0, 0)  # by sign
+INFINITIES: tuple[Raw, Raw] = libmp.finf, libmp.fninf
+
+
+def checked_mode(rounding: str, seed: int | None) -> tuple[str, int]:
+    if not isinstance(rounding, str) or rounding not in ROUNDINGS:
+        raise unknown("rounding", rounding, ROUNDINGS)
+    number = 0 if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
+    if number and rounding != "stochastic":
+        raise InputError(f'a seed is for rounding="stochastic"; {rounding!r} draws no numbers')
+    return rounding, number
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A set of floating-point numbers, and the way that results are rounded to it.
+
+    The operations take a `draw`, which only stochastic rounding reads.
+
+    Attributes:
+        top: With infinities, the finite numbers lie below 2^top. None for no limit on the exponent.
+        infinities: If false, their exponent holds numbers too, and overflow gives NaN.
+    """
+
+    bits: int
+    rounding: str = "nearest"
+    seed: int = 0
+    top: int | None = None
+    infinities: bool = True
+
+    @cached_property
+    def is_mpmaths(self) -> bool:
+        return self.rounding == "nearest" and self.top is None
+
+    @cached_property
+    def fits_float(self) -> bool:
+        return self.top is not None and self.bits <= 53 and self.top + (not self.infinities) <= 1024
+
+    @cached_property
+    def salt(self) -> int:
+        return mix(mix(self.seed + 1))
+
+    @cached_property
+    def largest(self) -> Raw:
+        assert self.top is not None
+        spare = not self.infinities  # the last pattern of the extra exponent is NaN
+        return _raw(0, (1 << self.bits) - 1 - spare, self.top + spare - self.bits)
+
+    def draw(self, tag: int, place: int = 0) -> int:
+        return draw(self.salt + tag, place) if self.rounding == "stochastic" else 0
+
+    def moves_away(self, sign: int) -> bool:
+        """Whether this is a directed mode that rounds numbers of that sign away from zero."""
+        return self.rounding == ("down" if sign else "up")
+
+    def round(self, sign: int, significand: Any, exponent: int, draw: int) -> Raw:
+        """±significand · 2^exponent."""
+        if self.is_mpmaths:  # which does this in C
+            signed = -significand if sign else significand
+            return libmp.from_man_exp(signed, exponent, self.bits, "n")  # type: ignore[no-any-return]
+        length = significand.bit_length()
+        dropped = length - self.bits
+        if self.top is not None:
+            dropped = max(dropped, 3 - self.top - self.bits - exponent)  # subnormal numbers
+            if dropped > length + GUARD_BITS and length:
+                significand, exponent, dropped = 1, exponent + dropped - GUARD_BITS, GUARD_BITS
+        if dropped > 0 and length:
+            kept = significand >> dropped
+            rest = significand - (kept << dropped)
+            if self.rounding == "nearest":
+                away = 2 * rest + (kept & 1) > 1 << dropped
+            elif self.rounding == "stochastic":
+                away = (rest << DRAW_BITS >> dropped) + draw >= 1 << DRAW_BITS
+            else:
+                away = rest != 0 and self.moves_away(sign)
+            significand, exponent = kept + away, exponent + dropped
+        number = _raw(sign, significand, exponent)
+        if self.top is not None and number[2] + number[3] > self.top:
+            return self._overflowed(number)
+        return number
+
+    def convert(self, a: Raw, draw: int) -> Raw:
+        if a[1]:
+            return self.round(a[0], a[1], a[2], draw)
+        return a if self.infinities or is_finite(a) else NAN
+
+    def entry(self, value: Any, draw: int) -> Raw:
+        """A finite float, an integer, a rational or a SymPy number."""
+        ratio = mpq(value) if isinstance(value, int | float) else approximation(value, self.bits)
+        return self._quotient(int(ratio < 0), abs(ratio.numerator), ratio.denominator, 0, draw)
+
+    def add(self, a: Raw, b: Raw, draw: int) -> Raw:
+        if not (a[1] and b[1]):
+            if not (is_finite(a) and is_finite(b)):
+                return self._special(_stand_in(a) + _stand_in(b))
+            if a[1] or b[1] or a[0] == b[0]:
+                return self.convert(a if a[1] else b, draw)
+            return ZEROS[self.rounding == "down"]
+        if a[2] + a[3] < b[2] + b[3]:
+            a, b = b, a
+        (sign, x, x_exponent, length), (other_sign, y, y_exponent, other_length) = a, b
+        negligible = x_exponent - max(self.bits - length, 0) - GUARD_BITS
+        if y_exponent + other_length < negligible:
+            y, y_exponent = 1, negligible
+        exponent = min(x_exponent, y_exponent)
+        x, y = x << x_exponent - exponent, y << y_exponent - exponent
+        if not (total := x + y if sign == other_sign else x - y):
+            return ZEROS[self.rounding == "down"]
+        return self.round(sign if total > 0 else other_sign, abs(total), exponent, draw)
+
+    def subtract(self, a: Raw, b: Raw, draw: int) -> Raw:
+        return self.add(a, negated(b), draw)
+
+    def multiply(self, a: Raw, b: Raw, draw: int) -> Raw:
+        if a[1] and b[1]:
+            return self.round(a[0] ^ b[0], a[1] * b[1], a[2] + b[2], draw)
+        return self._special(_stand_in(a) * _stand_in(b))
+
+    def divide(self, a: Raw, b: Raw, draw: int) -> Raw:
+        if a[1] and b[1]:
+            return self._quotient(a[0] ^ b[0], a[1], b[1], a[2] - b[2], draw)
+        return self._special(_stand_in(a) / _stand_in(b))  # which raises for a zero divisor
+
+    def sqrt(self, a: Raw, draw: int) -> Raw:
+        sign, significand, exponent, _ = a
+        if sign or not significand:
+            return self.convert(a, draw) if not sign or a in ZEROS else NAN
+        shift = 2 * (self.bits + GUARD_BITS) + exponent % 2
+        root, rest = isqrt_rem(significand << shift)
+        return self.round(0, root | bool(rest), (exponent - shift) // 2, draw)
+
+    def dot(self, left: Sequence[Raw], right: Sequence[Raw], draw: int) -> Raw:
+        """The exact sum of the exact products."""
+        pairs = list(zip(left, right, strict=True))
+        if not all(map(is_finite, (*left, *right))):
+            return self._special(sum(_stand_in(a) * _stand_in(b) for a, b in pairs))
+        terms = [(a[2] + b[2], (-1) ** (a[0] ^ b[0]) * a[1] * b[1]) for a, b in pairs]
+        exponent = min((place for place, term in terms if term), default=0)
+        total = sum(term << place - exponent for place, term in terms if term)
+        return self.round(int(total < 0), abs(total), exponent, draw)
+
+    def _quotient(self, sign: int, top: Any, bottom: Any, exponent: int, draw: int) -> Raw:
+        shift = max(self.bits + GUARD_BITS - top.bit_length() + bottom.bit_length(), 0)
+        quotient, rest = divmod(top << shift, bottom)
+        return self.round(sign, quotient | bool(rest), exponent - shift, draw)
+
+    def _special(self, value: float) -> Raw:
+        return self.convert(from_float(value), 0)
+
+    def _overflowed(self, number: Raw) -> Raw:
+        sign = number[0]
+        if libmp.mpf_le((0, *number[1:]), self.largest):
+            return number
+        if self.rounding in ("nearest", "stochastic") or self.moves_away(sign):
+            return INFINITIES[sign] if self.infinities else NAN
+        return sign, *self.largest[1:]
+
+
+def is_finite(a: Raw) -> bool:
+    return a[3] >= 0
+
+
+def negated(a: Raw) -> Raw:
+    return (1 - a[0], *a[1:]) if is_finite(a) else libmp.mpf_neg(a)
+
+
+def for_mpmath(a: Raw) -> Raw:
+    """mpmath has no negative zero."""
+    return a if a[3] else ZERO
+
+
+def from_float(value: float) -> Raw:
+    if not value:
+        return ZEROS[math.copysign(1, value) < 0]
+    raw: Raw = libmp.from_float(value)
+    return raw
+
+
+def to_float(a: Raw) -> float:
+    return float(libmp.to_float(a, rnd="n")) if a[3] else (0.0, -0.0)[a[0]]
+
+
+def _stand_in(a: Raw) -> float:
+    """A float that behaves as `a` does beside a zero, an infinity or NaN."""
+    return (1.0, -1.0)[a[0]] if a[1] else to_float(a)
+
+
+def _raw(sign: int, significand: Any, exponent: int) -> Raw:
+    if not significand:
+        return ZEROS[sign]
+    zeros = bit_scan1(significand)
+    odd = libmp.MPZ(significand) >> zeros
+    return sign, odd, exponent + zeros, odd.bit_length()

@@ -1,0 +1,96 @@
+"""Whether a user's M is symmetric and definite, from its products alone."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from precisionlab.backends.floating.float64 import Float64, FloatVector
+from precisionlab.backends.matrices import Diagonal, Matrix
+from precisionlab.problems.examination.signs import curvatures
+from precisionlab.problems.reference.scaling import beside
+
+PRODUCTS = 34  # that `examine_preconditioner` takes at most
+_PROBES = 4
+# Float32 factors are symmetric to 1e-7. An incomplete LU or a one-sided sweep is so to about 1e-1.
+_ASYMMETRIC = 1e-4
+# A multigrid cycle whose coarse solver inverts a zero eigenvalue returns null vectors of 1e10 times
+# its proper result or more. A sound one returns about as much in the null space as outside it.
+_AMPLIFIED = 1e8
+_SAFE_MARGIN = 100  # the null part of r grows over the steps
+_NOISE = 1e-8  # a cycle may hold an inner solve, so smaller curvatures are not believed
+
+
+@dataclass(frozen=True)
+class Preconditioning:
+    """What is known of M on the range of A.
+
+    Attributes:
+        asymmetry: An estimate of ‖M − Mᵀ‖/‖M‖, in the Frobenius norm; NaN if M is not finite.
+        definite: False if some vᵀMv is zero, or two differ in sign; None if no test found that.
+        null_gain: How much more M makes of a null vector of A than of a vector in the range.
+    """
+
+    asymmetry: float
+    definite: bool | None = None
+    null_gain: float = 0.0
+
+    @property
+    def amplifies(self) -> bool:
+        return self.null_gain > _AMPLIFIED
+
+    def endangers(self, level: float, bits: int | None) -> bool:
+        """Whether rounding decides if a run gets down to this relative residual.
+
+        Rounding leaves a null part of u‖b‖ in r. It rules rᵀMr once ‖r‖ is below √gain times that.
+        """
+        noise = 2.0 ** -(bits or math.inf) * math.sqrt(self.null_gain)
+        return self.amplifies and level < _SAFE_MARGIN * noise
+
+    @property
+    def symmetric(self) -> bool:
+        """The rounding of those huge null vectors can look like a slight asymmetry."""
+        return self.asymmetry <= (_ASYMMETRIC**0.25 if self.amplifies else _ASYMMETRIC)
+
+    @property
+    def is_faulty(self) -> bool:
+        return not self.symmetric or self.definite is False
+
+
+def examine_preconditioner(M: Matrix, null_space: Any) -> Preconditioning:
+    from scipy.sparse.linalg import LinearOperator
+
+    product, stream = _on_the_range(M, null_space), np.random.RandomState(1978)
+    start = beside(null_space, stream.standard_normal(M.size))
+    with np.errstate(all="ignore"):
+        norm, gain = float(np.linalg.norm(product(start)) / (np.linalg.norm(start) or 1)), 0.0
+        if null_space is not None and norm:
+            null = null_space @ stream.standard_normal(null_space.shape[1])
+            gain = float(np.linalg.norm(_on_the_range(M, None)(null)) / np.linalg.norm(null)) / norm
+    found = Preconditioning(asymmetry(M, null_space), None, gain if math.isfinite(gain) else 0.0)
+    if isinstance(M, Diagonal):
+        return replace(found, definite=bool((M.values > 0).all() or (M.values < 0).all()))
+    if found.amplifies or not found.symmetric:
+        return found
+    operator = LinearOperator((M.size, M.size), product, dtype=float)
+    signs, _ = curvatures(operator, start, norm, _NOISE, PRODUCTS - _PROBES - 2)
+    return replace(found, definite=False) if signs.indefinite or not norm else found
+
+
+def asymmetry(M: Matrix, null_space: Any = None) -> float:
+    """For standard normal u and v, uᵀMv − vᵀMu has the size of ‖M − Mᵀ‖, and Mu that of ‖M‖."""
+    product, stream = _on_the_range(M, null_space), np.random.RandomState(1977)
+    probes = [beside(null_space, stream.standard_normal(M.size)) for _ in range(_PROBES)]
+    with np.errstate(all="ignore"):
+        pairs = [(u, product(u)) for u in probes]
+        gaps = [u @ Mv - v @ Mu for (u, Mu), (v, Mv) in combinations(pairs, 2)]
+        size = math.hypot(*(np.linalg.norm(Mu) for _, Mu in pairs)) / math.sqrt(len(pairs))
+        gap = math.hypot(*gaps) / math.sqrt(len(gaps)) / (size or 1)
+    return gap if math.isfinite(gap) else math.nan
+
+
+def _on_the_range(M: Matrix, null_space: Any) -> Any:
+    operator = Float64().operator(M)
+    return lambda v: beside(null_space, (operator @ FloatVector(v.ravel())).scalars())

@@ -1,6 +1,0 @@
-"""Reading problems from files, and writing solutions to them."""
-
-from precisionlab.problems.files.loading import load, read_array, read_matrix
-from precisionlab.problems.files.writing import check_vector_destination, write_vector
-
-__all__ = ["check_vector_destination", "load", "read_array", "read_matrix", "write_vector"]

@@ -1,0 +1,160 @@
+"""Where a run ends when it is left to itself. None of this knows A⁺b.
+
+On an inconsistent system a pseudo-inverse form is at its best well before the criterion can tell
+that its witness is null, or on some systems well after. Only that later test tells a null vector
+from a small eigenvalue's eigenvector. So the run goes on until the test is met, and a little
+further, and then ends at the step whose estimated error was least.
+"""
+
+import math
+
+from precisionlab.backends.base import Vector
+from precisionlab.backends.scalars import log10
+from precisionlab.solvers.iteration import Step
+from precisionlab.solvers.stopping import NULL_ENDINGS, Status
+
+# The best step has ‖Aw‖/‖A‖‖w‖ near u^⅓ or below, so half that exponent is early enough to look.
+_NEARLY_NULL = 1 / 6
+# The estimate scatters by this many digits, so a smaller gain does not move the end.
+_CLEAR_GAIN = 0.5
+_COLLAPSE = 3  # digits in one step; steady convergence gains less than one
+_WORST = 1e300  # the estimate of an answer that is not finite
+
+
+def patience(steps: int) -> int:
+    """How many steps without progress show that a run of this length has finished."""
+    return 10 + steps // 4
+
+
+class OwnEnd:
+    """Is shown the steps of a run, or a sample of them, and says when its end is settled.
+
+    Args:
+        seeks_best: Whether a pseudo-inverse form may end at its best step.
+        stays_in_range: Whether it is such a form although it has no last correction, as MR-II is.
+
+    Attributes:
+        status, fired: What the criterion said when it was first met, and at which step.
+        best: The step of least estimated error, among those whose witness is nearly null.
+    """
+
+    def __init__(self, *, seeks_best: bool = False, stays_in_range: bool = False) -> None:
+        self.seeks_best, self.stays_in_range = seeks_best, stays_in_range
+        self.status: Status | None = None
+        self.fired: Step | None = None
+        self.best: Step | None = None
+        self._least = self._when_fired = self._nullness = math.inf
+
+    @property
+    def step(self) -> Step | None:
+        """The end, as far as it is known; None until the criterion is met."""
+        gains = self._least < self._when_fired - _CLEAR_GAIN < math.inf
+        return self.best if gains else self.fired
+
+    def settles_at(self, step: Step) -> bool:
+        seeking = self._seeks(step)
+        if seeking and step.state.minimises_Ar:
+            return self._sinks_to_roundoff(step)
+        if seeking:
+            self._consider(step)
+        if self.fired is None:
+            self.status = step.criterion.status(step.state)
+            if self.status is None:
+                return False
+            if self.status not in NULL_ENDINGS:
+                self.close(step, self.status)
+                return True
+            self.fired = step
+            if seeking and not _is_noise(estimate := _estimated_error(step), step):
+                self._when_fired = estimate
+        # Nothing is left to gain, or further steps would invert eigenvalues that count as zero.
+        if self._when_fired == math.inf or step.criterion.truncates:
+            return True
+        latest = max(self.fired.number, self.best.number if self.best else 0)
+        at_noise = step is self.best and _is_noise(self._least, step)
+        return at_noise or step.number - latest >= patience(latest)
+
+    def close(self, step: Step, status: Status) -> None:
+        """End a run whose witness was never found null.
+
+        MR-II can pass its best without that, and then claim anything. Its true residual shows it.
+        """
+        if self.fired is None:
+            self.fired, self.status = step, status
+            best = self.best if step.state.finish is None else None
+            worse = best and _residual(step).log10_norm() > _residual(best).log10_norm()
+            if best and worse and _has_null_residual(best):
+                self.fired, self.status = best, Status.LEAST_SQUARES
+
+    def _sinks_to_roundoff(self, step: Step) -> bool:
+        """MINARES and LSMR do not stall, so they go past the criterion's margin of 256u to 4u.
+
+        Not so if ‖Ar‖ has just collapsed: that is termination, and the next step divides by noise.
+        """
+        criterion, state = step.criterion, step.state
+        before, self._nullness = self._nullness, criterion.log10_nullness(state)
+        if self.fired is None:
+            if (status := criterion.status(state)) is None:
+                return False
+            self.fired, self.status = step, status
+            collapsed = self._nullness < before - _COLLAPSE
+            if status not in NULL_ENDINGS or collapsed or not _has_null_residual(step):
+                return True
+        if self._nullness > criterion.flat:
+            return criterion.truncates or step.number > self.fired.number + patience(
+                2 * self.fired.number
+            )
+        # The recurred ‖Ar‖ falls even if x has begun to grow, so the true one must agree.
+        no_worse = _estimated_error(step) <= _estimated_error(self.fired) + _CLEAR_GAIN
+        if no_worse and _is_corrected(step) == _is_corrected(self.fired):
+            self.fired = step
+        return True
+
+    def _seeks(self, step: Step) -> bool:
+        pseudo_inverse = self.stays_in_range or step.state.finish is not None
+        # A preconditioned form aims at another x, which the estimate does not measure.
+        return self.seeks_best and pseudo_inverse and step.state.witness is None
+
+    def _consider(self, step: Step) -> None:
+        criterion, state = step.criterion, step.state
+        if not criterion.log10_nullness(state) <= _NEARLY_NULL * criterion.flat:
+            return
+        if _is_corrected(step) and (estimate := _estimated_error(step)) < self._least:
+            self._least, self.best = estimate, step
+
+
+def _estimated_error(step: Step) -> float:
+    """log10 of the error, up to a constant factor.
+
+    In the range of A it shows in the true ‖Ar‖/‖A‖². In the null space it does not show, but is
+    about the rounding error of the uncorrected iterate.
+    """
+    criterion = step.criterion
+    if step.answer is None:
+        return _WORST
+    A, b = criterion.A, criterion.b
+    in_range = (A @ (b - A @ step.answer)).log10_norm() - 2 * criterion.log10_A_norm
+    # u/10, for a flat level of 4u. Factors from 1 to 1/100 choose equally well.
+    estimate: float = max(in_range, step.state.x.log10_norm() + criterion.flat - 1.6)
+    return _WORST if math.isnan(estimate) else min(estimate, _WORST)
+
+
+def _is_corrected(step: Step) -> bool:
+    return step.state.finish is None or step.answer is not step.state.x
+
+
+def _is_noise(estimate: float, step: Step) -> bool:
+    x: Vector = step.answer or step.state.x
+    return estimate <= step.criterion.flat + x.log10_norm()
+
+
+def _residual(step: Step) -> Vector:
+    r: Vector = step.criterion.b - step.criterion.A @ step.state.x
+    return r
+
+
+def _has_null_residual(step: Step) -> bool:
+    """Whether the true residual has a curvature below u^⅔, as b⊥ has."""
+    criterion, r = step.criterion, _residual(step)
+    curvature = log10(r @ (criterion.A @ r)) - 2 * r.log10_norm() - criterion.log10_A_norm
+    return curvature <= 2 / 3 * criterion.flat
