@@ -17,7 +17,7 @@ from precisionlab.errors import InputError
 Raw = tuple[int, Any, int, int]
 
 
-class Precision:
+class MpfContext:
     """Makes the `mpf` scalars whose every operation rounds to `bits` bits."""
 
     def __init__(self, bits: int) -> None:
@@ -76,8 +76,8 @@ def not_finite() -> InputError:
 
 
 @cache
-def precision(bits: int) -> Precision:
-    return Precision(bits)
+def precision(bits: int) -> MpfContext:
+    return MpfContext(bits)
 
 
 def public_mpf(raw: Raw) -> Any:

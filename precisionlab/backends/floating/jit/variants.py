@@ -28,7 +28,7 @@ class Variant(NamedTuple):
     summation: str = "left_to_right"
 
 
-class Setting(IntEnum):
+class RuleWord(IntEnum):
     """The words that describe a rule. Those from SHIFT on are doubles, for `doubles` alone."""
 
     BITS = 0

@@ -8,9 +8,15 @@ from operator import or_
 from typing import Any, Generic, Self, TypeVar
 
 from precisionlab.backends.floating import random_bits
-from precisionlab.backends.floating.jit.codegen.ir import WORD, Array, Code, Int, Variable
+from precisionlab.backends.floating.jit.codegen.ir import (
+    WORD,
+    FunctionWriter,
+    Int,
+    LocalVariable,
+    Pointer,
+)
 from precisionlab.backends.floating.jit.records import EXPONENT_LIMIT, ZERO_EXPONENT
-from precisionlab.backends.floating.jit.variants import Setting, Variant
+from precisionlab.backends.floating.jit.variants import RuleWord, Variant
 
 # The index of a number for each lane, or the first of adjacent ones.
 Places = Sequence[Int | int] | Int
@@ -20,9 +26,9 @@ N = TypeVar("N")
 class Rounder:
     """A rule, as a kernel sees it."""
 
-    def __init__(self, mode: str, words: Array, tag: Int) -> None:
-        self.mode, self.words = mode, [words[setting] for setting in Setting]
-        self.bits, self.key = self.words[Setting.BITS], self.words[Setting.SALT] + tag
+    def __init__(self, mode: str, words: Pointer, tag: Int) -> None:
+        self.mode, self.words = mode, [words[setting] for setting in RuleWord]
+        self.bits, self.key = self.words[RuleWord.BITS], self.words[RuleWord.SALT] + tag
 
     def draw(self, place: Int) -> Int:
         """`random_bits.draw`, for the place in each lane."""
@@ -32,7 +38,7 @@ class Rounder:
         return (word ^ word >> random_bits.LAST_SHIFT) >> WORD - random_bits.DRAW_BITS
 
     def moves_away(self, sign: Int) -> Int:
-        return (sign.like(self.words[Setting.AWAY]) >> sign & 1).differs(0)
+        return (sign.like(self.words[RuleWord.AWAY]) >> sign & 1).differs(0)
 
 
 class Running(ABC, Generic[N]):
@@ -45,7 +51,7 @@ class Running(ABC, Generic[N]):
     def set(self, number: N) -> None: ...
 
 
-class Arithmetic(ABC, Generic[N]):
+class ArithmeticWriter(ABC, Generic[N]):
     """Writes the code for operations that each round once.
 
     An operation's `place` is that of its draw, which only stochastic rounding reads.
@@ -57,22 +63,24 @@ class Arithmetic(ABC, Generic[N]):
 
     words: Any
 
-    def __init__(self, code: Code, variant: Variant, settings: Array, tags: Sequence[Int]) -> None:
+    def __init__(
+        self, code: FunctionWriter, variant: Variant, settings: Pointer, tags: Sequence[Int]
+    ) -> None:
         self.code, self.lanes, self.general = code, variant.lanes, variant.general
         with code.builder.goto_entry_block():
             self.multiplying = Rounder(variant.multiply, settings + 1, tags[0])
-            self.adding = Rounder(variant.add, settings + 1 + len(Setting), tags[1])
-        self.escaped = Variable(code.integer(0, 1))
+            self.adding = Rounder(variant.add, settings + 1 + len(RuleWord), tags[1])
+        self.escaped = LocalVariable(code.integer(0, 1))
 
-    def load(self, array: Array, places: Places, words: Any = None) -> N:
+    def load(self, array: Pointer, places: Places, words: Any = None) -> N:
         """Numbers of this arithmetic's length, or of another that fills `words`."""
         return self.read(self._located(array, places, words), words, isinstance(places, Int))
 
-    def keep(self, array: Array, places: Places, number: N) -> None:
+    def keep(self, array: Pointer, places: Places, number: N) -> None:
         """Write a number that is no operand of a later multiplication."""
         self.write(self._located(array, places, None), number, isinstance(places, Int))
 
-    def store(self, array: Array, places: Places, number: N) -> None:
+    def store(self, array: Pointer, places: Places, number: N) -> None:
         self.keep(array, places, number)
         self.check_range(number)
 
@@ -96,15 +104,15 @@ class Arithmetic(ABC, Generic[N]):
         """A guess at `total` plus each lane's term in turn, and whether the guess is right."""
         return total, self.code.integer(0, 1)
 
-    def divisor(self, array: Array) -> N:
+    def divisor(self, array: Pointer) -> N:
         """A scalar for `divide`, as the layout's `encode_divisor` wrote it."""
         return self.load(array, [0] * self.lanes)
 
     @abstractmethod
-    def read(self, located: Sequence[Array], words: Any, adjacent: bool) -> N: ...
+    def read(self, located: Sequence[Pointer], words: Any, adjacent: bool) -> N: ...
 
     @abstractmethod
-    def write(self, located: Sequence[Array], number: N, adjacent: bool) -> None: ...
+    def write(self, located: Sequence[Pointer], number: N, adjacent: bool) -> None: ...
 
     @abstractmethod
     def check_range(self, number: N) -> None:
@@ -124,7 +132,7 @@ class Arithmetic(ABC, Generic[N]):
     def differ(self, a: N, b: N) -> Int: ...
 
     @abstractmethod
-    def rounded(self, record: Array, limbs: Int, place: Int) -> N:
+    def rounded(self, record: Pointer, limbs: Int, place: Int) -> N:
         """One number from a record of any length, rounded as a product is."""
 
     @abstractmethod
@@ -137,7 +145,7 @@ class Arithmetic(ABC, Generic[N]):
     @abstractmethod
     def divide(self, a: N, divisor: N, place: Int) -> N: ...
 
-    def _located(self, array: Array, places: Places, words: Any) -> list[Array]:
+    def _located(self, array: Pointer, places: Places, words: Any) -> list[Pointer]:
         if isinstance(places, Int):
             places = [places + lane for lane in range(self.lanes)]
         length = self.words if words is None else words
@@ -145,7 +153,7 @@ class Arithmetic(ABC, Generic[N]):
 
 
 @dataclass(frozen=True)
-class Number:
+class RecordParts:
     """The parts of a record."""
 
     sign: Int  # 0 or 1
@@ -162,32 +170,32 @@ class Number:
         return self.exponent * 2 + self.sign
 
 
-class RecordArithmetic(Arithmetic[Number]):
+class RecordWriter(ArithmeticWriter[RecordParts]):
     """It has neither subnormal numbers nor infinities, and escapes where a format needs them."""
 
-    def check_range(self, number: Number) -> None:
+    def check_range(self, number: RecordParts) -> None:
         self._escape_outside(number, -EXPONENT_LIMIT, EXPONENT_LIMIT - 1)
 
-    def flipped(self, number: Number, flip: Int) -> Number:
+    def flipped(self, number: RecordParts, flip: Int) -> RecordParts:
         return replace(number, sign=number.sign ^ flip)
 
-    def differ(self, a: Number, b: Number) -> Int:
+    def differ(self, a: RecordParts, b: RecordParts) -> Int:
         signs = a.sign.differs(b.sign) & a.exponent.differs(ZERO_EXPONENT)
         return reduce(or_, [signs, a.exponent.differs(b.exponent), self.significands_differ(a, b)])
 
     @abstractmethod
-    def significands_differ(self, a: Number, b: Number) -> Int: ...
+    def significands_differ(self, a: RecordParts, b: RecordParts) -> Int: ...
 
-    def within(self, rounder: Rounder, number: Number) -> Number:
+    def within(self, rounder: Rounder, number: RecordParts) -> RecordParts:
         """The number, once it is known to be a normal one of the rule's format."""
         if self.general:
             least, most = (
-                rounder.words[s] for s in (Setting.LEAST_EXPONENT, Setting.MOST_EXPONENT)
+                rounder.words[s] for s in (RuleWord.LEAST_EXPONENT, RuleWord.MOST_EXPONENT)
             )
             self._escape_outside(number, least, most)
         return number
 
-    def _escape_outside(self, number: Number, least: Int | int, most: Int | int) -> None:
+    def _escape_outside(self, number: RecordParts, least: Int | int, most: Int | int) -> None:
         exponent = number.exponent
         outside = (exponent < least) | (exponent > most)
         self.escape(outside & exponent.differs(ZERO_EXPONENT))

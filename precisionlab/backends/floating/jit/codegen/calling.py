@@ -12,7 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from precisionlab.backends.floating.jit.codegen.ir import PREFIX, WORD, Array, Code, Int
+from precisionlab.backends.floating.jit.codegen.ir import PREFIX, WORD, FunctionWriter, Int, Pointer
 
 Kernel = Callable[..., bytes]
 
@@ -47,16 +47,16 @@ def symbols() -> dict[str, Any]:
 
 
 def write_entry(module: Any, name: str, loop: str, parameters: Sequence[type]) -> None:
-    code = Code.function(module, name, [Int, Array, Int], exported=True)
+    code = FunctionWriter.function(module, name, [Int, Pointer, Int], exported=True)
     objects, word = code.arguments[1], ir.IntType(WORD)
 
     def python(function: str, *arguments: Int) -> Int:
         return code.call(PREFIX + function, *arguments, returns=word)
 
-    def unpacked(kind: type, value: Int) -> Int | Array:
+    def unpacked(kind: type, value: Int) -> Int | Pointer:
         if kind is Int:
             return python("PyLong_AsUnsignedLongLongMask", value)
-        return Array.at(python("PyBytes_AsString", value))
+        return Pointer.at(python("PyBytes_AsString", value))
 
     length = python("PyLong_AsUnsignedLongLongMask", objects[_OUT])
     result = python("PyBytes_FromStringAndSize", code.integer(0), length)

@@ -13,22 +13,22 @@ from functools import reduce
 from typing import Any
 
 from precisionlab.backends.floating.jit import processor
-from precisionlab.backends.floating.jit.codegen.arithmetic import Arithmetic, Rounder, Running
-from precisionlab.backends.floating.jit.codegen.ir import WORD, Array, Int, Variable
+from precisionlab.backends.floating.jit.codegen.arithmetic import ArithmeticWriter, Rounder, Running
+from precisionlab.backends.floating.jit.codegen.ir import WORD, Int, LocalVariable, Pointer
 from precisionlab.backends.floating.jit.codegen.lanes import gather_words, scatter_words
 from precisionlab.backends.floating.jit.codegen.reals import SIGN, Real
 from precisionlab.backends.floating.jit.layouts import SAFE_EXPONENT
-from precisionlab.backends.floating.jit.variants import Setting
+from precisionlab.backends.floating.jit.variants import RuleWord
 from precisionlab.backends.floating.random_bits import DRAW_BITS
 
 
-class Doubles(Arithmetic[Real]):
+class Doubles(ArithmeticWriter[Real]):
     words = 1
 
-    def read(self, located: Sequence[Array], words: Any, adjacent: bool) -> Real:
+    def read(self, located: Sequence[Pointer], words: Any, adjacent: bool) -> Real:
         return Real.with_bits(gather_words(located, adjacent=adjacent))
 
-    def write(self, located: Sequence[Array], number: Real, adjacent: bool) -> None:
+    def write(self, located: Sequence[Pointer], number: Real, adjacent: bool) -> None:
         scatter_words(located, number.bits, adjacent=adjacent)
 
     def check_range(self, number: Real) -> None:
@@ -52,10 +52,10 @@ class Doubles(Arithmetic[Real]):
     def differ(self, a: Real, b: Real) -> Int:
         return ~a.equals(b)
 
-    def rounded(self, record: Array, limbs: Int, place: Int) -> Real:
+    def rounded(self, record: Pointer, limbs: Int, place: Int) -> Real:
         top, head = record[limbs - 1], record[limbs]
         second = (limbs > 1).choose(record[(limbs - 2).at_least(0)], 0)
-        lost = Variable(second & (1 << 22) - 1)
+        lost = LocalVariable(second & (1 << 22) - 1)
         with self.code.loop(0, limbs - 2) as limb:
             lost.set(lost.get()[0] | record[limb])
         # The first 54 bits, and the next 52 with the rest jammed into them.
@@ -97,11 +97,11 @@ class Doubles(Arithmetic[Real]):
         """While a sum keeps its power of two, one shift makes the processor round it correctly."""
         setting, sign = _settings(self.adding, total), total.bits & SIGN
         own = total.power_of_two()
-        power = own.at_least(setting[Setting.LEAST_NORMAL])
-        shift, largest = power * setting[Setting.SHIFT], setting[Setting.LARGEST]
+        power = own.at_least(setting[RuleWord.LEAST_NORMAL])
+        shift, largest = power * setting[RuleWord.SHIFT], setting[RuleWord.LARGEST]
         sums, steps, right = [abs(total) + shift], terms.flipped(sign), abs(total) <= largest
         if self.adding.mode != "nearest":
-            ulp = steps.like(power * setting[Setting.ULP])
+            ulp = steps.like(power * setting[RuleWord.ULP])
             right &= ~(~(abs(steps) < ulp * 2.0**51)).in_any_lane()
             steps = _whole_steps(self.adding, steps, ulp, places.like(sign >> WORD - 1), places)
         for lane in range(self.lanes):
@@ -119,12 +119,12 @@ class Doubles(Arithmetic[Real]):
 
     def _down_sign(self) -> Int:
         """A sign bit if sums round down, where x − x is −0."""
-        return self.adding.words[Setting.AWAY] >> 1 << WORD - 1
+        return self.adding.words[RuleWord.AWAY] >> 1 << WORD - 1
 
 
 class _Held(Running[Real]):
     def __init__(self, initial: Real) -> None:
-        self.variable = Variable(initial.bits)
+        self.variable = LocalVariable(initial.bits)
 
     def get(self) -> Real:
         return Real.with_bits(*self.variable.get())
@@ -184,9 +184,9 @@ def _round_in_any_way(rounder: Rounder, high: Real, low: Real, place: Int) -> Re
     sign, size = high.bits & SIGN, abs(high)
     low, away = low.flipped(sign), rounder.moves_away(high.bits >> WORD - 1)
     below = size if rounder.mode == "nearest" else Real.with_bits(size.bits - (low < 0))
-    power = below.power_of_two().at_least(setting[Setting.LEAST_NORMAL])
+    power = below.power_of_two().at_least(setting[RuleWord.LEAST_NORMAL])
     # Beside this number, the processor itself rounds at the right place, ties to even.
-    shift, ulp = power * setting[Setting.SHIFT], power * setting[Setting.ULP]
+    shift, ulp = power * setting[RuleWord.SHIFT], power * setting[RuleWord.ULP]
     near = (below + shift) - shift
     if rounder.mode == "nearest":
         result = _past_false_ties(near, size, low, ulp * 0.5)
@@ -197,7 +197,7 @@ def _round_in_any_way(rounder: Rounder, high: Real, low: Real, place: Int) -> Re
         else:
             rises = away & ((size - floor) + low > 0)
         result = (floor + ulp).where(rises, floor)
-    held, largest, overflow = _Held(result), setting[Setting.LARGEST], setting[Setting.OVERFLOW]
+    held, largest, overflow = _Held(result), setting[RuleWord.LARGEST], setting[RuleWord.OVERFLOW]
     with high.code.rarely(~(result <= largest)):
         beyond = overflow
         if rounder.mode == "directed":

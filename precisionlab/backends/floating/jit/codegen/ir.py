@@ -1,4 +1,4 @@
-"""Just enough syntax to write LLVM code as Python: integers, arrays, loops and branches."""
+"""Just enough syntax to write LLVM code as Python: integers, pointers, loops and branches."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -31,7 +31,7 @@ class Int:
     The left operand sets the width and the lanes of a result.
     """
 
-    code: "Code"
+    code: "FunctionWriter"
     value: Any
 
     __add__, __sub__, __mul__ = _instruction("add"), _instruction("sub"), _instruction("mul")
@@ -43,7 +43,7 @@ class Int:
     unsigned_below = _instruction("icmp_unsigned", "<")
 
     def __bool__(self) -> bool:
-        raise TypeError("the value is not known while compiling; use choose or Code.when")
+        raise TypeError("the value is not known while compiling; use choose or FunctionWriter.when")
 
     def __neg__(self) -> "Int":
         return self.like(0) - self
@@ -107,21 +107,21 @@ class Int:
 
 
 @dataclass(frozen=True)
-class Array:
-    """Integers of one width in memory. Reading extends them to a word."""
+class Pointer:
+    """Points to integers of one width. Reading extends them to a word."""
 
-    code: "Code"
+    code: "FunctionWriter"
     value: Any
     width: int = WORD
 
     @classmethod
-    def at(cls, address: Int) -> "Array":
+    def at(cls, address: Int) -> "Pointer":
         return cls(address.code, address.code.builder.inttoptr(address.value, ir.PointerType()))
 
-    def __add__(self, offset: Operand) -> "Array":
+    def __add__(self, offset: Operand) -> "Pointer":
         index = self.code.integer(offset).value
         place = self.code.builder.gep(self.value, [index], source_etype=_type(self.width))
-        return Array(self.code, place, self.width)
+        return Pointer(self.code, place, self.width)
 
     def __getitem__(self, index: Operand) -> Int:
         return (self + index).read(1)
@@ -137,17 +137,17 @@ class Array:
     def write(self, value: Int) -> None:
         self.code.builder.store(value.value, self.value, self.width // 8)
 
-    def where(self, condition: Int, otherwise: "Array") -> "Array":
-        return Array.at(condition.choose(self.address(), otherwise.address()))
+    def where(self, condition: Int, otherwise: "Pointer") -> "Pointer":
+        return Pointer.at(condition.choose(self.address(), otherwise.address()))
 
-    def viewed(self, width: int) -> "Array":
-        return Array(self.code, self.value, width)
+    def viewed(self, width: int) -> "Pointer":
+        return Pointer(self.code, self.value, width)
 
     def address(self) -> Int:
         return Int(self.code, self.code.builder.ptrtoint(self.value, _type(WORD)))
 
 
-class Variable:
+class LocalVariable:
     """Integers that change together. The optimiser keeps them in registers."""
 
     def __init__(self, *initial: Int) -> None:
@@ -164,13 +164,13 @@ class Variable:
             self.code.builder.store(part.value, place)
 
 
-class Code:
+class FunctionWriter:
     """One function being written."""
 
     def __init__(self, function: Any) -> None:
         function.attributes.add("nounwind")
         self.arguments: list[Any] = [
-            Array(self, value) if value.type.is_pointer else Int(self, value)
+            Pointer(self, value) if value.type.is_pointer else Int(self, value)
             for value in function.args
         ]
         self.builder = ir.IRBuilder(function.append_basic_block("entry"))
@@ -179,8 +179,8 @@ class Code:
     @classmethod
     def function(
         cls, module: Any, name: str, parameters: Sequence[type], *, exported: bool
-    ) -> "Code":
-        """A function from `Int` and `Array` arguments to a word."""
+    ) -> "FunctionWriter":
+        """A function from `Int` and `Pointer` arguments to a word."""
         types = [_type(WORD) if kind is Int else ir.PointerType() for kind in parameters]
         function = ir.Function(module, ir.FunctionType(_type(WORD), types), name)
         if not exported:
@@ -214,12 +214,12 @@ class Code:
         """Keep the branch that this stands in from being turned into a choice of values."""
         self.call("llvm.sideeffect")
 
-    def scratch(self, words: Operand) -> Array:
+    def scratch(self, words: Operand) -> Pointer:
         """Stack space, taken once for the whole call. Its size must be known on entry."""
         with self.builder.goto_entry_block():
             place = self.builder.alloca(_type(WORD), self.integer(words).value)
         place.type, place.align = ir.PointerType(), 64
-        return Array(self, place)
+        return Pointer(self, place)
 
     def call(self, name: str, *arguments: Any, returns: Any = None) -> Int:
         """Call an intrinsic, or a C function, whose result is then of no use."""
@@ -245,7 +245,7 @@ class Code:
             function = ir.Function(module, ir.FunctionType(bundle, [v.type for v in values]), name)
             function.linkage = "internal"
             function.attributes.add("alwaysinline" if inline else "noinline")
-            code, returned = Code(function), ir.Constant(bundle, ir.Undefined)
+            code, returned = FunctionWriter(function), ir.Constant(bundle, ir.Undefined)
             for place, part in enumerate(body(*code.arguments)):
                 returned = code.builder.insert_value(returned, part.value, place)
             code.builder.ret(returned)
@@ -263,7 +263,7 @@ class Code:
     @contextmanager
     def loop(self, start: Operand, stop: Operand, step: Operand = 1) -> Iterator[Int]:
         """`with code.loop(start, stop) as i:` is a `for` over a range."""
-        counter = Variable(self.integer(start))
+        counter = LocalVariable(self.integer(start))
         test = self.builder.append_basic_block("loop")
         self._go_to(test)
         (index,) = counter.get()

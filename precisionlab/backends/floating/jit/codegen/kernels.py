@@ -12,16 +12,16 @@ from typing import Any
 from llvmlite import ir
 
 from precisionlab.backends.floating.jit.codegen import calling
-from precisionlab.backends.floating.jit.codegen.arithmetic import Arithmetic
+from precisionlab.backends.floating.jit.codegen.arithmetic import ArithmeticWriter
 from precisionlab.backends.floating.jit.codegen.doubles import Doubles
-from precisionlab.backends.floating.jit.codegen.ir import WORD, Array, Code, Int
+from precisionlab.backends.floating.jit.codegen.ir import WORD, FunctionWriter, Int, Pointer
 from precisionlab.backends.floating.jit.codegen.mpfr import Mpfr
 from precisionlab.backends.floating.jit.codegen.registers import Registers
 from precisionlab.backends.floating.jit.records import ZERO_EXPONENT
 from precisionlab.backends.floating.jit.variants import Variant
 from precisionlab.backends.floating.rounding_model import ROW_PLACES
 
-F = Arithmetic[Any]
+F = ArithmeticWriter[Any]
 _ARITHMETICS: dict[str, Callable[..., F]] = {
     "doubles": Doubles,
     "registers": Registers,
@@ -29,7 +29,7 @@ _ARITHMETICS: dict[str, Callable[..., F]] = {
 }
 
 
-def convert(f: F, size: Int, out: Array, x: Array, x_limbs: Int, places: Array) -> None:
+def convert(f: F, size: Int, out: Pointer, x: Pointer, x_limbs: Int, places: Pointer) -> None:
     """From records, or from normal doubles if `x_limbs` is 0."""
     record = f.code.scratch(2)
     with f.code.loop(0, size) as i:
@@ -43,13 +43,13 @@ def convert(f: F, size: Int, out: Array, x: Array, x_limbs: Int, places: Array) 
     _clear(f, out, size, size + (f.lanes - 1) & -f.lanes)
 
 
-def add(f: F, size: Int, out: Array, x: Array, subtract: Int, y: Array) -> None:
+def add(f: F, size: Int, out: Pointer, x: Pointer, subtract: Int, y: Pointer) -> None:
     with f.code.loop(0, size, f.lanes) as i:
         f.store(out, i, f.add(f.load(x, i), f.flipped(f.load(y, i), subtract), f.indices(i)))
 
 
 def add_scaled(
-    f: F, size: Int, out: Array, x: Array, subtract: Int, alpha: Array, y: Array
+    f: F, size: Int, out: Pointer, x: Pointer, subtract: Int, alpha: Pointer, y: Pointer
 ) -> None:
     factor = f.load(alpha, [0] * f.lanes)
     with f.code.loop(0, size, f.lanes) as i:
@@ -57,25 +57,25 @@ def add_scaled(
         f.store(out, i, f.add(f.load(x, i), term, f.indices(i)))
 
 
-def scale(f: F, size: Int, out: Array, alpha: Array, x: Array) -> None:
+def scale(f: F, size: Int, out: Pointer, alpha: Pointer, x: Pointer) -> None:
     factor = f.load(alpha, [0] * f.lanes)
     with f.code.loop(0, size, f.lanes) as i:
         f.store(out, i, f.multiply(factor, f.load(x, i), f.indices(i)))
 
 
-def divide(f: F, size: Int, out: Array, alpha: Array, x: Array) -> None:
+def divide(f: F, size: Int, out: Pointer, alpha: Pointer, x: Pointer) -> None:
     divisor = f.divisor(alpha)
     with f.code.loop(0, size, f.lanes) as i:
         f.store(out, i, f.divide(f.load(x, i), divisor, f.indices(i)))
 
 
-def elementwise(f: F, size: Int, out: Array, x: Array, y: Array, *, divides: bool) -> None:
+def elementwise(f: F, size: Int, out: Pointer, x: Pointer, y: Pointer, *, divides: bool) -> None:
     operation = f.divide if divides else f.multiply
     with f.code.loop(0, size, f.lanes) as i:
         f.store(out, i, operation(f.load(x, i), f.load(y, i), f.indices(i)))
 
 
-def settle(f: F, size: Int, out: Array, lower: Array, upper: Array) -> None:
+def settle(f: F, size: Int, out: Pointer, lower: Pointer, upper: Pointer) -> None:
     """Round sums that are known to lie between two bounds, or escape if that is not enough."""
     zero = f.zero(f.lanes)
     with f.code.loop(0, size, f.lanes) as i:
@@ -84,7 +84,7 @@ def settle(f: F, size: Int, out: Array, lower: Array, upper: Array) -> None:
         f.store(out, i, high)
 
 
-def dot(f: F, size: Int, out: Array, x: Array, y: Array) -> None:
+def dot(f: F, size: Int, out: Pointer, x: Pointer, y: Pointer) -> None:
     total, buffer = (
         f.running(f.neutral()),
         f.code.scratch(f.words if f.lanes == 1 else f.words * f.lanes),
@@ -102,7 +102,7 @@ def dot(f: F, size: Int, out: Array, x: Array, y: Array) -> None:
     f.keep(out, [0], total.get())
 
 
-def pairwise_dot(f: F, size: Int, out: Array, x: Array, y: Array) -> None:
+def pairwise_dot(f: F, size: Int, out: Pointer, x: Pointer, y: Pointer) -> None:
     """`out` has room for the terms and three lanes more. Each round packs its sums at the start."""
     with f.code.loop(0, size, f.lanes) as i:
         f.keep(out, i, f.multiply(f.load(x, i), f.load(y, i), f.indices(i) * 2))
@@ -119,7 +119,7 @@ class Slice:
     """A row for each lane, from a matrix laid out by `slices.sliced`."""
 
     def __init__(
-        self, f: F, i: Int, matrix: list[Array], x: Array, value_words: int | None
+        self, f: F, i: Int, matrix: list[Pointer], x: Pointer, value_words: int | None
     ) -> None:
         rows, starts, self.columns, self.values = matrix
         self.f, self.x, self.value_words = f, x, value_words
@@ -141,12 +141,12 @@ class Slice:
 def product(
     f: F,
     size: Int,
-    out: Array,
-    rows: Array,
-    starts: Array,
-    columns: Array,
-    values: Array,
-    x: Array,
+    out: Pointer,
+    rows: Pointer,
+    starts: Pointer,
+    columns: Pointer,
+    values: Pointer,
+    x: Pointer,
     *,
     value_words: int | None,
     pairwise: bool,
@@ -183,7 +183,7 @@ def _unless_first(f: F, j: Int, begin: Callable[[], None]) -> Iterator[None]:
             yield
 
 
-def _pairwise_sum(f: F, part: Slice, terms: Array) -> Any:
+def _pairwise_sum(f: F, part: Slice, terms: Pointer) -> Any:
     with f.code.loop(0, part.width) as j:
         f.keep(terms, j * f.lanes, part.term(j))
     f.keep(terms, part.width * f.lanes, f.zero(f.lanes))
@@ -200,7 +200,7 @@ def _rounds(count: Int) -> Int:
     return -(count - 1 | 1).leading_zeros() + WORD
 
 
-def _clear(f: F, out: Array, start: Int, stop: Int) -> None:
+def _clear(f: F, out: Pointer, start: Int, stop: Int) -> None:
     zero = f.zero(1)
     with f.code.loop(start, stop) as i:
         f.keep(out, [i], zero)
@@ -232,8 +232,8 @@ def write_module(variant: Variant) -> str:
     module = ir.Module(context=ir.Context())
     for name, kernel in kernels_of(variant).items():
         annotations = getattr(kernel, "func", kernel).__annotations__.values()
-        parameters = [Array, Int, Int, *(kind for kind in annotations if kind in (Int, Array))]
-        code = Code.function(module, f"{name}.loop", parameters, exported=False)
+        parameters = [Pointer, Int, Int, *(kind for kind in annotations if kind in (Int, Pointer))]
+        code = FunctionWriter.function(module, f"{name}.loop", parameters, exported=False)
         settings, multiply_tag, add_tag, *arguments = code.arguments
         f = _ARITHMETICS[variant.arithmetic](code, variant, settings, (multiply_tag, add_tag))
         kernel(f, *arguments)

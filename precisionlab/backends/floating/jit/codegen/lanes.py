@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from precisionlab.backends.floating.jit.codegen.ir import Array, Int
+from precisionlab.backends.floating.jit.codegen.ir import Int, Pointer
 
 # Past this many words a record, picking from one long vector costs more than transposing.
 _MOST_INTERLEAVED = 3
 
 
-def gather_words(places: Sequence[Array], *, adjacent: bool) -> Int:
+def gather_words(places: Sequence[Pointer], *, adjacent: bool) -> Int:
     """For numbers of one word."""
     if adjacent or len(places) == 1:
         return places[0].read(len(places))
@@ -18,7 +18,7 @@ def gather_words(places: Sequence[Array], *, adjacent: bool) -> Int:
     return words
 
 
-def scatter_words(places: Sequence[Array], words: Int, *, adjacent: bool) -> None:
+def scatter_words(places: Sequence[Pointer], words: Int, *, adjacent: bool) -> None:
     if adjacent:
         places[0].write(words)
         return
@@ -26,7 +26,7 @@ def scatter_words(places: Sequence[Array], words: Int, *, adjacent: bool) -> Non
         place[0] = words.lane(lane)
 
 
-def gather(records: Sequence[Array], length: int, *, adjacent: bool) -> list[Int]:
+def gather(records: Sequence[Pointer], length: int, *, adjacent: bool) -> list[Int]:
     lanes = len(records)
     if adjacent and lanes > 1 and length <= _MOST_INTERLEAVED:
         block = records[0].read(lanes * length)
@@ -39,7 +39,7 @@ def gather(records: Sequence[Array], length: int, *, adjacent: bool) -> list[Int
     return words
 
 
-def scatter(records: Sequence[Array], words: Sequence[Int], *, adjacent: bool) -> None:
+def scatter(records: Sequence[Pointer], words: Sequence[Int], *, adjacent: bool) -> None:
     lanes, length = len(records), len(words)
     if adjacent and lanes > 1 and length <= _MOST_INTERLEAVED:
         left, right = (a.shuffled(b, range(2 * lanes)) for a, b in (words[:2], [words[-1]] * 2))

@@ -13,19 +13,26 @@ from typing import Any
 import gmpy2
 
 from precisionlab.backends.floating.jit.codegen.arithmetic import (
-    Number,
-    RecordArithmetic,
+    RecordParts,
+    RecordWriter,
     Rounder,
     Running,
 )
-from precisionlab.backends.floating.jit.codegen.ir import PREFIX, WORD, Array, Code, Int, Variable
+from precisionlab.backends.floating.jit.codegen.ir import (
+    PREFIX,
+    WORD,
+    FunctionWriter,
+    Int,
+    LocalVariable,
+    Pointer,
+)
 from precisionlab.backends.floating.jit.records import LIMB, ZERO_EXPONENT
-from precisionlab.backends.floating.jit.variants import Setting, Variant
+from precisionlab.backends.floating.jit.variants import RuleWord, Variant
 from precisionlab.backends.floating.random_bits import DRAW_BITS
 
 LONG = 8 * ctypes.sizeof(ctypes.c_long)  # the bits of a precision and an exponent in an mpfr_t
 _FUNCTIONS = ("mpfr_add", "mpfr_mul", "mpfr_div", "mpfr_set")
-_TO_NEAREST, _TOWARD_ZERO = 0, 1  # up and down follow, in the order of Setting.AWAY
+_TO_NEAREST, _TOWARD_ZERO = 0, 1  # up and down follow, in the order of RuleWord.AWAY
 
 
 def symbols() -> dict[str, Any]:
@@ -41,12 +48,14 @@ def symbols() -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Limbs:
-    array: Array
+    array: Pointer
     precision: Int
 
 
-class Mpfr(RecordArithmetic):
-    def __init__(self, code: Code, variant: Variant, settings: Array, tags: Sequence[Int]) -> None:
+class Mpfr(RecordWriter):
+    def __init__(
+        self, code: FunctionWriter, variant: Variant, settings: Pointer, tags: Sequence[Int]
+    ) -> None:
         super().__init__(code, variant, settings, tags)
         with code.builder.goto_entry_block():
             self.limbs = settings[0]
@@ -55,61 +64,61 @@ class Mpfr(RecordArithmetic):
             self.precision = self.limbs * LIMB if self.general else self.multiplying.bits
         self.marks_zero = 1 - (1 << LONG - 1)  # the exponent of zero in an mpfr_t
 
-    def read(self, located: Sequence[Array], words: Any, adjacent: bool = True) -> Number:
+    def read(self, located: Sequence[Pointer], words: Any, adjacent: bool = True) -> RecordParts:
         (record,) = located
         if words is None:
-            return Number.of(Limbs(record, self.precision), record[self.limbs])
+            return RecordParts.of(Limbs(record, self.precision), record[self.limbs])
         limbs = self.code.integer(words) - 1
-        return Number.of(Limbs(record, limbs * LIMB), record[limbs])
+        return RecordParts.of(Limbs(record, limbs * LIMB), record[limbs])
 
-    def write(self, located: Sequence[Array], number: Number, adjacent: bool = True) -> None:
+    def write(self, located: Sequence[Pointer], number: RecordParts, adjacent: bool = True) -> None:
         (record,) = located
         self.code.call("memmove", record, number.significand.array, self.limbs * 8)
         record[self.limbs] = number.head
 
-    def zero(self, lanes: int) -> Number:
+    def zero(self, lanes: int) -> RecordParts:
         limbs = Limbs(self.code.scratch(self.limbs), self.precision)
         self._clear(limbs.array, self.limbs)
-        return Number(self.code.integer(0), self.code.integer(ZERO_EXPONENT), limbs)
+        return RecordParts(self.code.integer(0), self.code.integer(ZERO_EXPONENT), limbs)
 
-    def running(self, initial: Number) -> Running[Number]:
+    def running(self, initial: RecordParts) -> Running[RecordParts]:
         stored = _Stored(self, self.code.scratch(self.words))
         stored.set(initial)
         return stored
 
-    def significands_differ(self, a: Number, b: Number) -> Int:
-        difference = Variable(self.code.integer(0))
+    def significands_differ(self, a: RecordParts, b: RecordParts) -> Int:
+        difference = LocalVariable(self.code.integer(0))
         with self.code.loop(0, self.limbs) as limb:
             difference.set(
                 difference.get()[0] | a.significand.array[limb] ^ b.significand.array[limb]
             )
         return difference.get()[0].differs(0)
 
-    def rounded(self, record: Array, limbs: Int, place: Int) -> Number:
+    def rounded(self, record: Pointer, limbs: Int, place: Int) -> RecordParts:
         number = self.read([record], limbs + 1)
         operand = self._operand(number, 0)
         return self._rounding(self.multiplying, place, "mpfr_set", number.exponent, operand)
 
-    def add(self, a: Number, b: Number, place: Int) -> Number:
+    def add(self, a: RecordParts, b: RecordParts, place: Int) -> RecordParts:
         scale = a.exponent.at_least(b.exponent)
         negligible = -self.limbs * LIMB - 4  # anything smaller rounds the same way
         operands = (self._operand(x, (x.exponent - scale).at_least(negligible)) for x in (a, b))
         return self._rounding(self.adding, place, "mpfr_add", scale, *operands)
 
-    def multiply(self, a: Number, b: Number, place: Int) -> Number:
+    def multiply(self, a: RecordParts, b: RecordParts, place: Int) -> RecordParts:
         scale, operands = a.exponent + b.exponent, (self._operand(a, 0), self._operand(b, 0))
         return self._rounding(self.multiplying, place, "mpfr_mul", scale, *operands)
 
-    def divide(self, a: Number, divisor: Number, place: Int) -> Number:
+    def divide(self, a: RecordParts, divisor: RecordParts, place: Int) -> RecordParts:
         scale, operands = a.exponent - divisor.exponent, (self._operand(x, 0) for x in (a, divisor))
         return self._rounding(self.multiplying, place, "mpfr_div", scale, *operands)
 
     def _rounding(
-        self, rounder: Rounder, place: Int, name: str, scale: Int, *operands: Array
-    ) -> Number:
+        self, rounder: Rounder, place: Int, name: str, scale: Int, *operands: Pointer
+    ) -> RecordParts:
         bits = rounder.bits
         if rounder.mode != "stochastic":
-            directed = rounder.words[Setting.AWAY] + _TOWARD_ZERO
+            directed = rounder.words[RuleWord.AWAY] + _TOWARD_ZERO
             mode = _TO_NEAREST if rounder.mode == "nearest" else directed
             return self.within(rounder, self._call(name, bits, mode, scale, *operands))
         # Cut short a little later, add the draw below the last place, and cut short again.
@@ -118,13 +127,15 @@ class Mpfr(RecordArithmetic):
         zeros = (draw | 1).leading_zeros()
         limb[0] = draw << zeros
         exponent = draw.equals(0).choose(ZERO_EXPONENT, long.exponent)
-        noise = Number(long.sign, exponent, Limbs(limb, bits.like(LIMB)))
+        noise = RecordParts(long.sign, exponent, Limbs(limb, bits.like(LIMB)))
         operands = self._operand(long, 0), self._operand(noise, -bits - zeros + (WORD - DRAW_BITS))
         return self.within(
             rounder, self._call("mpfr_add", bits, _TOWARD_ZERO, long.exponent, *operands)
         )
 
-    def _call(self, name: str, bits: Int, mode: Int | int, scale: Int, *operands: Array) -> Number:
+    def _call(
+        self, name: str, bits: Int, mode: Int | int, scale: Int, *operands: Pointer
+    ) -> RecordParts:
         """The result of an MPFR function, times 2^scale, in the top limbs of a full significand."""
         array, unused = self.code.scratch(self.limbs), self.limbs - (bits + (LIMB - 1) >> 6)
         if self.general:
@@ -138,13 +149,13 @@ class Mpfr(RecordArithmetic):
             self._clear(array, self.limbs)  # MPFR leaves the limbs of zero undefined
         sign = result.viewed(32)[LONG // 32] >> 31
         significand = Limbs(array, self.precision)
-        return Number(sign, nonzero.choose(exponent + scale, ZERO_EXPONENT), significand)
+        return RecordParts(sign, nonzero.choose(exponent + scale, ZERO_EXPONENT), significand)
 
-    def _operand(self, number: Number, exponent: Int | int) -> Array:
+    def _operand(self, number: RecordParts, exponent: Int | int) -> Pointer:
         marked = number.exponent.differs(ZERO_EXPONENT).choose(exponent, self.marks_zero)
         return self._struct(number.significand, -number.sign | 1, marked)
 
-    def _struct(self, limbs: Limbs, sign: Int, exponent: Int) -> Array:
+    def _struct(self, limbs: Limbs, sign: Int, exponent: Int) -> Pointer:
         """An mpfr_t, as mpfr.h lays it out: a long, an int, a long and a pointer."""
         struct = self.code.scratch(4)
         for place, field in enumerate((limbs.precision, sign, exponent)):
@@ -152,17 +163,17 @@ class Mpfr(RecordArithmetic):
         struct[-(-3 * LONG // WORD)] = limbs.array.address()
         return struct
 
-    def _clear(self, array: Array, limbs: Int) -> None:
+    def _clear(self, array: Pointer, limbs: Int) -> None:
         self.code.call("memset", array, self.code.integer(0, 32), limbs * 8)
 
 
 @dataclass(frozen=True)
-class _Stored(Running[Number]):
+class _Stored(Running[RecordParts]):
     arithmetic: Mpfr
-    record: Array
+    record: Pointer
 
-    def get(self) -> Number:
+    def get(self) -> RecordParts:
         return self.arithmetic.read([self.record], None)
 
-    def set(self, number: Number) -> None:
+    def set(self, number: RecordParts) -> None:
         self.arithmetic.write([self.record], number)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 
-from precisionlab.backends.floating.jit.codegen.ir import WORD, Code, Int
+from precisionlab.backends.floating.jit.codegen.ir import WORD, FunctionWriter, Int
 
 Operand: TypeAlias = "Real | float"
 SIGN = 1 << WORD - 1
@@ -38,7 +38,7 @@ def _comparison(relation: str) -> Callable[["Real", Operand], Int]:
 class Real:
     """A double of the program being written, or one in each lane. The left operand sets those."""
 
-    code: Code
+    code: FunctionWriter
     value: Any
 
     __add__, __sub__ = _operation("fadd"), _operation("fsub")

@@ -12,17 +12,22 @@ from typing import Any, NamedTuple
 
 from precisionlab.backends.floating.jit.codegen import wide
 from precisionlab.backends.floating.jit.codegen.arithmetic import (
-    Number,
-    RecordArithmetic,
+    RecordParts,
+    RecordWriter,
     Rounder,
     Running,
 )
-from precisionlab.backends.floating.jit.codegen.ir import Array, Code, Int, Variable
+from precisionlab.backends.floating.jit.codegen.ir import (
+    FunctionWriter,
+    Int,
+    LocalVariable,
+    Pointer,
+)
 from precisionlab.backends.floating.jit.codegen.lanes import gather, scatter
 from precisionlab.backends.floating.jit.codegen.wide import Wide
 from precisionlab.backends.floating.jit.layouts import LENGTHS, reciprocal_limbs
 from precisionlab.backends.floating.jit.records import LIMB, ZERO_EXPONENT
-from precisionlab.backends.floating.jit.variants import Setting, Variant
+from precisionlab.backends.floating.jit.variants import RuleWord, Variant
 from precisionlab.backends.floating.random_bits import DRAW_BITS
 
 _MOST_INLINED_LIMBS = {1: 5, 4: 2, 8: 2, 16: 2}  # for each number of lanes
@@ -32,7 +37,7 @@ class Rounding(NamedTuple):
     """How one result is rounded.
 
     Attributes:
-        lean: In each lane, the draw if the mode is stochastic, and otherwise `Setting.AWAY`.
+        lean: In each lane, the draw if the mode is stochastic, and otherwise `RuleWord.AWAY`.
         general: Whether `bits` may be far fewer than the limbs hold.
     """
 
@@ -42,53 +47,57 @@ class Rounding(NamedTuple):
     general: bool
 
 
-class Registers(RecordArithmetic):
-    def __init__(self, code: Code, variant: Variant, settings: Array, tags: Sequence[Int]) -> None:
+class Registers(RecordWriter):
+    def __init__(
+        self, code: FunctionWriter, variant: Variant, settings: Pointer, tags: Sequence[Int]
+    ) -> None:
         super().__init__(code, variant, settings, tags)
         self.limbs, self.words = variant.limbs, variant.limbs + 1
 
-    def read(self, located: Sequence[Array], words: Any, adjacent: bool) -> Number:
+    def read(self, located: Sequence[Pointer], words: Any, adjacent: bool) -> RecordParts:
         *significand, head = gather(located, words or self.words, adjacent=adjacent)
-        return Number.of(significand, head)
+        return RecordParts.of(significand, head)
 
-    def write(self, located: Sequence[Array], number: Number, adjacent: bool) -> None:
+    def write(self, located: Sequence[Pointer], number: RecordParts, adjacent: bool) -> None:
         scatter(located, [*number.significand, number.head], adjacent=adjacent)
 
-    def zero(self, lanes: int) -> Number:
+    def zero(self, lanes: int) -> RecordParts:
         zero = self.code.integer(0, lanes=lanes)
-        return Number(zero, zero.like(ZERO_EXPONENT), [zero] * self.limbs)
+        return RecordParts(zero, zero.like(ZERO_EXPONENT), [zero] * self.limbs)
 
-    def running(self, initial: Number) -> Running[Number]:
+    def running(self, initial: RecordParts) -> Running[RecordParts]:
         return _Held(initial)
 
-    def significands_differ(self, a: Number, b: Number) -> Int:
+    def significands_differ(self, a: RecordParts, b: RecordParts) -> Int:
         return wide.nonzero([x ^ y for x, y in zip(a.significand, b.significand, strict=True)])
 
-    def rounded(self, record: Array, limbs: Int, place: Int) -> Number:
+    def rounded(self, record: Pointer, limbs: Int, place: Int) -> RecordParts:
         surplus = limbs - self.limbs
         indices = [surplus + limb for limb in range(self.limbs)]
         kept = [(index < 0).choose(0, record[index.at_least(0)]) for index in indices]
-        lost = Variable(self.code.integer(0))
+        lost = LocalVariable(self.code.integer(0))
         with self.code.loop(0, surplus) as limb:
             lost.set(lost.get()[0] | record[limb])
-        number = Number.of(wide.jammed(kept, lost.get()), record[limbs])
+        number = RecordParts.of(wide.jammed(kept, lost.get()), record[limbs])
         return self.within(self.multiplying, _round(self._how(self.multiplying, place), number))
 
-    def add(self, a: Number, b: Number, place: Int) -> Number:
+    def add(self, a: RecordParts, b: RecordParts, place: Int) -> RecordParts:
         return self._call(_add, self.adding, a, b, place)
 
-    def multiply(self, a: Number, b: Number, place: Int) -> Number:
+    def multiply(self, a: RecordParts, b: RecordParts, place: Int) -> RecordParts:
         return self._call(_multiply, self.multiplying, a, b, place)
 
-    def divisor(self, array: Array) -> Number:
+    def divisor(self, array: Pointer) -> RecordParts:
         return self.load(array, [0] * self.lanes, reciprocal_limbs(self.limbs) + 1)
 
-    def divide(self, a: Number, divisor: Number, place: Int) -> Number:
+    def divide(self, a: RecordParts, divisor: RecordParts, place: Int) -> RecordParts:
         # With one length and rounding to nearest, no quotient lies on a boundary.
         operation = _divide if self.general else _multiply
         return self._call(operation, self.multiplying, divisor, a, place)
 
-    def quick_sum(self, total: Number, terms: Number, places: Int) -> tuple[Number, Int]:
+    def quick_sum(
+        self, total: RecordParts, terms: RecordParts, places: Int
+    ) -> tuple[RecordParts, Int]:
         """Round each term to the total's last place, and add them all exactly.
 
         That is the same as rounding each sum, unless one of them ties or has another exponent.
@@ -108,22 +117,22 @@ class Registers(RecordArithmetic):
             wrong |= ~wide.nonzero(
                 [word & mask for word, mask in zip(raised, dropped, strict=True)]
             )
-        guess = Number(total.sign, total.exponent, [word.lane(-1) for word in sums])
+        guess = RecordParts(total.sign, total.exponent, [word.lane(-1) for word in sums])
         return guess, ~wrong.in_any_lane()
 
     def _how(self, rounder: Rounder, place: Int) -> Rounding:
         stochastic = rounder.mode == "stochastic"
-        lean = rounder.draw(place) if stochastic else place.like(rounder.words[Setting.AWAY])
+        lean = rounder.draw(place) if stochastic else place.like(rounder.words[RuleWord.AWAY])
         return Rounding(rounder.bits, lean, rounder.mode, self.general)
 
     def _call(
         self,
-        operation: Callable[[Rounding, Number, Number], Number],
+        operation: Callable[[Rounding, RecordParts, RecordParts], RecordParts],
         rounder: Rounder,
-        a: Number,
-        b: Number,
+        a: RecordParts,
+        b: RecordParts,
         place: Int,
-    ) -> Number:
+    ) -> RecordParts:
         """Share one copy of a long operation's code, which keeps compiling quick."""
         split, how = len(_parts(a)), self._how(rounder, place)
 
@@ -138,26 +147,26 @@ class Registers(RecordArithmetic):
         return self.within(rounder, _number(result))
 
 
-class _Held(Running[Number]):
-    def __init__(self, number: Number) -> None:
-        self.variable = Variable(*_parts(number))
+class _Held(Running[RecordParts]):
+    def __init__(self, number: RecordParts) -> None:
+        self.variable = LocalVariable(*_parts(number))
 
-    def get(self) -> Number:
+    def get(self) -> RecordParts:
         return _number(self.variable.get())
 
-    def set(self, number: Number) -> None:
+    def set(self, number: RecordParts) -> None:
         self.variable.set(*_parts(number))
 
 
-def _parts(number: Number) -> list[Int]:
+def _parts(number: RecordParts) -> list[Int]:
     return [number.sign, number.exponent, *number.significand]
 
 
-def _number(parts: Sequence[Int]) -> Number:
-    return Number(parts[0], parts[1], list(parts[2:]))
+def _number(parts: Sequence[Int]) -> RecordParts:
+    return RecordParts(parts[0], parts[1], list(parts[2:]))
 
 
-def _add(how: Rounding, a: Number, b: Number) -> Number:
+def _add(how: Rounding, a: RecordParts, b: RecordParts) -> RecordParts:
     swap = _is_smaller(a, b)
     larger = _number(wide.choose(swap, _parts(b), _parts(a)))
     smaller = _number(wide.choose(swap, _parts(a), _parts(b)))
@@ -166,14 +175,14 @@ def _add(how: Rounding, a: Number, b: Number) -> Number:
     halved = wide.shift_right(larger.significand, gap.like(1), exact=True)
     aligned = wide.inverted(_lowered(smaller.significand, gap + 1), opposed)
     total, zeros = _normalised(wide.add(halved, aligned, opposed))
-    return _round(how, Number(larger.sign, larger.exponent + 1 - zeros, total))
+    return _round(how, RecordParts(larger.sign, larger.exponent + 1 - zeros, total))
 
 
-def _multiply(how: Rounding, a: Number, b: Number) -> Number:
+def _multiply(how: Rounding, a: RecordParts, b: RecordParts) -> RecordParts:
     return _round_product(how, a, b, wide.high_product(a.significand, b.significand))
 
 
-def _divide(how: Rounding, reciprocal: Number, b: Number) -> Number:
+def _divide(how: Rounding, reciprocal: RecordParts, b: RecordParts) -> RecordParts:
     """The reciprocal is a little too large. Only that excess lies past twice the length."""
     length = len(b.significand)
     longer = wide.high_product(reciprocal.significand, [b.sign.like(0)] * length + b.significand)
@@ -181,25 +190,25 @@ def _divide(how: Rounding, reciprocal: Number, b: Number) -> Number:
     return _round_product(how, reciprocal, b, product)
 
 
-def _round_product(how: Rounding, a: Number, b: Number, product: Wide) -> Number:
+def _round_product(how: Rounding, a: RecordParts, b: RecordParts, product: Wide) -> RecordParts:
     zeros = product[-1] >> LIMB - 1 ^ wide.one(
         product[-1]
     )  # one at most, unless the product is zero
     exponent = a.exponent + b.exponent - zeros
-    return _round(how, Number(a.sign ^ b.sign, exponent, wide.shift_left(product, zeros)))
+    return _round(how, RecordParts(a.sign ^ b.sign, exponent, wide.shift_left(product, zeros)))
 
 
-def _is_smaller(a: Number, b: Number) -> Int:
+def _is_smaller(a: RecordParts, b: RecordParts) -> Int:
     """In absolute value."""
     level, a_top, b_top = a.exponent.equals(b.exponent), a.significand[-1], b.significand[-1]
-    smaller = Variable((a.exponent < b.exponent) | level & a_top.unsigned_below(b_top))
+    smaller = LocalVariable((a.exponent < b.exponent) | level & a_top.unsigned_below(b_top))
     if len(a.significand) > 1:
         with level.code.rarely(level & a_top.equals(b_top)):
             smaller.set(smaller.get()[0] | level & wide.below(a.significand, b.significand))
     return smaller.get()[0]
 
 
-def _round(how: Rounding, number: Number) -> Number:
+def _round(how: Rounding, number: RecordParts) -> RecordParts:
     """Round a significand that is zero or has its top bit set."""
     significand, top = number.significand, number.significand[-1]
     dropped, half = _rounding_masks(how, len(significand))
@@ -207,17 +216,17 @@ def _round(how: Rounding, number: Number) -> Number:
         ulp = wide.shift_left(half, how.bits.like(1))
         odd = wide.nonzero([word & bit for word, bit in zip(significand, ulp, strict=True)])
         nearly_half = [top.like(mask ^ bit) for mask, bit in zip(dropped, half, strict=True)]
-        # Setting the last bit of an odd number turns its tie into more than half.
+        # RuleWord the last bit of an odd number turns its tie into more than half.
         raised = wide.add(wide.marked(significand, odd), nearly_half)
     else:
         raised = wide.add(significand, _push(how, number.sign, [*map(top.like, dropped)]))
     *low, high = (word & ~mask for word, mask in zip(raised, dropped, strict=True))
-    ending = Variable(high, number.exponent)
+    ending = LocalVariable(high, number.exponent)
     with top.code.rarely(high > -1):  # zero, or carried to the next power of two
         exponent = (top < 0).choose(number.exponent + (high > -1), ZERO_EXPONENT)
         ending.set(high | top & 1 << LIMB - 1, exponent)
     high, exponent = ending.get()
-    return Number(number.sign, exponent, [*low, high])
+    return RecordParts(number.sign, exponent, [*low, high])
 
 
 def _push(how: Rounding, sign: Int, dropped: Wide) -> Wide:
@@ -248,7 +257,7 @@ def _rounding_masks(how: Rounding, limbs: int) -> tuple[Wide, Wide]:
 def _lowered(value: Wide, distance: Int) -> Wide:
     """`value` moved down by any distance, with the lost bits jammed."""
     distance, zero = distance.at_most(LIMB * len(value) - 1), distance.like(0)
-    moved = Variable(*value)
+    moved = LocalVariable(*value)
     with distance.code.rarely(distance > LIMB - 1):
         for step in _halving_steps(len(value)):
             words = moved.get()
@@ -260,7 +269,7 @@ def _lowered(value: Wide, distance: Int) -> Wide:
 def _normalised(value: Wide) -> tuple[Wide, Int]:
     """`value` moved up until its top bit is set, and the distance."""
     zero = value[0].like(0)
-    state = Variable(zero, *value)
+    state = LocalVariable(zero, *value)
     with zero.code.rarely(value[-1].equals(0)):
         for step in _halving_steps(len(value)):
             skipped, *words = state.get()

@@ -10,7 +10,7 @@ from itertools import pairwise
 from operator import or_
 
 from precisionlab.backends.floating.jit import processor
-from precisionlab.backends.floating.jit.codegen.ir import WORD, Int, Variable
+from precisionlab.backends.floating.jit.codegen.ir import WORD, Int, LocalVariable
 
 Wide = list[Int]
 
@@ -111,7 +111,7 @@ def _high_product_by_halves(a: Wide, b: Wide) -> Wide:
     half, zero = WORD // 2, a[0].like(0)
     mask = (1 << half) - 1
     rows, row = ([part for word in x for part in (word & mask, word >> half)] for x in (a, b))
-    state = Variable(zero, *[zero] * len(row))
+    state = LocalVariable(zero, *[zero] * len(row))
     for x in zero.code.each(rows, unrolled=len(rows) * len(row) <= _MOST_UNROLLED_PRODUCTS):
         (lost, *columns), carry, sums = state.get(), zero, []
         for column, y in zip(columns, row, strict=True):
@@ -139,7 +139,7 @@ def _high_product_by_digits(a: Wide, b: Wide) -> Wide:
         return code.call(name, total, x, y, returns=total.value.type)
 
     # A column's 12 unused bits hold its carries until the end.
-    state = Variable(zero, *[zero] * len(row))
+    state = LocalVariable(zero, *[zero] * len(row))
     for x in code.each(rows, unrolled=len(rows) * len(row) <= _MOST_UNROLLED_PRODUCTS):
         lost, *columns = state.get()
         last, *columns = (
