@@ -15,7 +15,7 @@ from precisionlab.backends.floating.jit.layouts import (
 )
 from precisionlab.backends.floating.jit.records import LIMB, limbs_for
 from precisionlab.backends.floating.mpf import to_rational
-from precisionlab.backends.floating.reference_engine import PlainEngine
+from precisionlab.backends.floating.reference_engine import ReferenceEngine
 
 
 def running_on(backend, engine):
@@ -24,8 +24,8 @@ def running_on(backend, engine):
     return twin
 
 
-def plain(backend):
-    return running_on(backend, PlainEngine(backend.model))
+def on_reference_engine(backend):
+    return running_on(backend, ReferenceEngine(backend.model))
 
 
 def on_mpfr(backend):
@@ -45,7 +45,7 @@ def on_other_processors(backend):
 
 
 def every_engine(backend):
-    return [backend, plain(backend), on_mpfr(backend), *on_other_processors(backend)]
+    return [backend, on_reference_engine(backend), on_mpfr(backend), *on_other_processors(backend)]
 
 
 def exactly(values):

@@ -55,7 +55,7 @@ class Format(Modelled):
     """
 
     significand: int
-    top: int  # the IEEE format's finite numbers lie below 2^top
+    top: int  # emax + 1; released pickles hold this name
     infinities: bool = True
     rounding: str = "nearest"
     seed: int = 0
@@ -108,7 +108,8 @@ class Format(Modelled):
 
     @property
     def model(self) -> Model:
-        return Model.uniform(Rule(self.bits, self.rounding, self.seed, self.top, self.infinities))
+        emax = self.top - 1
+        return Model.uniform(Rule(self.bits, self.rounding, self.seed, emax, self.infinities))
 
     def with_rounding(self, rounding: str, seed: int | None = None) -> Self:
         options: dict[str, Any] = {"infinities": self.infinities, "engine": self.engine}

@@ -1,4 +1,4 @@
-"""The plain engine: Python loops over the operations of `rounding`. It serves every model."""
+"""The reference engine: Python loops over the operations of `rounding_rules`, for every model."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -8,16 +8,16 @@ from precisionlab.backends.base import Operator
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.floating import rounded_scalars
 from precisionlab.backends.floating.mpf import Raw
-from precisionlab.backends.floating.random_bits import Source, derived
+from precisionlab.backends.floating.random_bits import Source, derived_key
 from precisionlab.backends.floating.rounding_model import (
-    ROW_PLACES,
+    COUNTERS_PER_ROW,
+    Counters,
     Engine,
     Model,
     ModelVector,
-    Places,
     Rules,
     starts_x,
-    symmetric_places,
+    symmetric_counters,
 )
 from precisionlab.backends.floating.rounding_rules import ZERO, ZEROS, Rule, for_mpmath
 from precisionlab.backends.matrices import Sparse
@@ -26,12 +26,12 @@ from precisionlab.backends.scalars import Scalar
 Operation = Callable[[Rule, Raw, Raw, int], Raw]
 
 
-class PlainVector(ModelVector):
+class ReferenceVector(ModelVector):
     __slots__ = ("values",)
 
-    def __init__(self, engine: Engine, values: list[Raw], tag: int, is_x: bool = False) -> None:
+    def __init__(self, engine: Engine, values: list[Raw], key: int, is_x: bool = False) -> None:
         self.engine, self.values, self.size = engine, values, len(values)
-        self.tag, self.is_x = tag, is_x
+        self.key, self.is_x = key, is_x
 
     def __add__(self, other: ModelVector) -> Self:
         return self._sum(other, Rule.add, Source.SUM)
@@ -49,17 +49,17 @@ class PlainVector(ModelVector):
 
     def __matmul__(self, other: ModelVector) -> Scalar:
         self.engine.check_operand(other, self.size)
-        model, tag = self.engine.model, self.tag and derived(Source.INNER, self.tag, other.tag)
+        model, key = self.engine.model, self.key and derived_key(Source.INNER, self.key, other.key)
         neutral = ZEROS[model.inner.add.rounding != "down"]
-        total = _dot(model.inner, model.summation, self.values, other.raws(), neutral, tag, 0)
-        return rounded_scalars.make(model.inner.multiply, total, tag)
+        total = _dot(model.inner, model.summation, self.values, other.raws(), neutral, key, 0)
+        return rounded_scalars.make(model.inner.multiply, total, key)
 
     def elementwise(self, other: ModelVector, *, divides: bool) -> Self:
         self.engine.check_operand(other, self.size)
         source = Source.QUOTIENT if divides else Source.PRODUCT
-        rule, tag = self.engine.model.update, self.tag and derived(source, self.tag, other.tag)
+        rule, key = self.engine.model.update, self.key and derived_key(source, self.key, other.key)
         operation = Rule.divide if divides else Rule.multiply
-        return type(self)(self.engine, _each(rule, operation, self.values, other.raws(), tag), tag)
+        return type(self)(self.engine, _each(rule, operation, self.values, other.raws(), key), key)
 
     def raws(self) -> list[Raw]:
         return self.values
@@ -73,56 +73,60 @@ class PlainVector(ModelVector):
         self.engine.check_operand(other, self.size)
         model, is_x = self.engine.model, self.is_x or other.is_x
         rule = model.x if is_x else model.update
-        tag = self.tag and derived(source, self.tag, other.tag)
+        key = self.key and derived_key(source, self.key, other.key)
         return type(self)(
-            self.engine, _each(rule, operation, self.values, other.raws(), tag), tag, is_x
+            self.engine, _each(rule, operation, self.values, other.raws(), key), key, is_x
         )
 
     def _scaled(self, scalar: Scalar, operation: Operation, source: Source) -> Self:
         model = self.engine.model
-        factor, factor_tag = model.factor(scalar)
-        tag = self.tag and derived(source, self.tag, factor_tag)
-        values = _each(model.update, operation, self.values, [factor] * self.size, tag)
-        return type(self)(self.engine, values, tag)
+        factor, factor_key = model.factor(scalar)
+        key = self.key and derived_key(source, self.key, factor_key)
+        values = _each(model.update, operation, self.values, [factor] * self.size, key)
+        return type(self)(self.engine, values, key)
 
 
-class PlainEngine(Engine):
+class ReferenceEngine(Engine):
     def __init__(self, model: Model) -> None:
         self.model = model
 
-    def rounded(self, entries: Entries, rule: Rule, places: Places | None = None) -> PlainVector:
-        tag = self.model.tag(entries)
-        listed = range(len(entries)) if places is None else places.tolist()
+    def rounded(
+        self, entries: Entries, rule: Rule, counters: Counters | None = None
+    ) -> ReferenceVector:
+        key = self.model.key(entries)
+        listed = range(len(entries)) if counters is None else counters.tolist()
         pairs = zip(entries.tolist(), listed, strict=True)
-        return self.holding([rule.entry(value, rule.draw(tag, at)) for value, at in pairs], tag)
+        return self.holding(
+            [rule.entry(value, rule.random_bits(key, at)) for value, at in pairs], key
+        )
 
-    def holding(self, raws: list[Raw], tag: int, is_x: bool = False) -> PlainVector:
-        return PlainVector(self, raws, tag, is_x)
+    def holding(self, raws: list[Raw], key: int, is_x: bool = False) -> ReferenceVector:
+        return ReferenceVector(self, raws, key, is_x)
 
-    def lift(self, vector: ModelVector) -> PlainVector:
-        return self.holding(vector.raws(), vector.tag, vector.is_x)
+    def lift(self, vector: ModelVector) -> ReferenceVector:
+        return self.holding(vector.raws(), vector.key, vector.is_x)
 
     def sparse(self, matrix: Sparse) -> Operator:
         model, columns = self.model, matrix.indices.tolist()
-        places = symmetric_places(matrix) if model.is_stochastic else None
-        entries = self.rounded(matrix.values, model.input, places)
+        counters = symmetric_counters(matrix) if model.is_stochastic else None
+        entries = self.rounded(matrix.values, model.input, counters)
         rows = [(entries.values[a:b], columns[a:b]) for a, b in pairwise(matrix.indptr.tolist())]
 
-        def product(x: ModelVector) -> PlainVector:
+        def product(x: ModelVector) -> ReferenceVector:
             self.check_operand(x, matrix.size)
-            values, tag = x.raws(), x.tag and derived(Source.MATRIX, entries.tag, x.tag)
+            values, key = x.raws(), x.key and derived_key(Source.MATRIX, entries.key, x.key)
             sums = [
-                _dot(model.product, model.summation, row, [values[j] for j in at], ZERO, tag, i)
+                _dot(model.product, model.summation, row, [values[j] for j in at], ZERO, key, i)
                 for i, (row, at) in enumerate(rows)
             ]
-            return self.holding(sums, tag)
+            return self.holding(sums, key)
 
         return Operator(product)
 
 
-def _each(rule: Rule, operation: Operation, xs: list[Raw], ys: list[Raw], tag: int) -> list[Raw]:
+def _each(rule: Rule, operation: Operation, xs: list[Raw], ys: list[Raw], key: int) -> list[Raw]:
     pairs = enumerate(zip(xs, ys, strict=True))
-    return [operation(rule, x, y, tag and rule.draw(tag, i)) for i, (x, y) in pairs]
+    return [operation(rule, x, y, key and rule.random_bits(key, i)) for i, (x, y) in pairs]
 
 
 def _dot(
@@ -131,28 +135,28 @@ def _dot(
     left: Sequence[Raw],
     right: Sequence[Raw],
     start: Raw,
-    tag: int,
+    key: int,
     row: int,
 ) -> Raw:
-    """Term j draws at place 2j, and the addition whose right operand begins with it at 2j + 1."""
+    """Term j has the counter 2j, and the addition whose right operand begins with it 2j + 1."""
     multiply, add = rules
     if summation == "exact":
-        return add.dot(left, right, add.draw(tag, row))
-    first = row * ROW_PLACES
+        return add.dot(left, right, add.random_bits(key, row))
+    first = row * COUNTERS_PER_ROW
     terms = [
-        multiply.multiply(a, b, tag and multiply.draw(tag, first + 2 * j))
+        multiply.multiply(a, b, key and multiply.random_bits(key, first + 2 * j))
         for j, (a, b) in enumerate(zip(left, right, strict=True))
     ]
     if summation == "left_to_right":
         for j, term in enumerate(terms):
-            start = add.add(start, term, tag and add.draw(tag, first + 2 * j + 1))
+            start = add.add(start, term, key and add.random_bits(key, first + 2 * j + 1))
         return start
     # Neighbours are added, round after round. A zero pairs with an odd last term.
     terms += [ZERO] * (len(terms) % 2)
     stride = 1
     while stride < len(terms):
         for j in range(stride, len(terms), 2 * stride):
-            draw = tag and add.draw(tag, first + 2 * j + 1)
-            terms[j - stride] = add.add(terms[j - stride], terms[j], draw)
+            random_bits = key and add.random_bits(key, first + 2 * j + 1)
+            terms[j - stride] = add.add(terms[j - stride], terms[j], random_bits)
         stride *= 2
     return terms[0] if terms else ZERO

@@ -13,7 +13,7 @@ from mpmath import libmp
 from precisionlab.backends.base import Vector
 from precisionlab.backends.floating import mpf
 from precisionlab.backends.floating.mpf import Raw
-from precisionlab.backends.floating.random_bits import Source, derived
+from precisionlab.backends.floating.random_bits import Source, derived_key
 from precisionlab.backends.floating.rounding_rules import (
     GUARD_BITS,
     NAN,
@@ -31,11 +31,11 @@ _HALF = from_float(0.5)
 _MOST_EXACT_POWER = 64
 
 
-def make(rule: Rule, raw: Raw, tag: int = 0) -> Scalar:
+def make(rule: Rule, raw: Raw, key: int = 0) -> Scalar:
     """A scalar that holds `raw` in full, and whose operations round by `rule`."""
     if rule.is_mpmaths:
         return mpf.precision(rule.bits).from_raw(for_mpmath(raw))
-    return (Rounded if rule.fits_float else LongRounded)(rule, raw, tag)
+    return (Rounded if rule.fits_float else LongRounded)(rule, raw, key)
 
 
 def maker(rule: Rule) -> Callable[[Raw, int], Scalar]:
@@ -44,7 +44,7 @@ def maker(rule: Rule) -> Callable[[Raw, int], Scalar]:
         return partial(Rounded if rule.fits_float else LongRounded, rule)
     kind, new = mpf.precision(rule.bits).type, object.__new__
 
-    def make_mpf(raw: Raw, tag: int) -> Scalar:
+    def make_mpf(raw: Raw, key: int) -> Scalar:
         scalar = new(kind)
         scalar._mpf_ = raw if raw[3] else ZERO
         return scalar
@@ -55,17 +55,17 @@ def maker(rule: Rule) -> Callable[[Raw, int], Scalar]:
 def coerce(rule: Rule, value: Any) -> Scalar:
     """A scalar met in a solver, rounded by `rule`. Floats that would leak are refused."""
     if isinstance(value, Rounded):
-        raw, tag = value.raw, value.tag
+        raw, key = value.raw, value.key
     elif rule.is_mpmaths:
         return mpf.precision(rule.bits).coerce(value)
     elif hasattr(value, "_mpf_"):
         mpf.refuse_leak(value, rule.bits)
-        raw, tag = value._mpf_, tag_of(value)
+        raw, key = value._mpf_, key_of(value)
     else:
         ratio = exact_constant(value)
-        tag = derived(Source.INPUT, hash(ratio))
-        return make(rule, rule.entry(ratio, rule.draw(tag)), tag)
-    return make(rule, rule.convert(raw, rule.draw(tag, 1)), tag)
+        key = derived_key(Source.INPUT, hash(ratio))
+        return make(rule, rule.entry(ratio, rule.random_bits(key)), key)
+    return make(rule, rule.convert(raw, rule.random_bits(key, 1)), key)
 
 
 def raw_of(scalar: Scalar) -> Raw:
@@ -73,39 +73,45 @@ def raw_of(scalar: Scalar) -> Raw:
     return raw
 
 
-def tag_of(scalar: Scalar) -> int:
+def key_of(scalar: Scalar) -> int:
     """A scalar that rounds in another mode keeps no history, so its value stands for that."""
-    if isinstance(scalar, Rounded) and scalar.tag:
-        return scalar.tag
-    return derived(Source.INPUT, *map(hash, for_mpmath(raw_of(scalar))))
+    if isinstance(scalar, Rounded) and scalar.key:
+        return scalar.key
+    return derived_key(Source.INPUT, *map(hash, for_mpmath(raw_of(scalar))))
 
 
-def _power(rule: Rule, base: Raw, exponent: Raw, draw: int) -> Raw:
+def _power(rule: Rule, base: Raw, exponent: Raw, random_bits: int) -> Raw:
     """Rounded once for square roots and small whole exponents, else from a longer result."""
     if exponent == _HALF:
-        return rule.sqrt(base, draw)
+        return rule.sqrt(base, random_bits)
     if not (base[1] and exponent[1]):
         with np.errstate(all="ignore"):
-            return rule.convert(from_float(np.power(to_float(base), to_float(exponent))), draw)
+            return rule.convert(
+                from_float(np.power(to_float(base), to_float(exponent))), random_bits
+            )
     whole = exponent[2] >= 0
     if base[0] and not whole:
         return NAN
     if whole and abs(count := to_float(exponent)) <= _MOST_EXACT_POWER:
         times = int(abs(count))
         power = libmp.mpf_pow_int(base, times, times * base[3])
-        return rule.convert(power, draw) if count > 0 else rule.divide(libmp.fone, power, draw)
+        return (
+            rule.convert(power, random_bits)
+            if count > 0
+            else rule.divide(libmp.fone, power, random_bits)
+        )
     # The first rounding removes the noise from a result that is exact, such as 16 ** 0.25.
     longer = rule.bits + 2 * GUARD_BITS
     power = libmp.mpf_pos(libmp.mpf_pow(base, exponent, 2 * longer), longer, "n")
-    return rule.convert(power, draw)
+    return rule.convert(power, random_bits)
 
 
 def _operation(apply: Callable[[Rule, Raw, Raw, int], Raw], source: Source) -> tuple[Any, Any]:
     """An operator and its mirror."""
 
     def result(rule: Rule, a: "Rounded", b: "Rounded") -> Scalar:
-        tag = derived(source, a.tag, b.tag) if rule.rounding == "stochastic" else 0
-        return make(rule, apply(rule, a.raw, b.raw, rule.draw(tag)), tag)
+        key = derived_key(source, a.key, b.key) if rule.rounding == "stochastic" else 0
+        return make(rule, apply(rule, a.raw, b.raw, rule.random_bits(key)), key)
 
     def forward(self: "Rounded", other: Any) -> Any:
         if not isinstance(other, Rounded) and isinstance(other, Vector | np.ndarray):
@@ -140,10 +146,10 @@ def _comparison(relation: Callable[[Any, Any], bool]) -> Any:
 class Rounded:
     """A scalar that never widens, unlike NumPy's. Dividing by zero raises `ZeroDivisionError`."""
 
-    __slots__ = ("raw", "rule", "tag")
+    __slots__ = ("key", "raw", "rule")
 
-    def __init__(self, rule: Rule, raw: Raw, tag: int) -> None:
-        self.rule, self.raw, self.tag = rule, raw, tag
+    def __init__(self, rule: Rule, raw: Raw, key: int) -> None:
+        self.rule, self.raw, self.key = rule, raw, key
 
     __add__, __radd__ = _operation(Rule.add, Source.SUM)
     __sub__, __rsub__ = _operation(Rule.subtract, Source.DIFFERENCE)
@@ -163,7 +169,7 @@ class Rounded:
         return root
 
     def __neg__(self) -> Self:
-        return type(self)(self.rule, negated(self.raw), self.tag and derived(self.tag, 0))
+        return type(self)(self.rule, negated(self.raw), self.key and derived_key(self.key, 0))
 
     def __pos__(self) -> Self:
         return self
@@ -190,8 +196,8 @@ class Rounded:
         """A format first rounds a constant, as a cast would. MPFR reads an integer in full."""
         if isinstance(other, Rounded):
             return other
-        if isinstance(other, int) and self.rule.top is None:
-            return Rounded(self.rule, libmp.from_int(other), derived(Source.INPUT, hash(other)))
+        if isinstance(other, int) and self.rule.emax is None:
+            return Rounded(self.rule, libmp.from_int(other), derived_key(Source.INPUT, hash(other)))
         rounded: Rounded = coerce(self.rule, other)
         return rounded
 

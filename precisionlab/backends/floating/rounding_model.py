@@ -13,19 +13,19 @@ from precisionlab.backends.entries import Entries, objects
 from precisionlab.backends.floating import mpf, rounded_scalars
 from precisionlab.backends.floating.float64 import FloatVector
 from precisionlab.backends.floating.mpf import Raw
-from precisionlab.backends.floating.random_bits import Source, derived, input_tag
+from precisionlab.backends.floating.random_bits import Source, derived_key, input_key
 from precisionlab.backends.floating.rounding_rules import Rule, is_finite, to_float
 from precisionlab.backends.matrices import Sparse
 from precisionlab.backends.scalars import Scalar, log10
 from precisionlab.errors import InputError
 
 SUMMATIONS = ("left_to_right", "pairwise", "exact")
-# The places of a matrix row's draws start this far apart.
-ROW_PLACES = 1 << 32
+# The counters of each matrix row's roundings start this far apart. See `random_bits`.
+COUNTERS_PER_ROW = 1 << 32
 # A wider format may meet the engine for long significands, whose zeros have no sign.
-_MOST_TOP_WITH_SIGNED_ZEROS = 256
+_MOST_SIGNED_ZERO_EMAX = 255
 
-Places = NDArray[np.uint64]
+Counters = NDArray[np.uint64]
 
 
 class Rules(NamedTuple):
@@ -72,7 +72,7 @@ class Model:
 
     @cached_property
     def has_range(self) -> bool:
-        return any(rule.top is not None for rule in self.rules)
+        return any(rule.emax is not None for rule in self.rules)
 
     @cached_property
     def is_mpmaths(self) -> bool:
@@ -85,7 +85,7 @@ class Model:
     @cached_property
     def has_signed_zeros(self) -> bool:
         rule = self.input
-        narrow = rule.bits < 53 and (rule.top or np.inf) <= _MOST_TOP_WITH_SIGNED_ZEROS
+        narrow = rule.bits < 53 and rule.emax is not None and rule.emax <= _MOST_SIGNED_ZERO_EMAX
         return narrow and self == self.uniform(rule)
 
     def admitted(self, rule: Rule, value: Any) -> Scalar:
@@ -97,15 +97,15 @@ class Model:
         return rounded_scalars.coerce(rule, value)
 
     def factor(self, scalar: Scalar) -> tuple[Raw, int]:
-        """A scalar that multiplies or divides a vector, and its tag."""
+        """A scalar that multiplies or divides a vector, and its key."""
         own = self.admitted(self.constants, scalar)
         if not self.is_stochastic:
             return rounded_scalars.raw_of(own), 0
         tagged = scalar if isinstance(scalar, rounded_scalars.Rounded) else own
-        return rounded_scalars.raw_of(own), rounded_scalars.tag_of(tagged)
+        return rounded_scalars.raw_of(own), rounded_scalars.key_of(tagged)
 
-    def tag(self, entries: Entries) -> int:
-        return input_tag(entries) if self.is_stochastic else 0
+    def key(self, entries: Entries) -> int:
+        return input_key(entries) if self.is_stochastic else 0
 
 
 def starts_x(scalar: Scalar) -> bool:
@@ -119,11 +119,13 @@ class Engine(ABC):
     model: Model
 
     @abstractmethod
-    def rounded(self, entries: Entries, rule: Rule, places: Places | None = None) -> "ModelVector":
-        """Finite entries, each rounded once with the draw of its place: by default its index."""
+    def rounded(
+        self, entries: Entries, rule: Rule, counters: Counters | None = None
+    ) -> "ModelVector":
+        """Finite entries, each rounded once with the random bits of its counter, or its index."""
 
     @abstractmethod
-    def holding(self, raws: list[Raw], tag: int, is_x: bool = False) -> "ModelVector":
+    def holding(self, raws: list[Raw], key: int, is_x: bool = False) -> "ModelVector":
         """Numbers of this model, as they are."""
 
     @abstractmethod
@@ -153,25 +155,25 @@ class Engine(ABC):
             raise InputError(f"a vector of {vector.size} entries met one of {size}")
 
 
-def symmetric_places(matrix: Sparse) -> Places:
+def symmetric_counters(matrix: Sparse) -> Counters:
     """The same for entries (i, j) and (j, i), so that a symmetric matrix stays symmetric."""
     rows, columns = matrix.rows.astype(np.uint64), matrix.indices.astype(np.uint64)
-    return np.minimum(rows, columns) * np.uint64(ROW_PLACES) + np.maximum(rows, columns)
+    return np.minimum(rows, columns) * np.uint64(COUNTERS_PER_ROW) + np.maximum(rows, columns)
 
 
 class ModelVector(Vector):
     """A vector of some engine.
 
     Attributes:
-        tag: See `draws`.
+        key: See `random_bits`.
         is_x: Whether it began as `0 * b` and has only been added to since.
     """
 
-    __slots__ = ("engine", "is_x", "size", "tag")
+    __slots__ = ("engine", "is_x", "key", "size")
     engine: Engine
     is_x: bool
     size: int
-    tag: int
+    key: int
 
     @abstractmethod
     def raws(self) -> list[Raw]: ...
@@ -199,10 +201,10 @@ class ModelVector(Vector):
 
     def scalars(self) -> NDArray[Any]:
         """They round as the product does, since it is a matrix-free product that asks for them."""
-        rule, tag = self.engine.model.product.multiply, self.tag
+        rule, key = self.engine.model.product.multiply, self.key
         return objects(
-            rounded_scalars.make(rule, raw, tag and derived(Source.ELEMENT, tag, place))
-            for place, raw in enumerate(self.raws())
+            rounded_scalars.make(rule, raw, key and derived_key(Source.ELEMENT, key, index))
+            for index, raw in enumerate(self.raws())
         )
 
     def entries(self) -> Entries:

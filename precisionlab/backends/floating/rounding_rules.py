@@ -14,13 +14,13 @@ from mpmath import libmp
 
 from precisionlab.backends.entries import approximation
 from precisionlab.backends.floating.mpf import Raw
-from precisionlab.backends.floating.random_bits import DRAW_BITS, draw, mix
+from precisionlab.backends.floating.random_bits import RANDOM_BITS, bits_at, mix
 from precisionlab.errors import InputError, unknown, whole_number
 
 ROUNDINGS = ("nearest", "up", "down", "toward_zero", "stochastic")
-# A result cut short this far past the precision, with its last bit set if anything was cut,
-# rounds as the exact result does in every mode.
-GUARD_BITS = DRAW_BITS + 3
+# A result cut short this far past the precision, with a sticky bit (its last bit is set if
+# anything was cut), rounds as the exact result does in every mode.
+GUARD_BITS = RANDOM_BITS + 3
 
 ZERO: Raw = libmp.fzero
 NAN: Raw = libmp.fnan
@@ -41,26 +41,36 @@ def checked_mode(rounding: str, seed: int | None) -> tuple[str, int]:
 class Rule:
     """A set of floating-point numbers, and the way that results are rounded to it.
 
-    The operations take a `draw`, which only stochastic rounding reads.
+    The operations take `random_bits`, which only stochastic rounding reads.
 
     Attributes:
-        top: With infinities, the finite numbers lie below 2^top. None for no limit on the exponent.
+        emax: The greatest exponent, as in IEEE 754: with infinities, the finite numbers lie below
+            2^(emax + 1). None for no limit on the exponent.
         infinities: If false, their exponent holds numbers too, and overflow gives NaN.
     """
 
     bits: int
     rounding: str = "nearest"
     seed: int = 0
-    top: int | None = None
+    emax: int | None = None
     infinities: bool = True
 
     @cached_property
     def is_mpmaths(self) -> bool:
-        return self.rounding == "nearest" and self.top is None
+        return self.rounding == "nearest" and self.emax is None
 
     @cached_property
     def fits_float(self) -> bool:
-        return self.top is not None and self.bits <= 53 and self.top + (not self.infinities) <= 1024
+        if self.emax is None:
+            return False
+        greatest_exponent = self.emax if self.infinities else self.emax + 1
+        return self.bits <= 53 and greatest_exponent <= 1023
+
+    @cached_property
+    def emin(self) -> int:
+        """The least normal number is 2^emin."""
+        assert self.emax is not None
+        return 1 - self.emax
 
     @cached_property
     def salt(self) -> int:
@@ -68,26 +78,29 @@ class Rule:
 
     @cached_property
     def largest(self) -> Raw:
-        assert self.top is not None
-        spare = not self.infinities  # the last pattern of the extra exponent is NaN
-        return _raw(0, (1 << self.bits) - 1 - spare, self.top + spare - self.bits)
+        assert self.emax is not None
+        all_ones = (1 << self.bits) - 1
+        if self.infinities:
+            return _raw(0, all_ones, self.emax + 1 - self.bits)
+        # There is one more exponent, whose last pattern is NaN.
+        return _raw(0, all_ones - 1, self.emax + 2 - self.bits)
 
-    def draw(self, tag: int, place: int = 0) -> int:
-        return draw(self.salt + tag, place) if self.rounding == "stochastic" else 0
+    def random_bits(self, key: int, counter: int = 0) -> int:
+        return bits_at(self.salt + key, counter) if self.rounding == "stochastic" else 0
 
     def moves_away(self, sign: int) -> bool:
         """Whether this is a directed mode that rounds numbers of that sign away from zero."""
         return self.rounding == ("down" if sign else "up")
 
-    def round(self, sign: int, significand: Any, exponent: int, draw: int) -> Raw:
+    def round(self, sign: int, significand: Any, exponent: int, random_bits: int) -> Raw:
         """±significand · 2^exponent."""
         if self.is_mpmaths:  # which does this in C
             signed = -significand if sign else significand
             return libmp.from_man_exp(signed, exponent, self.bits, "n")  # type: ignore[no-any-return]
         length = significand.bit_length()
         dropped = length - self.bits
-        if self.top is not None:
-            dropped = max(dropped, 3 - self.top - self.bits - exponent)  # subnormal numbers
+        if self.emax is not None:
+            dropped = max(dropped, self.emin + 1 - self.bits - exponent)  # subnormal numbers
             if dropped > length + GUARD_BITS and length:
                 significand, exponent, dropped = 1, exponent + dropped - GUARD_BITS, GUARD_BITS
         if dropped > 0 and length:
@@ -96,31 +109,33 @@ class Rule:
             if self.rounding == "nearest":
                 away = 2 * rest + (kept & 1) > 1 << dropped
             elif self.rounding == "stochastic":
-                away = (rest << DRAW_BITS >> dropped) + draw >= 1 << DRAW_BITS
+                away = (rest << RANDOM_BITS >> dropped) + random_bits >= 1 << RANDOM_BITS
             else:
                 away = rest != 0 and self.moves_away(sign)
             significand, exponent = kept + away, exponent + dropped
         number = _raw(sign, significand, exponent)
-        if self.top is not None and number[2] + number[3] > self.top:
+        if self.emax is not None and number[2] + number[3] > self.emax + 1:
             return self._overflowed(number)
         return number
 
-    def convert(self, a: Raw, draw: int) -> Raw:
+    def convert(self, a: Raw, random_bits: int) -> Raw:
         if a[1]:
-            return self.round(a[0], a[1], a[2], draw)
+            return self.round(a[0], a[1], a[2], random_bits)
         return a if self.infinities or is_finite(a) else NAN
 
-    def entry(self, value: Any, draw: int) -> Raw:
+    def entry(self, value: Any, random_bits: int) -> Raw:
         """A finite float, an integer, a rational or a SymPy number."""
         ratio = mpq(value) if isinstance(value, int | float) else approximation(value, self.bits)
-        return self._quotient(int(ratio < 0), abs(ratio.numerator), ratio.denominator, 0, draw)
+        return self._quotient(
+            int(ratio < 0), abs(ratio.numerator), ratio.denominator, 0, random_bits
+        )
 
-    def add(self, a: Raw, b: Raw, draw: int) -> Raw:
+    def add(self, a: Raw, b: Raw, random_bits: int) -> Raw:
         if not (a[1] and b[1]):
             if not (is_finite(a) and is_finite(b)):
                 return self._special(_stand_in(a) + _stand_in(b))
             if a[1] or b[1] or a[0] == b[0]:
-                return self.convert(a if a[1] else b, draw)
+                return self.convert(a if a[1] else b, random_bits)
             return ZEROS[self.rounding == "down"]
         if a[2] + a[3] < b[2] + b[3]:
             a, b = b, a
@@ -132,43 +147,45 @@ class Rule:
         x, y = x << x_exponent - exponent, y << y_exponent - exponent
         if not (total := x + y if sign == other_sign else x - y):
             return ZEROS[self.rounding == "down"]
-        return self.round(sign if total > 0 else other_sign, abs(total), exponent, draw)
+        return self.round(sign if total > 0 else other_sign, abs(total), exponent, random_bits)
 
-    def subtract(self, a: Raw, b: Raw, draw: int) -> Raw:
-        return self.add(a, negated(b), draw)
+    def subtract(self, a: Raw, b: Raw, random_bits: int) -> Raw:
+        return self.add(a, negated(b), random_bits)
 
-    def multiply(self, a: Raw, b: Raw, draw: int) -> Raw:
+    def multiply(self, a: Raw, b: Raw, random_bits: int) -> Raw:
         if a[1] and b[1]:
-            return self.round(a[0] ^ b[0], a[1] * b[1], a[2] + b[2], draw)
+            return self.round(a[0] ^ b[0], a[1] * b[1], a[2] + b[2], random_bits)
         return self._special(_stand_in(a) * _stand_in(b))
 
-    def divide(self, a: Raw, b: Raw, draw: int) -> Raw:
+    def divide(self, a: Raw, b: Raw, random_bits: int) -> Raw:
         if a[1] and b[1]:
-            return self._quotient(a[0] ^ b[0], a[1], b[1], a[2] - b[2], draw)
+            return self._quotient(a[0] ^ b[0], a[1], b[1], a[2] - b[2], random_bits)
         return self._special(_stand_in(a) / _stand_in(b))  # which raises for a zero divisor
 
-    def sqrt(self, a: Raw, draw: int) -> Raw:
+    def sqrt(self, a: Raw, random_bits: int) -> Raw:
         sign, significand, exponent, _ = a
         if sign or not significand:
-            return self.convert(a, draw) if not sign or a in ZEROS else NAN
+            return self.convert(a, random_bits) if not sign or a in ZEROS else NAN
         shift = 2 * (self.bits + GUARD_BITS) + exponent % 2
         root, rest = isqrt_rem(significand << shift)
-        return self.round(0, root | bool(rest), (exponent - shift) // 2, draw)
+        return self.round(0, root | bool(rest), (exponent - shift) // 2, random_bits)
 
-    def dot(self, left: Sequence[Raw], right: Sequence[Raw], draw: int) -> Raw:
+    def dot(self, left: Sequence[Raw], right: Sequence[Raw], random_bits: int) -> Raw:
         """The exact sum of the exact products."""
         pairs = list(zip(left, right, strict=True))
         if not all(map(is_finite, (*left, *right))):
             return self._special(sum(_stand_in(a) * _stand_in(b) for a, b in pairs))
         terms = [(a[2] + b[2], (-1) ** (a[0] ^ b[0]) * a[1] * b[1]) for a, b in pairs]
-        exponent = min((place for place, term in terms if term), default=0)
-        total = sum(term << place - exponent for place, term in terms if term)
-        return self.round(int(total < 0), abs(total), exponent, draw)
+        exponent = min((power for power, term in terms if term), default=0)
+        total = sum(term << power - exponent for power, term in terms if term)
+        return self.round(int(total < 0), abs(total), exponent, random_bits)
 
-    def _quotient(self, sign: int, top: Any, bottom: Any, exponent: int, draw: int) -> Raw:
-        shift = max(self.bits + GUARD_BITS - top.bit_length() + bottom.bit_length(), 0)
-        quotient, rest = divmod(top << shift, bottom)
-        return self.round(sign, quotient | bool(rest), exponent - shift, draw)
+    def _quotient(
+        self, sign: int, numerator: Any, denominator: Any, exponent: int, random_bits: int
+    ) -> Raw:
+        shift = max(self.bits + GUARD_BITS - numerator.bit_length() + denominator.bit_length(), 0)
+        quotient, rest = divmod(numerator << shift, denominator)
+        return self.round(sign, quotient | bool(rest), exponent - shift, random_bits)
 
     def _special(self, value: float) -> Raw:
         return self.convert(from_float(value), 0)

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from precisionlab.backends.base import Backend, Operator, Vector
 from precisionlab.backends.entries import Entries, approximation, objects
 from precisionlab.backends.floating import mpf, rounded_scalars
-from precisionlab.backends.floating.random_bits import Source, derived
-from precisionlab.backends.floating.reference_engine import PlainEngine
+from precisionlab.backends.floating.random_bits import Source, derived_key
+from precisionlab.backends.floating.reference_engine import ReferenceEngine
 from precisionlab.backends.floating.rounding_model import Engine, Model, ModelVector
 from precisionlab.backends.floating.rounding_rules import Rule, for_mpmath, is_finite, to_float
 from precisionlab.backends.matrices import Sparse
@@ -91,14 +91,14 @@ class Modelled(Backend):
     @property
     def active_engine(self) -> str:
         """The engine that really runs: "python" also where the compiled one cannot load."""
-        return "python" if isinstance(self._engine, PlainEngine) else "compiled"
+        return "python" if isinstance(self._engine, ReferenceEngine) else "compiled"
 
     @property
     def normal_range(self) -> tuple[float, float] | None:
         rule = self.model.update
-        if rule.top is None or not rule.fits_float:
+        if rule.emax is None or not rule.fits_float:
             return None
-        return math.ldexp(1, 2 - rule.top), to_float(rule.largest)
+        return math.ldexp(1, rule.emin), to_float(rule.largest)
 
     def scalar(self, value: Multiplier) -> RealNumber:
         return cast(RealNumber, rounded_scalars.coerce(self._engine.model.inner.multiply, value))
@@ -125,7 +125,7 @@ class Modelled(Backend):
 
     def convert(self, vector: Vector) -> Vector:
         engine = self._engine
-        if engine.model.update.top is None:
+        if engine.model.update.emax is None:
             return engine.convert(vector)
         self._refuse_overflow(entries := vector.entries(), engine.model.update)
         return engine.rounded(entries, engine.model.update)
@@ -144,13 +144,13 @@ class Modelled(Backend):
     def adapted_to(self, *entries: Entries) -> Self:
         """Entries may underflow, but not all of A or of b: x = 0 would then count as solved."""
         rule = self.model.input
-        if rule.top is None:
+        if rule.emax is None:
             return self
         mode = "nearest" if rule.rounding == "nearest" else "toward_zero"
-        strict = Rule(rule.bits, mode, 0, rule.top, rule.infinities)
+        strict = Rule(rule.bits, mode, 0, rule.emax, rule.infinities)
         for largest in map(_largest, entries):
             if 0 < largest < 1 and not strict.entry(largest, 0)[1]:
-                least = libmp.to_str(libmp.from_man_exp(1, 3 - rule.top - rule.bits), 2)
+                least = libmp.to_str(libmp.from_man_exp(1, rule.emin + 1 - rule.bits), 2)
                 raise RangeError(
                     f"{self.label} cannot hold A or b, whose entries all lie below {least}; "
                     "rescale the problem, or use a wider format"
@@ -165,18 +165,18 @@ class Modelled(Backend):
         engine = self._engine
         scalars = [engine.model.admitted(rule, value) for value in values.tolist()]
         tagged = engine.model.is_stochastic
-        tag = derived(Source.ELEMENT, *map(rounded_scalars.tag_of, scalars)) if tagged else 0
-        return engine.holding([*map(rounded_scalars.raw_of, scalars)], tag)
+        key = derived_key(Source.ELEMENT, *map(rounded_scalars.key_of, scalars)) if tagged else 0
+        return engine.holding([*map(rounded_scalars.raw_of, scalars)], key)
 
     def _refuse_overflow(self, entries: Entries, rule: Rule) -> None:
-        if rule.top is None:
+        if rule.emax is None:
             if entries.dtype != object and not np.isfinite(entries).all():
                 raise mpf.not_finite()
             return
         largest = _largest(entries)
         # Whatever the mode might round past the largest number, or would clip to it.
         mode = "nearest" if rule.rounding == "nearest" else "up"
-        strict = Rule(rule.bits, mode, 0, rule.top, rule.infinities)
+        strict = Rule(rule.bits, mode, 0, rule.emax, rule.infinities)
         if not largest < math.inf or not is_finite(strict.entry(largest, 0)):
             limit = libmp.to_str(rule.largest, 5)
             raise RangeError(
@@ -217,7 +217,7 @@ def option_keywords(backend: Modelled) -> str:
 
 
 def expected_layout(backend: Modelled) -> "Layout | None":
-    """That of the kernels which will run it, without compiling those; None for the plain engine."""
+    """That of the kernels that will run it, not yet compiled; None for the reference engine."""
     model = backend.model
     if backend.engine != "compiled" or model.held_bits > MOST_COMPILED_BITS or not _can_compile():
         return None
@@ -229,7 +229,7 @@ def expected_layout(backend: Modelled) -> "Layout | None":
 
 @cache
 def _can_compile() -> bool:
-    return not isinstance(_compiled_or_plain(Model.uniform(Rule(53))), PlainEngine)
+    return not isinstance(_compiled_or_reference(Model.uniform(Rule(53))), ReferenceEngine)
 
 
 @cache
@@ -246,18 +246,18 @@ def _finds_mpfr() -> bool:
 def _engine_of(backend: Modelled) -> Engine:
     model = backend.model
     if backend.engine == "compiled" and model.held_bits <= MOST_COMPILED_BITS:
-        return _compiled_or_plain(model)
-    return PlainEngine(model)
+        return _compiled_or_reference(model)
+    return ReferenceEngine(model)
 
 
-def _compiled_or_plain(model: Model) -> Engine:
+def _compiled_or_reference(model: Model) -> Engine:
     try:
         from precisionlab.backends.floating.jit.check import checked_engine
 
         return checked_engine(model)
-    except Exception as error:  # whatever the cause, the plain engine gives the same bits
+    except Exception as error:  # whatever the cause, the reference engine gives the same bits
         _warn_once(error)
-        return PlainEngine(model)
+        return ReferenceEngine(model)
 
 
 def _warn_once(error: Exception) -> None:

@@ -71,7 +71,7 @@ def test_a_cache_that_cannot_be_written_only_costs_time(tmp_path):
         ("sys.modules['llvmlite'] = None", "llvmlite"),
         (
             "from precisionlab.backends.floating.jit.codegen import wide\n"
-            "wide.jammed = lambda kept, lost: kept",
+            "wide.with_sticky_bit = lambda kept, lost: kept",
             "self-check",
         ),
     ],

@@ -12,7 +12,7 @@ import ml_dtypes
 import numpy as np
 import pytest
 import scipy.sparse
-from engines import every_engine, exactly, hard_numbers, on_other_processors, plain
+from engines import every_engine, exactly, hard_numbers, on_other_processors, on_reference_engine
 from gmpy2 import mpq
 from systems import definite, diagonal
 
@@ -209,7 +209,7 @@ def same(found, expected):
 def test_every_pair_of_8_bit_numbers(name):
     numbers, backend = every_number(name), resolve_backend(name)
     divisors = numbers[numbers.astype(float) != 0]
-    for engine in (backend, plain(backend), on_other_processors(backend)[0]):
+    for engine in (backend, on_reference_engine(backend), on_other_processors(backend)[0]):
         x = holding(engine, numbers)
         for a in numbers:
             y, (alpha,) = holding(engine, [a] * 256), holding(engine, [a]).scalars()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import gmpy2
 import pytest
-from engines import exactly, hard_numbers, on_mpfr, plain, running_on
+from engines import exactly, hard_numbers, on_mpfr, on_reference_engine, running_on
 
 from precisionlab.backends.entries import objects
 from precisionlab.backends.floating.jit import engine, loader, processor
@@ -77,7 +77,7 @@ def test_mpfr_with_a_long_of_32_bits(monkeypatch, name):
     monkeypatch.setattr(mpfr, "LONG", 32)
     monkeypatch.setattr(mpfr, "symbols", lambda: functions)
     backend = resolve_backend(name)
-    assert results(on_mpfr(backend), 500) == results(plain(backend), 500)
+    assert results(on_mpfr(backend), 500) == results(on_reference_engine(backend), 500)
 
 
 def test_mpfr_is_found_beside_a_module_that_does_not_export_it(monkeypatch):
@@ -98,7 +98,7 @@ def test_doubles_without_a_fused_multiply_add(monkeypatch, name):
     monkeypatch.setattr(processor, "has_fma", lambda: False)
     backend = resolve_backend(name)
     fresh = running_on(backend, checked_engine(backend.model))
-    assert results(fresh, backend.bits) == results(plain(backend), backend.bits)
+    assert results(fresh, backend.bits) == results(on_reference_engine(backend), backend.bits)
 
 
 def test_the_script_that_compares_machines():

@@ -10,13 +10,13 @@ from functools import reduce
 import gmpy2
 import numpy as np
 import pytest
-from engines import every_engine, exactly, hard_numbers, plain
+from engines import every_engine, exactly, hard_numbers, on_reference_engine
 from gmpy2 import mpq
 from systems import definite
 
 import precisionlab as pl
 from precisionlab.backends.entries import objects
-from precisionlab.backends.floating import random_bits as draws
+from precisionlab.backends.floating import random_bits
 from precisionlab.backends.matrices import Dense
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.parallel.workers import Task, Workers
@@ -89,20 +89,22 @@ def test_directed_cg_has_the_bits_of_a_loop_over_mpfr(bits, mode):
     assert exactly(run.x) == [*map(mpq, x)]
 
 
-def stochastically(value, bits, draw):
-    """The definition: add the draw, as a fraction of the last place, and cut the result short."""
+def stochastically(value, bits, noise):
+    """The definition: add the random bits, as a fraction of the last place, and truncate."""
     if not value:
         return value
     power = value.numerator.bit_length() - value.denominator.bit_length()
     ulp = mpq(2) ** (power + (abs(value) >= mpq(2) ** power) - bits)
-    count = abs(value) / ulp + mpq(draw, 2**32)
+    count = abs(value) / ulp + mpq(noise, 2**32)
     return gmpy2.sign(value) * (count.numerator // count.denominator) * ulp
 
 
-def test_the_draws_are_those_of_splitmix64():
+def test_the_random_bits_are_those_of_splitmix64():
     # The first outputs of the reference implementation for the seed 1234567.
     outputs = [6457827717110365317, 3203168211198807973, 9817491932198370423]
-    assert [draws.draw(1234567, place) for place in (1, 2, 3)] == [word >> 32 for word in outputs]
+    assert [random_bits.bits_at(1234567, counter) for counter in (1, 2, 3)] == [
+        word >> 32 for word in outputs
+    ]
 
 
 @pytest.mark.parametrize("bits", STOCHASTIC_LENGTHS)
@@ -115,26 +117,26 @@ def test_stochastic_rounding_follows_its_definition_in_every_engine(bits):
         cases += [(x * ys[0], objects(xs) * ys[0]), (backend.vector(thirds), thirds)]
         cases += [(backend.divide(x, y), objects(xs) / ys)]
         for found, values in cases:
-            drawn = (rule.draw(found.tag, place) for place in range(len(xs)))
+            drawn = (rule.random_bits(found.key, counter) for counter in range(len(xs)))
             assert exactly(found) == [*map(stochastically, values, [bits] * len(xs), drawn)]
         expected, found = mpq(0), x @ y
         for j, term in enumerate(map(operator.mul, xs, ys)):
-            term = stochastically(term, bits, rule.draw(found.tag, 2 * j))
-            expected = stochastically(expected + term, bits, rule.draw(found.tag, 2 * j + 1))
+            term = stochastically(term, bits, rule.random_bits(found.key, 2 * j))
+            expected = stochastically(expected + term, bits, rule.random_bits(found.key, 2 * j + 1))
         assert exactly([found]) == [expected]
 
 
 @pytest.mark.parametrize("bits", [8, 40, 53, 92, 1200])
 @pytest.mark.parametrize("miss", [-1, 0, 1])
-def test_a_sum_on_the_threshold_of_its_draw(bits, miss):
+def test_a_sum_on_the_threshold_of_its_random_bits(bits, miss):
     """Random operands meet this once in 2³² times."""
     for backend in every_engine(pl.Mpmath(bits=bits, rounding="stochastic")):
         engine, rule, size = backend._engine, backend.model.input, 9
-        x = engine.holding(backend.vector(np.ones(size)).raws(), tag=1)
-        tag = draws.derived(draws.Source.SUM, 1, 3)
-        needed = [mpq(2**32 - rule.draw(tag, i), 2**32) for i in range(size)]
+        x = engine.holding(backend.vector(np.ones(size)).raws(), key=1)
+        key = random_bits.derived_key(random_bits.Source.SUM, 1, 3)
+        needed = [mpq(2**32 - rule.random_bits(key, i), 2**32) for i in range(size)]
         nudged = objects(part * (1 + miss * mpq(2) ** -36) / 2 ** (bits - 1) for part in needed)
-        y = engine.holding(pl.Mpmath(bits=bits).vector(nudged).raws(), tag=3)
+        y = engine.holding(pl.Mpmath(bits=bits).vector(nudged).raws(), key=3)
         rises = [
             small * 2 ** (bits - 1) >= part for small, part in zip(exactly(y), needed, strict=True)
         ]
@@ -152,7 +154,9 @@ def test_long_sums_that_the_kernels_add_several_at_a_time(name, mode):
         )
         scale = mpq(2) ** -generator.choice([4, backend.bits - 2, backend.bits + 3])
         terms = objects([first, *(term * scale for term in hard_numbers(backend.bits, 39, seed))])
-        found, expected = (e.vector(terms) @ e.vector(ones) for e in (backend, plain(backend)))
+        found, expected = (
+            e.vector(terms) @ e.vector(ones) for e in (backend, on_reference_engine(backend))
+        )
         assert found == expected
 
 
@@ -206,7 +210,7 @@ def test_a_seed_fixes_a_run_whatever_is_measured_beside_it(solver):
         pl.run(problem, solver, backend, steps=own_end.steps),
         pl.run(problem, solver, backend, history=True, callback=lambda x: None),
         pl.run(problem, solver, pickle.loads(pickle.dumps(backend))),
-        pl.run(problem, solver, plain(backend)),
+        pl.run(problem, solver, on_reference_engine(backend)),
     ]
     assert all(list(run.x) == list(own_end.x) for run in again)
     assert list(pl.run(problem, solver, backend.with_seed(6)).x) != list(own_end.x)
@@ -245,7 +249,7 @@ def test_numbers_beyond_the_range_of_doubles(mode, power):
         return [*map(exactly, vectors), exactly([x @ y, y @ y]), y.log10_norm()]
 
     backend = pl.Mpmath(bits=30, rounding=mode)
-    assert results(backend) == results(plain(backend))
+    assert results(backend) == results(on_reference_engine(backend))
 
 
 @pytest.mark.parametrize(

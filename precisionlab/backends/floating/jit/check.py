@@ -1,4 +1,4 @@
-"""The engine's check of itself: its kernels beside the plain engine, in about a millisecond."""
+"""The engine's self-check: its kernels beside the reference engine, in about a millisecond."""
 
 from typing import Any
 
@@ -8,7 +8,7 @@ from gmpy2 import mpq
 from precisionlab.backends.entries import objects
 from precisionlab.backends.floating.jit.engine import CompiledEngine
 from precisionlab.backends.floating.jit.layouts import Layout, layouts_for
-from precisionlab.backends.floating.reference_engine import PlainEngine
+from precisionlab.backends.floating.reference_engine import ReferenceEngine
 from precisionlab.backends.floating.rounded_scalars import raw_of
 from precisionlab.backends.floating.rounding_model import Engine, Model
 from precisionlab.backends.floating.rounding_rules import for_mpmath
@@ -18,7 +18,7 @@ from precisionlab.backends.matrices import Dense
 def checked_engine(model: Model, layouts: list[Layout] | None = None) -> CompiledEngine:
     first, *later = layouts or layouts_for(model)
     engine = CompiledEngine(model, first, (lambda: checked_engine(model, later)) if later else None)
-    if _results(engine) != _results(PlainEngine(model)):
+    if _results(engine) != _results(ReferenceEngine(model)):
         raise ArithmeticError(f"its self-check at {model.held_bits} bits gave wrong results")
     return engine
 

@@ -15,19 +15,19 @@ from precisionlab.backends.floating.jit.codegen.calling import Kernel
 from precisionlab.backends.floating.jit.layouts import Layout
 from precisionlab.backends.floating.jit.loader import load_kernels
 from precisionlab.backends.floating.jit.records import ExponentError, Records
-from precisionlab.backends.floating.jit.sell_matrix import sliced
+from precisionlab.backends.floating.jit.sell_matrix import to_sell
 from precisionlab.backends.floating.jit.variants import Variant, mode_of, settings
 from precisionlab.backends.floating.jit.vectors import PackedVector, ScaledVector
 from precisionlab.backends.floating.mpf import Raw
-from precisionlab.backends.floating.random_bits import Source, derived
-from precisionlab.backends.floating.reference_engine import PlainEngine
+from precisionlab.backends.floating.random_bits import Source, derived_key
+from precisionlab.backends.floating.reference_engine import ReferenceEngine
 from precisionlab.backends.floating.rounding_model import (
+    Counters,
     Engine,
     Model,
     ModelVector,
-    Places,
     starts_x,
-    symmetric_places,
+    symmetric_counters,
 )
 from precisionlab.backends.floating.rounding_rules import (
     GUARD_BITS,
@@ -39,7 +39,7 @@ from precisionlab.backends.floating.rounding_rules import (
 from precisionlab.backends.matrices import Sparse
 from precisionlab.backends.scalars import Scalar
 
-# A scalar, its encoding unless it is beyond the layout, its tag, and whether it starts x.
+# A scalar, its encoding unless it is beyond the layout, its key, and whether it starts x.
 Factor = tuple[Scalar, bytes | None, int, bool]
 
 
@@ -54,7 +54,7 @@ class CompiledEngine(Engine):
     """Runs a model in one layout.
 
     An operation whose result that layout cannot hold is done again by a wider engine: the one that
-    `later` makes, or else the plain one. So vectors of a run may differ in their engine.
+    `later` makes, or else the reference engine. So vectors of a run may differ in their engine.
     """
 
     def __init__(self, model: Model, layout: Layout, later: Callable[[], Engine] | None) -> None:
@@ -69,13 +69,13 @@ class CompiledEngine(Engine):
         if model.summation == "left_to_right":
             reading = self.record_bytes, layout.decode, self._scalar
             self.running_sum = kernels["dot"], options, *reading
-        # The run's own scalars need no rounding, and where they are plain `mpf`, have no tag.
+        # The run's own scalars need no rounding, and where they are plain `mpf`, have no key.
         self._mpf_bits = model.inner.multiply.bits
         self._mpf = mpf.precision(self._mpf_bits).type if model.is_mpmaths else None
 
     @cached_property
     def wider(self) -> Engine:
-        return self._later() if self._later else PlainEngine(self.model)
+        return self._later() if self._later else ReferenceEngine(self.model)
 
     def bound(self, multiply: Rule, add: Rule, summation: str | None = None) -> Bound:
         layout, model = self.layout, self.model
@@ -99,22 +99,24 @@ class CompiledEngine(Engine):
         """The bytes of a vector, with its padding."""
         return (size + -size % self.lanes) * self.record_bytes
 
-    def rounded(self, entries: Entries, rule: Rule, places: Places | None = None) -> ModelVector:
+    def rounded(
+        self, entries: Entries, rule: Rule, counters: Counters | None = None
+    ) -> ModelVector:
         source = records.from_entries(entries, rule.bits + GUARD_BITS)
-        tag, limbs = self.model.tag(entries), source.shape[1] - 1
-        if vector := self._converted(source.tobytes(), len(entries), limbs, rule, tag, places):
+        key, limbs = self.model.key(entries), source.shape[1] - 1
+        if vector := self._converted(source.tobytes(), len(entries), limbs, rule, key, counters):
             return vector
         if self._is_last and len(entries):
             raise ExponentError
-        return self._repacked(self.wider.rounded(entries, rule, places))
+        return self._repacked(self.wider.rounded(entries, rule, counters))
 
-    def holding(self, raws: list[Raw], tag: int, is_x: bool = False) -> ModelVector:
+    def holding(self, raws: list[Raw], key: int, is_x: bool = False) -> ModelVector:
         encoded = [*map(self.layout.encode, [*raws, *[ZERO] * (-len(raws) % self.lanes)])]
         if None in encoded:
             if self._is_last:
                 raise ExponentError
-            return self.wider.holding(raws, tag, is_x)
-        return PackedVector(self, len(raws), b"".join(encoded), tag, is_x)  # type: ignore[arg-type]
+            return self.wider.holding(raws, key, is_x)
+        return PackedVector(self, len(raws), b"".join(encoded), key, is_x)  # type: ignore[arg-type]
 
     def convert(self, vector: Vector) -> ModelVector:
         if isinstance(vector, ModelVector):
@@ -136,27 +138,27 @@ class CompiledEngine(Engine):
             return vector
         layout = vector.engine.layout
         if layout == self.layout:
-            return PackedVector(self, vector.size, vector.data, vector.tag, vector.is_x)
+            return PackedVector(self, vector.size, vector.data, vector.key, vector.is_x)
         if layout.limbs and not self.layout.limbs:
             return vector
         if layout.limbs or not vector.is_finite():
-            return self.holding(vector.raws(), vector.tag, vector.is_x)
-        own = self._converted(vector.data, vector.size, 0, Rule(self.model.held_bits), vector.tag)
+            return self.holding(vector.raws(), vector.key, vector.is_x)
+        own = self._converted(vector.data, vector.size, 0, Rule(self.model.held_bits), vector.key)
         assert own is not None
         own.is_x = vector.is_x
         return own
 
-    def elsewhere(self, operation: Callable[..., Any], *vectors: ModelVector) -> Any:
+    def fall_back(self, operation: Callable[..., Any], *vectors: ModelVector) -> Any:
         """An operation that this engine cannot do, done by the next."""
         if self._is_last and all(isinstance(v, PackedVector | ScaledVector) for v in vectors):
             raise ExponentError
         result = operation(*map(self.wider.lift, vectors))
         return self._repacked(result) if isinstance(result, ModelVector) else result
 
-    def plainly(self, operation: Callable[..., Any], *vectors: ModelVector) -> Any:
-        result = operation(*map(PlainEngine(self.model).lift, vectors))
+    def by_reference_engine(self, operation: Callable[..., Any], *vectors: ModelVector) -> Any:
+        result = operation(*map(ReferenceEngine(self.model).lift, vectors))
         if isinstance(result, ModelVector):
-            return self.holding(result.raws(), result.tag, result.is_x)
+            return self.holding(result.raws(), result.key, result.is_x)
         return result
 
     def factor(self, scalar: Scalar) -> Factor:
@@ -164,46 +166,48 @@ class CompiledEngine(Engine):
         if type(scalar) is self._mpf and 0 <= (raw := scalar._mpf_)[3] <= self._mpf_bits:
             factor = scalar, self.layout.encode(raw), 0, False
         else:
-            raw, tag = self.model.factor(scalar)
-            factor = scalar, self.layout.encode(raw), tag, starts_x(scalar)
+            raw, key = self.model.factor(scalar)
+            factor = scalar, self.layout.encode(raw), key, starts_x(scalar)
         self.last_factor = factor
         return factor
 
     def dot(self, x: PackedVector, y: PackedVector) -> Scalar:
-        tag = x.tag and derived(Source.INNER, x.tag, y.tag)
+        key = x.key and derived_key(Source.INNER, x.key, y.key)
         if self.model.summation != "exact":
-            raw = self.sum_of(self._inner[0], x, y, tag)
-            return self._scalar(raw, tag) if raw else self.elsewhere(operator.matmul, x, y)
+            raw = self.sum_of(self._inner[0], x, y, key)
+            return self._scalar(raw, key) if raw else self.fall_back(operator.matmul, x, y)
         rule, bounds = self.model.inner.add, [self.sum_of(bound, x, y, 0) for bound in self._inner]
-        lower, upper = (end and for_mpmath(rule.convert(end, rule.draw(tag))) for end in bounds)
+        lower, upper = (
+            end and for_mpmath(rule.convert(end, rule.random_bits(key))) for end in bounds
+        )
         if upper and lower == upper:
-            return self._scalar(upper, tag)
-        return self.plainly(operator.matmul, x, y)
+            return self._scalar(upper, key)
+        return self.by_reference_engine(operator.matmul, x, y)
 
-    def sum_of(self, bound: Bound, x: PackedVector, y: PackedVector, tag: int) -> Raw | None:
+    def sum_of(self, bound: Bound, x: PackedVector, y: PackedVector, key: int) -> Raw | None:
         kernels, options = bound
         room = length = self.record_bytes
         if self.model.summation == "pairwise":
             room = len(x.data) + 3 * self.lanes * length
-        data = kernels["dot"](options, tag, tag, x.size, room, x.data, y.data)
+        data = kernels["dot"](options, key, key, x.size, room, x.data, y.data)
         return self.layout.decode(data[:length]) if data else None
 
     def sparse(self, matrix: Sparse) -> Operator:
         model, size, length = self.model, matrix.size, self.length(matrix.size)
-        plain = cache(partial(PlainEngine(model).sparse, matrix))
+        plain = cache(partial(ReferenceEngine(model).sparse, matrix))
         wider = cache(lambda: self.wider.sparse(matrix)) if self._later else plain
         if (stored := self._matrix_values(matrix)) is None:
             return wider()
-        values, matrix_tag = stored
+        values, matrix_key = stored
         name = "short_product" if values.shape[1] < self.layout.words else "product"
         padding = records.zero(values.shape[1] - 1)
         if not self.layout.limbs:
             padding = np.array([np.nan if model.has_range else 0.0]).view(np.int64)
-        slices = sliced(matrix, values, padding, self.lanes)
+        sell = to_sell(matrix, values, padding, self.lanes)
         room = length
         if model.summation == "pairwise":
-            room += (int(np.diff(slices.starts).max()) + self.lanes) * self.record_bytes
-        rows, starts, columns, entries = arrays = [array.tobytes() for array in slices]
+            room += (int(np.diff(sell.starts).max()) + self.lanes) * self.record_bytes
+        rows, starts, columns, entries = arrays = [array.tobytes() for array in sell]
         (kernel, options), *others = ((b.kernels[name], b.settings) for b in self._product)
         settle = self.bound(model.product.add, model.product.add)
 
@@ -211,27 +215,27 @@ class CompiledEngine(Engine):
             if type(x) is not PackedVector or x.engine is not self or x.size != size:
                 self.check_operand(x, size)
                 if (x := self.lift(x)).engine is not self:
-                    return self.elsewhere(wider().apply, x)
+                    return self.fall_back(wider().apply, x)
                 assert isinstance(x, PackedVector)
-            tag = x.tag and derived(Source.MATRIX, matrix_tag, x.tag)
-            data = kernel(options, tag, tag, size, room, rows, starts, columns, entries, x.data)
+            key = x.key and derived_key(Source.MATRIX, matrix_key, x.key)
+            data = kernel(options, key, key, size, room, rows, starts, columns, entries, x.data)
             if data and others:
                 above, up = others[0]
-                if upper := above(up, tag, tag, size, room, *arrays, x.data):
+                if upper := above(up, key, key, size, room, *arrays, x.data):
                     data = settle.kernels["settle"](
-                        settle.settings, 0, tag, size, room, data, upper
+                        settle.settings, 0, key, size, room, data, upper
                     )
                 if not (upper and data):
-                    return self.plainly(plain().apply, x)
+                    return self.by_reference_engine(plain().apply, x)
             if not data:
-                return self.elsewhere(wider().apply, x)
-            return PackedVector(self, size, data[:length], tag, False)
+                return self.fall_back(wider().apply, x)
+            return PackedVector(self, size, data[:length], key, False)
 
         return Operator(product)
 
     @property
     def _is_last(self) -> bool:
-        """The plain engine takes over subnormal numbers and overflow, but not huge exponents."""
+        """The reference engine takes over subnormal numbers and overflow, not huge exponents."""
         return not (self._later or self.model.has_range)
 
     def _summing(self, multiply: Rule, add: Rule) -> list[Bound]:
@@ -242,32 +246,38 @@ class CompiledEngine(Engine):
         return [self.bound(rule, rule, "left_to_right") for rule in rules]
 
     def _converted(
-        self, data: bytes, size: int, limbs: int, rule: Rule, tag: int, places: Places | None = None
+        self,
+        data: bytes,
+        size: int,
+        limbs: int,
+        rule: Rule,
+        key: int,
+        counters: Counters | None = None,
     ) -> PackedVector | None:
-        if places is None and rule.rounding == "stochastic":
-            places = np.arange(size, dtype=np.uint64)
+        if counters is None and rule.rounding == "stochastic":
+            counters = np.arange(size, dtype=np.uint64)
         kernels, options = self.bound(rule, rule)
-        listed = b"" if places is None else places.tobytes()
-        result = kernels["convert"](options, tag, 0, size, self.length(size), data, limbs, listed)
-        return PackedVector(self, size, result, tag, False) if result else None
+        listed = b"" if counters is None else counters.tobytes()
+        result = kernels["convert"](options, key, 0, size, self.length(size), data, limbs, listed)
+        return PackedVector(self, size, result, key, False) if result else None
 
     def _repacked(self, vector: ModelVector) -> ModelVector:
-        """Back from the plain engine, so that one subnormal number does not slow a whole run."""
+        """Back from the reference engine, so that one subnormal number does not slow a run."""
         if self._later or not all(map(is_finite, raws := vector.raws())):
             return vector
-        return self.holding(raws, vector.tag, vector.is_x)
+        return self.holding(raws, vector.key, vector.is_x)
 
     def _matrix_values(self, matrix: Sparse) -> tuple[Records, int] | None:
         """Rounded entries, in one limb each if that holds them all: less to read and multiply."""
         model, entries = self.model, matrix.values
         if not matrix.work:
-            return np.zeros((0, self.layout.words), np.int64), model.tag(entries)
-        holds_doubles = model.input.bits >= 53 and model.input.top is None
+            return np.zeros((0, self.layout.words), np.int64), model.key(entries)
+        holds_doubles = model.input.bits >= 53 and model.input.emax is None
         if entries.dtype == float and holds_doubles and self.layout.limbs:
-            return records.from_entries(entries, 53), model.tag(entries)
-        places = symmetric_places(matrix) if model.is_stochastic else None
-        vector = self.rounded(entries, model.input, places)
+            return records.from_entries(entries, 53), model.key(entries)
+        counters = symmetric_counters(matrix) if model.is_stochastic else None
+        vector = self.rounded(entries, model.input, counters)
         if not isinstance(vector, PackedVector) or vector.engine is not self:
             return None
         words = self.layout.words_of(vector.data, vector.size)
-        return (words if words[:, :-2].any() else words[:, -2:]), vector.tag
+        return (words if words[:, :-2].any() else words[:, -2:]), vector.key

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 from precisionlab.backends.floating.jit import processor, records
 from precisionlab.backends.floating.jit.records import LIMB, Records, limbs_for
 from precisionlab.backends.floating.mpf import Raw
-from precisionlab.backends.floating.random_bits import DRAW_BITS
+from precisionlab.backends.floating.random_bits import RANDOM_BITS
 from precisionlab.backends.floating.rounding_model import Model
 from precisionlab.backends.floating.rounding_rules import from_float, is_finite, to_float
 
 # See `doubles`.
 SAFE_EXPONENT = 400
 # See `registers`: one each for a sum's carry, the one bit that an inexact sum can cancel, rounding
-# and jamming.
+# and the sticky bit.
 SPARE_BITS = 4
 # Each length is compiled on its own, so the longer ones are shared among more precisions.
 LENGTHS = (1, 2, 3, 4, 5, 7, 9, 13, 17)
@@ -130,9 +130,11 @@ def needed_bits(model: Model) -> int:
 def layouts_for(model: Model) -> list[Layout]:
     """The fastest first. Each takes over what is beyond the one before it."""
     bits = needed_bits(model)
-    long = record_layout(bits + DRAW_BITS * model.is_stochastic)
+    long = record_layout(bits + RANDOM_BITS * model.is_stochastic)
     # Doubles cannot round at their own last place in one binade and at a coarser one in the next.
-    subnormal = any(rule.bits == 53 and (rule.top or math.inf) < 1024 for rule in model.rules)
+    subnormal = any(
+        rule.bits == 53 and rule.emax is not None and rule.emax < 1023 for rule in model.rules
+    )
     if bits > 53 or subnormal:
         return [long]
     return [DoubleLayout("doubles", 0, processor.double_lanes(), 53), long]

@@ -62,7 +62,7 @@ def encode(sign: int, significand: Any, exponent: int, limbs: int) -> bytes:
 
 
 def encode_quotient(sign: int, numerator: Any, denominator: Any, scale: int, limbs: int) -> bytes:
-    """±numerator / denominator · 2^scale, cut short, with a last bit set if anything was cut."""
+    """±numerator / denominator · 2^scale, cut short, with a sticky bit."""
     shift = LIMB * limbs - 1 - numerator.bit_length() + denominator.bit_length()
     quotient, rest = divmod(numerator << max(shift, 0), denominator << max(-shift, 0))
     return encode(sign, quotient | bool(rest), scale - shift, limbs)
@@ -94,7 +94,7 @@ def join(encoded: Iterator[bytes], limbs: int) -> Records:
 
 
 def from_entries(entries: Entries, bits: int) -> Records:
-    """Records cut short after `bits` − 1 bits or more, with a last bit set if anything was cut."""
+    """Records cut short after `bits` − 1 bits or more, with a sticky bit."""
     if entries.dtype == np.float64:
         return _from_floats(entries)
     limbs = limbs_for(bits)

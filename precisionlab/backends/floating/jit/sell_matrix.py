@@ -10,7 +10,7 @@ from precisionlab.backends.matrices import Sparse
 from precisionlab.errors import InputError
 
 
-class Slices(NamedTuple):
+class SellMatrix(NamedTuple):
     """Rows of like length, in slices of one for each lane, with their entries interleaved.
 
     Entries that change no sum pad a slice's rows to one length, of at least 1. Empty rows
@@ -23,7 +23,7 @@ class Slices(NamedTuple):
     values: Records
 
 
-def sliced(matrix: Sparse, values: Records, padding: Records, lanes: int) -> Slices:
+def to_sell(matrix: Sparse, values: Records, padding: Records, lanes: int) -> SellMatrix:
     # The kernels trust these arrays.
     if matrix.indices.min(initial=0) < 0 or matrix.indices.max(initial=-1) >= matrix.size:
         raise InputError("the sparse matrix has an index outside its shape; rebuild it")
@@ -37,4 +37,4 @@ def sliced(matrix: Sparse, values: Records, padding: Records, lanes: int) -> Sli
     places = np.repeat(offsets, lengths) + lanes * np.arange(len(values))
     columns, padded = np.zeros(starts[-1], np.uint32), np.tile(padding, (starts[-1], 1))
     columns[places], padded[places] = matrix.indices, values
-    return Slices(rows.astype(np.uint32), starts, columns, padded)
+    return SellMatrix(rows.astype(np.uint32), starts, columns, padded)

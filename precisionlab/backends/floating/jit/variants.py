@@ -54,8 +54,9 @@ def settings(limbs: int, multiply: Rule, add: Rule) -> bytes:
 def _packed(rule: Rule) -> bytes:
     bits, away = rule.bits, rule.moves_away(0) + 2 * rule.moves_away(1)
     least, most, largest = ZERO_EXPONENT + 1, -ZERO_EXPONENT, math.inf
-    if rule.top is not None:
-        least, most, largest = 3 - rule.top, rule.top, to_float(rule.largest)
+    if rule.emax is not None:
+        least, most = rule.emin + 1, rule.emax + 1  # a record's significand lies in [1/2, 1)
+        largest = to_float(rule.largest)
     return struct.pack(
         "<2qQ2q5d",
         *(bits, away, rule.salt, least, most),

@@ -10,7 +10,7 @@ from precisionlab.backends.floating.jit.loader import load_kernels
 from precisionlab.backends.floating.jit.records import ExponentError
 from precisionlab.backends.floating.jit.variants import Variant, mode_of
 from precisionlab.backends.floating.mpf import Raw
-from precisionlab.backends.floating.random_bits import Source, derived
+from precisionlab.backends.floating.random_bits import Source, derived_key
 from precisionlab.backends.floating.rounding_model import ModelVector
 from precisionlab.backends.floating.rounding_rules import ZERO, Rule, for_mpmath
 from precisionlab.backends.scalars import Scalar, log10
@@ -29,12 +29,12 @@ class PackedVector(ModelVector):
     engine: "CompiledEngine"
 
     def __init__(
-        self, engine: "CompiledEngine", size: int, data: bytes, tag: int, is_x: bool
+        self, engine: "CompiledEngine", size: int, data: bytes, key: int, is_x: bool
     ) -> None:
         self.engine = engine
         self.size = size
         self.data = data
-        self.tag = tag
+        self.key = key
         self.is_x = is_x
 
     def __add__(self, other: Any, subtract: int = 0) -> Any:
@@ -46,22 +46,22 @@ class PackedVector(ModelVector):
             other, fused = engine.lift(other), False
         is_x = self.is_x or other.is_x
         kernels, settings = engine.updating_x if is_x else engine.updating
-        tag = self.tag and derived(_SUMS[subtract][0], self.tag, other.tag)
+        key = self.key and derived_key(_SUMS[subtract][0], self.key, other.key)
         if fused:
             data = kernels["add_scaled"](
-                settings, other.tag, tag, size, len(x), x, subtract, other.alpha, other.y.data
+                settings, other.key, key, size, len(x), x, subtract, other.alpha, other.y.data
             )
         elif other.engine is engine:
-            data = kernels["add"](settings, 0, tag, size, len(x), x, subtract, other.data)
+            data = kernels["add"](settings, 0, key, size, len(x), x, subtract, other.data)
         else:
             data = b""
         if not data:
-            return engine.elsewhere(_SUMS[subtract][1], self, other)
+            return engine.fall_back(_SUMS[subtract][1], self, other)
         total = _new(PackedVector)  # as in __rmul__
         total.engine = engine
         total.size = size
         total.data = data
-        total.tag = tag
+        total.key = key
         total.is_x = is_x
         return total
 
@@ -70,15 +70,15 @@ class PackedVector(ModelVector):
 
     def __rmul__(self, scalar: Scalar) -> Any:
         engine = self.engine
-        known, alpha, tag, is_x = engine.last_factor
+        known, alpha, key, is_x = engine.last_factor
         if known is not scalar:
-            _, alpha, tag, is_x = engine.factor(scalar)
+            _, alpha, key, is_x = engine.factor(scalar)
         if alpha is None:
-            return engine.elsewhere(lambda y: y.__rmul__(scalar), self)
+            return engine.fall_back(lambda y: y.__rmul__(scalar), self)
         scaled = _new(ScaledVector)  # __init__ would cost as much as all the rest
         scaled.engine = engine
         scaled.size = self.size
-        scaled.tag = tag and derived(Source.PRODUCT, self.tag, tag)
+        scaled.key = key and derived_key(Source.PRODUCT, self.key, key)
         scaled.is_x = is_x
         scaled.scalar = scalar
         scaled.alpha = alpha
@@ -88,26 +88,26 @@ class PackedVector(ModelVector):
 
     def __truediv__(self, scalar: Scalar) -> Any:
         engine, x = self.engine, self.data
-        raw, tag = engine.model.factor(scalar)
+        raw, key = engine.model.factor(scalar)
         if not raw[3]:
             raise ZeroDivisionError("vector divided by zero")
-        tag = tag and derived(Source.QUOTIENT, self.tag, tag)
+        key = key and derived_key(Source.QUOTIENT, self.key, key)
         (kernels, settings), alpha = engine.updating, engine.layout.encode_divisor(raw)
-        if data := alpha and kernels["divide"](settings, tag, 0, self.size, len(x), alpha, x):
-            return PackedVector(engine, self.size, data, tag, False)
-        return engine.elsewhere(lambda y: y / scalar, self)
+        if data := alpha and kernels["divide"](settings, key, 0, self.size, len(x), alpha, x):
+            return PackedVector(engine, self.size, data, key, False)
+        return engine.fall_back(lambda y: y / scalar, self)
 
     def __matmul__(self, other: Any) -> Scalar:
         engine = self.engine
         if type(other) is not PackedVector or other.engine is not engine or other.size != self.size:
             engine.check_operand(other, self.size)
             if (other := engine.lift(other)).engine is not engine:
-                return engine.elsewhere(operator.matmul, self, other)
+                return engine.fall_back(operator.matmul, self, other)
         if engine.running_sum:  # the usual case, in two calls fewer than `dot` takes
             kernel, settings, room, decode, scalar = engine.running_sum
-            tag = self.tag and derived(Source.INNER, self.tag, other.tag)
-            if data := kernel(settings, tag, tag, self.size, room, self.data, other.data):
-                return scalar(decode(data), tag)
+            key = self.key and derived_key(Source.INNER, self.key, other.key)
+            if data := kernel(settings, key, key, self.size, room, self.data, other.data):
+                return scalar(decode(data), key)
         return engine.dot(self, other)
 
     def elementwise(self, other: Any, *, divides: bool) -> Any:
@@ -117,8 +117,8 @@ class PackedVector(ModelVector):
             if divides and not engine.layout.nonzero(other.data, size).all():
                 raise ZeroDivisionError("vector divided by zero")
             source = Source.QUOTIENT if divides else Source.PRODUCT
-            tag, (kernels, settings) = (
-                self.tag and derived(source, self.tag, other.tag),
+            key, (kernels, settings) = (
+                self.key and derived_key(source, self.key, other.key),
                 engine.updating,
             )
             name, length, padding = (
@@ -131,9 +131,9 @@ class PackedVector(ModelVector):
                 kernels = load_kernels(Variant("mpfr", 0, 1, mode, mode, general=True))
                 length = size * engine.record_bytes
                 padding = (engine.layout.encode(ZERO) or b"") * (-size % engine.lanes)
-            if data := kernels[name](settings, tag, 0, size, length, self.data, other.data):
-                return PackedVector(engine, size, data + padding, tag, False)
-        return engine.elsewhere(lambda x, y: x.elementwise(y, divides=divides), self, other)
+            if data := kernels[name](settings, key, 0, size, length, self.data, other.data):
+                return PackedVector(engine, size, data + padding, key, False)
+        return engine.fall_back(lambda x, y: x.elementwise(y, divides=divides), self, other)
 
     def raws(self) -> list[Raw]:
         return self.engine.layout.decode_all(self.data, self.size)
@@ -147,7 +147,7 @@ class PackedVector(ModelVector):
         engine = self.engine
         rule = Rule(max(engine.model.held_bits, 53))
         raw = engine.sum_of(engine.bound(rule, rule, "left_to_right"), self, self, 0)
-        return for_mpmath(raw) if raw else engine.plainly(lambda x: x.square(), self)
+        return for_mpmath(raw) if raw else engine.by_reference_engine(lambda x: x.square(), self)
 
     def is_zero(self) -> bool:
         nonzero = self.engine.layout.nonzero
@@ -163,7 +163,7 @@ class PackedVector(ModelVector):
         try:
             return super().log10_norm()
         except ExponentError:  # only the squares are out of range
-            return log10(self.engine.plainly(operator.matmul, self, self)) / 2
+            return log10(self.engine.by_reference_engine(operator.matmul, self, self)) / 2
 
 
 class ScaledVector(ModelVector):
@@ -179,11 +179,11 @@ class ScaledVector(ModelVector):
         if self.value is None:
             y, engine = self.y, self.y.engine
             kernels, settings = engine.updating
-            data = kernels["scale"](settings, self.tag, 0, y.size, len(y.data), self.alpha, y.data)
+            data = kernels["scale"](settings, self.key, 0, y.size, len(y.data), self.alpha, y.data)
             if data:
-                self.value = PackedVector(engine, y.size, data, self.tag, self.is_x)
+                self.value = PackedVector(engine, y.size, data, self.key, self.is_x)
             else:
-                wider = engine.elsewhere(lambda v: v.__rmul__(self.scalar), y)
+                wider = engine.fall_back(lambda v: v.__rmul__(self.scalar), y)
                 self.value = wider.evaluated()
         return self.value
 

@@ -7,7 +7,6 @@ from functools import reduce
 from operator import or_
 from typing import Any, Generic, Self, TypeVar
 
-from precisionlab.backends.floating import random_bits
 from precisionlab.backends.floating.jit.codegen.ir import (
     WORD,
     FunctionWriter,
@@ -17,25 +16,27 @@ from precisionlab.backends.floating.jit.codegen.ir import (
 )
 from precisionlab.backends.floating.jit.records import EXPONENT_LIMIT, ZERO_EXPONENT
 from precisionlab.backends.floating.jit.variants import RuleWord, Variant
+from precisionlab.backends.floating.random_bits import LAST_SHIFT, MIXER, RANDOM_BITS, STRIDE
 
 # The index of a number for each lane, or the first of adjacent ones.
-Places = Sequence[Int | int] | Int
+Positions = Sequence[Int | int] | Int
 N = TypeVar("N")
 
 
 class Rounder:
     """A rule, as a kernel sees it."""
 
-    def __init__(self, mode: str, words: Pointer, tag: Int) -> None:
+    def __init__(self, mode: str, words: Pointer, key: Int) -> None:
         self.mode, self.words = mode, [words[setting] for setting in RuleWord]
-        self.bits, self.key = self.words[RuleWord.BITS], self.words[RuleWord.SALT] + tag
+        self.bits = self.words[RuleWord.BITS]
+        self.salted_key = self.words[RuleWord.SALT] + key
 
-    def draw(self, place: Int) -> Int:
-        """`random_bits.draw`, for the place in each lane."""
-        word = place * random_bits.STRIDE + self.key
-        for shift, factor in random_bits.MIXER:
+    def random_bits(self, counter: Int) -> Int:
+        """`random_bits.bits_at`, for the counter in each lane."""
+        word = counter * STRIDE + self.salted_key
+        for shift, factor in MIXER:
             word = (word ^ word >> shift) * factor
-        return (word ^ word >> random_bits.LAST_SHIFT) >> WORD - random_bits.DRAW_BITS
+        return (word ^ word >> LAST_SHIFT) >> WORD - RANDOM_BITS
 
     def moves_away(self, sign: Int) -> Int:
         return (sign.like(self.words[RuleWord.AWAY]) >> sign & 1).differs(0)
@@ -54,39 +55,39 @@ class Running(ABC, Generic[N]):
 class ArithmeticWriter(ABC, Generic[N]):
     """Writes the code for operations that each round once.
 
-    An operation's `place` is that of its draw, which only stochastic rounding reads.
+    An operation's `counter` selects its random bits, which only stochastic rounding reads.
 
     Attributes:
-        escaped: Set if a result is beyond this arithmetic. A wider one then does the work again.
+        must_fall_back: Set if a result is beyond this arithmetic. A wider one then redoes the work.
         words: In each stored number: an int, or an Int if one kernel serves every length.
     """
 
     words: Any
 
     def __init__(
-        self, code: FunctionWriter, variant: Variant, settings: Pointer, tags: Sequence[Int]
+        self, code: FunctionWriter, variant: Variant, settings: Pointer, keys: Sequence[Int]
     ) -> None:
         self.code, self.lanes, self.general = code, variant.lanes, variant.general
         with code.builder.goto_entry_block():
-            self.multiplying = Rounder(variant.multiply, settings + 1, tags[0])
-            self.adding = Rounder(variant.add, settings + 1 + len(RuleWord), tags[1])
-        self.escaped = LocalVariable(code.integer(0, 1))
+            self.multiplying = Rounder(variant.multiply, settings + 1, keys[0])
+            self.adding = Rounder(variant.add, settings + 1 + len(RuleWord), keys[1])
+        self.must_fall_back = LocalVariable(code.integer(0, 1))
 
-    def load(self, array: Pointer, places: Places, words: Any = None) -> N:
+    def load(self, array: Pointer, positions: Positions, words: Any = None) -> N:
         """Numbers of this arithmetic's length, or of another that fills `words`."""
-        return self.read(self._located(array, places, words), words, isinstance(places, Int))
+        return self.read(self._located(array, positions, words), words, isinstance(positions, Int))
 
-    def keep(self, array: Pointer, places: Places, number: N) -> None:
+    def keep(self, array: Pointer, positions: Positions, number: N) -> None:
         """Write a number that is no operand of a later multiplication."""
-        self.write(self._located(array, places, None), number, isinstance(places, Int))
+        self.write(self._located(array, positions, None), number, isinstance(positions, Int))
 
-    def store(self, array: Pointer, places: Places, number: N) -> None:
-        self.keep(array, places, number)
+    def store(self, array: Pointer, positions: Positions, number: N) -> None:
+        self.keep(array, positions, number)
         self.check_range(number)
 
-    def escape(self, condition: Int) -> None:
+    def fall_back_if(self, condition: Int) -> None:
         with self.code.rarely(condition):
-            self.escaped.set(self.code.integer(1, 1))
+            self.must_fall_back.set(self.code.integer(1, 1))
 
     def indices(self, first: Int) -> Int:
         """first, first + 1, …, one in each lane."""
@@ -96,11 +97,11 @@ class ArithmeticWriter(ABC, Generic[N]):
         """The zero that changes no sum."""
         return self.zero(1)
 
-    def term(self, entry: N, x: N, place: Int) -> N:
+    def term(self, entry: N, x: N, counter: Int) -> N:
         """A product with a matrix entry, or with the padding among those."""
-        return self.multiply(entry, x, place)
+        return self.multiply(entry, x, counter)
 
-    def quick_sum(self, total: N, terms: N, places: Int) -> tuple[N, Int]:
+    def quick_sum(self, total: N, terms: N, counters: Int) -> tuple[N, Int]:
         """A guess at `total` plus each lane's term in turn, and whether the guess is right."""
         return total, self.code.integer(0, 1)
 
@@ -116,7 +117,7 @@ class ArithmeticWriter(ABC, Generic[N]):
 
     @abstractmethod
     def check_range(self, number: N) -> None:
-        """Escape unless products of such numbers are safe."""
+        """Fall back unless products of such numbers are safe."""
 
     @abstractmethod
     def zero(self, lanes: int) -> N: ...
@@ -132,24 +133,24 @@ class ArithmeticWriter(ABC, Generic[N]):
     def differ(self, a: N, b: N) -> Int: ...
 
     @abstractmethod
-    def rounded(self, record: Pointer, limbs: Int, place: Int) -> N:
+    def rounded(self, record: Pointer, limbs: Int, counter: Int) -> N:
         """One number from a record of any length, rounded as a product is."""
 
     @abstractmethod
-    def add(self, a: N, b: N, place: Int) -> N: ...
+    def add(self, a: N, b: N, counter: Int) -> N: ...
 
     @abstractmethod
-    def multiply(self, a: N, b: N, place: Int) -> N:
+    def multiply(self, a: N, b: N, counter: Int) -> N:
         """The first factor may have any length."""
 
     @abstractmethod
-    def divide(self, a: N, divisor: N, place: Int) -> N: ...
+    def divide(self, a: N, divisor: N, counter: Int) -> N: ...
 
-    def _located(self, array: Pointer, places: Places, words: Any) -> list[Pointer]:
-        if isinstance(places, Int):
-            places = [places + lane for lane in range(self.lanes)]
+    def _located(self, array: Pointer, positions: Positions, words: Any) -> list[Pointer]:
+        if isinstance(positions, Int):
+            positions = [positions + lane for lane in range(self.lanes)]
         length = self.words if words is None else words
-        return [array + self.code.integer(place) * length for place in places]
+        return [array + self.code.integer(index) * length for index in positions]
 
 
 @dataclass(frozen=True)
@@ -171,10 +172,10 @@ class RecordParts:
 
 
 class RecordWriter(ArithmeticWriter[RecordParts]):
-    """It has neither subnormal numbers nor infinities, and escapes where a format needs them."""
+    """It has neither subnormal numbers nor infinities, and falls back where a format needs them."""
 
     def check_range(self, number: RecordParts) -> None:
-        self._escape_outside(number, -EXPONENT_LIMIT, EXPONENT_LIMIT - 1)
+        self._fall_back_outside(number, -EXPONENT_LIMIT, EXPONENT_LIMIT - 1)
 
     def flipped(self, number: RecordParts, flip: Int) -> RecordParts:
         return replace(number, sign=number.sign ^ flip)
@@ -192,10 +193,10 @@ class RecordWriter(ArithmeticWriter[RecordParts]):
             least, most = (
                 rounder.words[s] for s in (RuleWord.LEAST_EXPONENT, RuleWord.MOST_EXPONENT)
             )
-            self._escape_outside(number, least, most)
+            self._fall_back_outside(number, least, most)
         return number
 
-    def _escape_outside(self, number: RecordParts, least: Int | int, most: Int | int) -> None:
+    def _fall_back_outside(self, number: RecordParts, least: Int | int, most: Int | int) -> None:
         exponent = number.exponent
         outside = (exponent < least) | (exponent > most)
-        self.escape(outside & exponent.differs(ZERO_EXPONENT))
+        self.fall_back_if(outside & exponent.differs(ZERO_EXPONENT))

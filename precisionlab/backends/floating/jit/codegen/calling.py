@@ -1,9 +1,10 @@
 """Kernels as built-in functions of Python, whose calls cost a twentieth of those of ctypes.
 
-    kernel(settings, multiply_tag, add_tag, size, length, *operands)
+    kernel(settings, multiply_key, add_key, size, length, *operands)
 
-returns `length` new bytes, or False if its arithmetic escaped. Arrays are passed as `bytes`. The
-arguments are not checked, so only `engine` and `vectors` call kernels. Other threads run meanwhile.
+returns `length` new bytes, or False if the caller must fall back to a wider engine. Arrays are
+passed as `bytes`. The arguments are not checked, so only `engine` and `vectors` call kernels. Other
+threads run meanwhile.
 """
 
 import ctypes
@@ -67,9 +68,9 @@ def write_entry(module: Any, name: str, loop: str, parameters: Sequence[type]) -
         for place, kind in enumerate(parameters)
     ]
     thread = python("PyEval_SaveThread")
-    escaped = code.call(loop, *arguments)
+    must_fall_back = code.call(loop, *arguments)
     python("PyEval_RestoreThread", thread)
-    with code.rarely(escaped.differs(0)):
+    with code.rarely(must_fall_back.differs(0)):
         python("Py_DecRef", result)
         code.finish(python("PyBool_FromLong", code.integer(0)))
     code.finish(result)

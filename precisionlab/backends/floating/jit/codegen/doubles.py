@@ -19,7 +19,7 @@ from precisionlab.backends.floating.jit.codegen.lanes import gather_words, scatt
 from precisionlab.backends.floating.jit.codegen.reals import SIGN, Real
 from precisionlab.backends.floating.jit.layouts import SAFE_EXPONENT
 from precisionlab.backends.floating.jit.variants import RuleWord
-from precisionlab.backends.floating.random_bits import DRAW_BITS
+from precisionlab.backends.floating.random_bits import RANDOM_BITS
 
 
 class Doubles(ArithmeticWriter[Real]):
@@ -35,7 +35,7 @@ class Doubles(ArithmeticWriter[Real]):
         size = abs(number)
         small = (size < 2.0**-SAFE_EXPONENT) & size.differs(0)
         large = size > 2.0**SAFE_EXPONENT
-        self.escape(small | (large & (size < math.inf) if self.general else large))
+        self.fall_back_if(small | (large & (size < math.inf) if self.general else large))
 
     def zero(self, lanes: int) -> Real:
         return Real.with_bits(self.code.integer(0, lanes=lanes))
@@ -52,48 +52,48 @@ class Doubles(ArithmeticWriter[Real]):
     def differ(self, a: Real, b: Real) -> Int:
         return ~a.equals(b)
 
-    def rounded(self, record: Pointer, limbs: Int, place: Int) -> Real:
+    def rounded(self, record: Pointer, limbs: Int, counter: Int) -> Real:
         top, head = record[limbs - 1], record[limbs]
         second = (limbs > 1).choose(record[(limbs - 2).at_least(0)], 0)
         lost = LocalVariable(second & (1 << 22) - 1)
         with self.code.loop(0, limbs - 2) as limb:
             lost.set(lost.get()[0] | record[limb])
-        # The first 54 bits, and the next 52 with the rest jammed into them.
+        # The first 54 bits, and the next 52 with a sticky bit for the rest.
         high = Real.of(top >> 12) * 2.0**-52
         middle = Real.of(top >> 10 & 3) * 2.0**-54
         low = Real.of((top & 1023) << 42 | second >> 22 | lost.get()[0].differs(0)) * 2.0**-106
         high, error = _two_sum(high, middle)
         high, error = _two_sum(high, error + low)
-        # Past these bounds a narrow format over- or underflows all the same, and others escape.
+        # Past these bounds a narrow format over- or underflows all the same, and others fall back.
         bound = SAFE_EXPONENT + 50
         exponent = head.signed_shift_right(1).at_least(-bound).at_most(bound)
         scale = Real.with_bits(exponent + 1023 << 52 | (head << WORD - 1) & top)
-        return self._round(self.multiplying, high * scale, error * scale, place)
+        return self._round(self.multiplying, high * scale, error * scale, counter)
 
-    def add(self, a: Real, b: Real, place: Int) -> Real:
+    def add(self, a: Real, b: Real, counter: Int) -> Real:
         if self.adding.mode != "directed":
-            return self._round(self.adding, *_two_sum(a, b), place)
+            return self._round(self.adding, *_two_sum(a, b), counter)
         sign = self._down_sign()
         high, low = _two_sum(a.flipped(sign), b.flipped(sign))
-        return self._round(self.adding, high.flipped(sign), low.flipped(sign), place)
+        return self._round(self.adding, high.flipped(sign), low.flipped(sign), counter)
 
-    def multiply(self, a: Real, b: Real, place: Int) -> Real:
-        return self._round(self.multiplying, *_two_product(a, b), place)
+    def multiply(self, a: Real, b: Real, counter: Int) -> Real:
+        return self._round(self.multiplying, *_two_product(a, b), counter)
 
-    def term(self, entry: Real, x: Real, place: Int) -> Real:
+    def term(self, entry: Real, x: Real, counter: Int) -> Real:
         if not self.general:
-            return self.multiply(entry, x, place)
+            return self.multiply(entry, x, counter)
         real = entry.equals(entry)  # a format's padding is NaN, since zero times x may not be zero
-        return self.multiply(entry.where(real, 0), x.where(real, 0), place)
+        return self.multiply(entry.where(real, 0), x.where(real, 0), counter)
 
-    def divide(self, a: Real, divisor: Real, place: Int) -> Real:
+    def divide(self, a: Real, divisor: Real, counter: Int) -> Real:
         high, remainder = _quotient(a, divisor)
         low, remainder = _quotient(remainder, divisor)
         if self.multiplying.mode == "stochastic":  # the other modes need only its sign
             low = _odd(low, remainder.flipped(divisor.bits & SIGN))
-        return self._round(self.multiplying, high, low, place)
+        return self._round(self.multiplying, high, low, counter)
 
-    def quick_sum(self, total: Real, terms: Real, places: Int) -> tuple[Real, Int]:
+    def quick_sum(self, total: Real, terms: Real, counters: Int) -> tuple[Real, Int]:
         """While a sum keeps its power of two, one shift makes the processor round it correctly."""
         setting, sign = _settings(self.adding, total), total.bits & SIGN
         own = total.power_of_two()
@@ -103,7 +103,7 @@ class Doubles(ArithmeticWriter[Real]):
         if self.adding.mode != "nearest":
             ulp = steps.like(power * setting[RuleWord.ULP])
             right &= ~(~(abs(steps) < ulp * 2.0**51)).in_any_lane()
-            steps = _whole_steps(self.adding, steps, ulp, places.like(sign >> WORD - 1), places)
+            steps = _whole_steps(self.adding, steps, ulp, counters.like(sign >> WORD - 1), counters)
         for lane in range(self.lanes):
             sums.append(sums[-1] + Real.with_bits(steps.bits.lane(lane)))
         least, most = reduce(Real.at_most, sums[1:]), reduce(Real.at_least, sums[1:])
@@ -111,10 +111,10 @@ class Doubles(ArithmeticWriter[Real]):
         right &= most < shift + (power * 2).at_most(largest)
         return (sums[-1] - shift).flipped(sign), right & sums[-1].equals(sums[-1])
 
-    def _round(self, rounder: Rounder, high: Real, low: Real, place: Int) -> Real:
+    def _round(self, rounder: Rounder, high: Real, low: Real, counter: Int) -> Real:
         """high + low, where `high` is the nearest double."""
         if self.general:
-            return _round_in_any_way(rounder, high, low, place)
+            return _round_in_any_way(rounder, high, low, counter)
         return _round_to_nearest(rounder, high, low)
 
     def _down_sign(self) -> Int:
@@ -161,7 +161,7 @@ def _quotient(a: Real, b: Real) -> tuple[Real, Real]:
 
 
 def _odd(high: Real, low: Real) -> Real:
-    """The sum cut short, with its last bit set if anything was cut."""
+    """The sum cut short, with a sticky bit: rounding to odd."""
     inward = low.flipped(high.bits & SIGN) < 0
     return Real.with_bits(high.bits - inward | low.differs(0))
 
@@ -179,7 +179,7 @@ def _round_to_nearest(rounder: Rounder, high: Real, low: Real) -> Real:
     return Real.with_bits(high.bits + (last >> 1) - (falls & dropped) & ~dropped)
 
 
-def _round_in_any_way(rounder: Rounder, high: Real, low: Real, place: Int) -> Real:
+def _round_in_any_way(rounder: Rounder, high: Real, low: Real, counter: Int) -> Real:
     setting = _settings(rounder, high)
     sign, size = high.bits & SIGN, abs(high)
     low, away = low.flipped(sign), rounder.moves_away(high.bits >> WORD - 1)
@@ -193,7 +193,7 @@ def _round_in_any_way(rounder: Rounder, high: Real, low: Real, place: Int) -> Re
     else:
         floor = (near - ulp).where(near > below, near)
         if rounder.mode == "stochastic":
-            rises = (size - floor) - _needed(rounder, ulp, place) + low >= 0
+            rises = (size - floor) - _needed(rounder, ulp, counter) + low >= 0
         else:
             rises = away & ((size - floor) + low > 0)
         result = (floor + ulp).where(rises, floor)
@@ -206,12 +206,12 @@ def _round_in_any_way(rounder: Rounder, high: Real, low: Real, place: Int) -> Re
     return Real.with_bits(held.get().bits | sign)
 
 
-def _needed(rounder: Rounder, ulp: Real, place: Int) -> Real:
-    """The least remainder that the draw carries to the next number."""
-    return ulp * Real.of(-rounder.draw(place) + (1 << DRAW_BITS)) * 2.0**-DRAW_BITS
+def _needed(rounder: Rounder, ulp: Real, counter: Int) -> Real:
+    """The least remainder that the random bits carry to the next number."""
+    return ulp * Real.of(-rounder.random_bits(counter) + (1 << RANDOM_BITS)) * 2.0**-RANDOM_BITS
 
 
-def _whole_steps(rounder: Rounder, terms: Real, ulp: Real, sign: Int, places: Int) -> Real:
+def _whole_steps(rounder: Rounder, terms: Real, ulp: Real, sign: Int, counters: Int) -> Real:
     """The multiples of `ulp` that the terms add to the size of a sum with that sign."""
     shift = ulp * (1.5 * 2.0**52)
     near = (terms + shift) - shift
@@ -219,7 +219,7 @@ def _whole_steps(rounder: Rounder, terms: Real, ulp: Real, sign: Int, places: In
     if rounder.mode == "directed":
         rises = rounder.moves_away(sign) & (terms > floor)
     else:  # of the two differences, the one that is exact
-        needed, small = _needed(rounder, ulp, places), abs(terms) < ulp
+        needed, small = _needed(rounder, ulp, counters), abs(terms) < ulp
         rises = small.choose(terms >= floor + needed, terms - floor >= needed)
     return (floor + ulp).where(rises, floor)
 

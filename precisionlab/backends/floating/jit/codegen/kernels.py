@@ -1,7 +1,7 @@
 """The loops, written once for every arithmetic and any number of lanes.
 
-Zeros pad each vector to a whole number of lanes, so that no loop has a ragged end. The places of
-the draws are those of the plain engine.
+Zeros pad each vector to a whole number of lanes, so that no loop has a ragged end. The counters of
+the random bits are those of the reference engine.
 """
 
 from collections.abc import Callable, Iterator
@@ -19,7 +19,7 @@ from precisionlab.backends.floating.jit.codegen.mpfr import Mpfr
 from precisionlab.backends.floating.jit.codegen.registers import Registers
 from precisionlab.backends.floating.jit.records import ZERO_EXPONENT
 from precisionlab.backends.floating.jit.variants import Variant
-from precisionlab.backends.floating.rounding_model import ROW_PLACES
+from precisionlab.backends.floating.rounding_model import COUNTERS_PER_ROW
 
 F = ArithmeticWriter[Any]
 _ARITHMETICS: dict[str, Callable[..., F]] = {
@@ -29,7 +29,7 @@ _ARITHMETICS: dict[str, Callable[..., F]] = {
 }
 
 
-def convert(f: F, size: Int, out: Pointer, x: Pointer, x_limbs: Int, places: Pointer) -> None:
+def convert(f: F, size: Int, out: Pointer, x: Pointer, x_limbs: Int, counters: Pointer) -> None:
     """From records, or from normal doubles if `x_limbs` is 0."""
     record = f.code.scratch(2)
     with f.code.loop(0, size) as i:
@@ -38,8 +38,8 @@ def convert(f: F, size: Int, out: Pointer, x: Pointer, x_limbs: Int, places: Poi
         record[0] = field.equals(0).choose(0, word << 11 | 1 << WORD - 1)
         record[1] = field.equals(0).choose(ZERO_EXPONENT, field - 1022) * 2 + (word >> WORD - 1)
         source = record.where(x_limbs.equals(0), x + i * (x_limbs + 1))
-        place = places[i] if f.multiplying.mode == "stochastic" else i
-        f.store(out, [i], f.rounded(source, x_limbs.at_least(1), place))
+        counter = counters[i] if f.multiplying.mode == "stochastic" else i
+        f.store(out, [i], f.rounded(source, x_limbs.at_least(1), counter))
     _clear(f, out, size, size + (f.lanes - 1) & -f.lanes)
 
 
@@ -76,11 +76,11 @@ def elementwise(f: F, size: Int, out: Pointer, x: Pointer, y: Pointer, *, divide
 
 
 def settle(f: F, size: Int, out: Pointer, lower: Pointer, upper: Pointer) -> None:
-    """Round sums that are known to lie between two bounds, or escape if that is not enough."""
+    """Round sums that are known to lie between two bounds, or fall back if that is not enough."""
     zero = f.zero(f.lanes)
     with f.code.loop(0, size, f.lanes) as i:
         low, high = (f.add(zero, f.load(bound, i), f.indices(i)) for bound in (lower, upper))
-        f.escape(f.differ(low, high))
+        f.fall_back_if(f.differ(low, high))
         f.store(out, i, high)
 
 
@@ -111,12 +111,12 @@ def pairwise_dot(f: F, size: Int, out: Pointer, x: Pointer, y: Pointer) -> None:
         _clear(f, out, count, count + 2 * f.lanes)
         with f.code.loop(0, count + 1 >> 1, f.lanes) as i:
             lefts = [(i + lane) * 2 for lane in range(f.lanes)]
-            left, right = f.load(out, lefts), f.load(out, [place + 1 for place in lefts])
+            left, right = f.load(out, lefts), f.load(out, [index + 1 for index in lefts])
             f.keep(out, i, f.add(left, right, (f.indices(i) * 2 + 1 << level) * 2 + 1))
 
 
 class Slice:
-    """A row for each lane, from a matrix laid out by `slices.sliced`."""
+    """A row for each lane, from a `SellMatrix`."""
 
     def __init__(
         self, f: F, i: Int, matrix: list[Pointer], x: Pointer, value_words: int | None
@@ -127,15 +127,15 @@ class Slice:
         self.start, stop = (starts[(i >> lane_bits) + step] for step in (0, 1))
         self.width = stop - self.start >> lane_bits
         self.rows = [rows.viewed(32)[i + lane] for lane in range(f.lanes)]
-        self.first_place = (rows.viewed(32) + i).read(f.lanes) * ROW_PLACES
+        self.first_counter = (rows.viewed(32) + i).read(f.lanes) * COUNTERS_PER_ROW
 
     def term(self, j: Int) -> Any:
         f, k = self.f, self.start + j * self.f.lanes
         x = f.load(self.x, [self.columns.viewed(32)[k + lane] for lane in range(f.lanes)])
-        return f.term(f.load(self.values, k, self.value_words), x, self.first_place + j * 2)
+        return f.term(f.load(self.values, k, self.value_words), x, self.first_counter + j * 2)
 
     def add(self, left: Any, right: Any, j: Int) -> Any:
-        return self.f.add(left, right, self.first_place + j * 2 + 1)
+        return self.f.add(left, right, self.first_counter + j * 2 + 1)
 
 
 def product(
@@ -234,9 +234,9 @@ def write_module(variant: Variant) -> str:
         annotations = getattr(kernel, "func", kernel).__annotations__.values()
         parameters = [Pointer, Int, Int, *(kind for kind in annotations if kind in (Int, Pointer))]
         code = FunctionWriter.function(module, f"{name}.loop", parameters, exported=False)
-        settings, multiply_tag, add_tag, *arguments = code.arguments
-        f = _ARITHMETICS[variant.arithmetic](code, variant, settings, (multiply_tag, add_tag))
+        settings, multiply_key, add_key, *arguments = code.arguments
+        f = _ARITHMETICS[variant.arithmetic](code, variant, settings, (multiply_key, add_key))
         kernel(f, *arguments)
-        code.finish(*f.escaped.get())
+        code.finish(*f.must_fall_back.get())
         calling.write_entry(module, name, f"{name}.loop", parameters)
     return str(module)

@@ -28,7 +28,7 @@ from precisionlab.backends.floating.jit.codegen.ir import (
 )
 from precisionlab.backends.floating.jit.records import LIMB, ZERO_EXPONENT
 from precisionlab.backends.floating.jit.variants import RuleWord, Variant
-from precisionlab.backends.floating.random_bits import DRAW_BITS
+from precisionlab.backends.floating.random_bits import RANDOM_BITS
 
 LONG = 8 * ctypes.sizeof(ctypes.c_long)  # the bits of a precision and an exponent in an mpfr_t
 _FUNCTIONS = ("mpfr_add", "mpfr_mul", "mpfr_div", "mpfr_set")
@@ -54,9 +54,9 @@ class Limbs:
 
 class Mpfr(RecordWriter):
     def __init__(
-        self, code: FunctionWriter, variant: Variant, settings: Pointer, tags: Sequence[Int]
+        self, code: FunctionWriter, variant: Variant, settings: Pointer, keys: Sequence[Int]
     ) -> None:
-        super().__init__(code, variant, settings, tags)
+        super().__init__(code, variant, settings, keys)
         with code.builder.goto_entry_block():
             self.limbs = settings[0]
             self.words = self.limbs + 1
@@ -94,41 +94,44 @@ class Mpfr(RecordWriter):
             )
         return difference.get()[0].differs(0)
 
-    def rounded(self, record: Pointer, limbs: Int, place: Int) -> RecordParts:
+    def rounded(self, record: Pointer, limbs: Int, counter: Int) -> RecordParts:
         number = self.read([record], limbs + 1)
         operand = self._operand(number, 0)
-        return self._rounding(self.multiplying, place, "mpfr_set", number.exponent, operand)
+        return self._rounding(self.multiplying, counter, "mpfr_set", number.exponent, operand)
 
-    def add(self, a: RecordParts, b: RecordParts, place: Int) -> RecordParts:
+    def add(self, a: RecordParts, b: RecordParts, counter: Int) -> RecordParts:
         scale = a.exponent.at_least(b.exponent)
         negligible = -self.limbs * LIMB - 4  # anything smaller rounds the same way
         operands = (self._operand(x, (x.exponent - scale).at_least(negligible)) for x in (a, b))
-        return self._rounding(self.adding, place, "mpfr_add", scale, *operands)
+        return self._rounding(self.adding, counter, "mpfr_add", scale, *operands)
 
-    def multiply(self, a: RecordParts, b: RecordParts, place: Int) -> RecordParts:
+    def multiply(self, a: RecordParts, b: RecordParts, counter: Int) -> RecordParts:
         scale, operands = a.exponent + b.exponent, (self._operand(a, 0), self._operand(b, 0))
-        return self._rounding(self.multiplying, place, "mpfr_mul", scale, *operands)
+        return self._rounding(self.multiplying, counter, "mpfr_mul", scale, *operands)
 
-    def divide(self, a: RecordParts, divisor: RecordParts, place: Int) -> RecordParts:
+    def divide(self, a: RecordParts, divisor: RecordParts, counter: Int) -> RecordParts:
         scale, operands = a.exponent - divisor.exponent, (self._operand(x, 0) for x in (a, divisor))
-        return self._rounding(self.multiplying, place, "mpfr_div", scale, *operands)
+        return self._rounding(self.multiplying, counter, "mpfr_div", scale, *operands)
 
     def _rounding(
-        self, rounder: Rounder, place: Int, name: str, scale: Int, *operands: Pointer
+        self, rounder: Rounder, counter: Int, name: str, scale: Int, *operands: Pointer
     ) -> RecordParts:
         bits = rounder.bits
         if rounder.mode != "stochastic":
             directed = rounder.words[RuleWord.AWAY] + _TOWARD_ZERO
             mode = _TO_NEAREST if rounder.mode == "nearest" else directed
             return self.within(rounder, self._call(name, bits, mode, scale, *operands))
-        # Cut short a little later, add the draw below the last place, and cut short again.
-        long = self._call(name, bits + DRAW_BITS, _TOWARD_ZERO, scale, *operands)
-        draw, limb = rounder.draw(place), self.code.scratch(1)
-        zeros = (draw | 1).leading_zeros()
-        limb[0] = draw << zeros
-        exponent = draw.equals(0).choose(ZERO_EXPONENT, long.exponent)
+        # Cut short a little later, add the random bits below the last place, and cut short again.
+        long = self._call(name, bits + RANDOM_BITS, _TOWARD_ZERO, scale, *operands)
+        random_bits, limb = rounder.random_bits(counter), self.code.scratch(1)
+        zeros = (random_bits | 1).leading_zeros()
+        limb[0] = random_bits << zeros
+        exponent = random_bits.equals(0).choose(ZERO_EXPONENT, long.exponent)
         noise = RecordParts(long.sign, exponent, Limbs(limb, bits.like(LIMB)))
-        operands = self._operand(long, 0), self._operand(noise, -bits - zeros + (WORD - DRAW_BITS))
+        operands = (
+            self._operand(long, 0),
+            self._operand(noise, -bits - zeros + (WORD - RANDOM_BITS)),
+        )
         return self.within(
             rounder, self._call("mpfr_add", bits, _TOWARD_ZERO, long.exponent, *operands)
         )
@@ -158,8 +161,8 @@ class Mpfr(RecordWriter):
     def _struct(self, limbs: Limbs, sign: Int, exponent: Int) -> Pointer:
         """An mpfr_t, as mpfr.h lays it out: a long, an int, a long and a pointer."""
         struct = self.code.scratch(4)
-        for place, field in enumerate((limbs.precision, sign, exponent)):
-            struct.viewed(LONG)[place] = field.resized(LONG)
+        for index, field in enumerate((limbs.precision, sign, exponent)):
+            struct.viewed(LONG)[index] = field.resized(LONG)
         struct[-(-3 * LONG // WORD)] = limbs.array.address()
         return struct
 

@@ -2,9 +2,9 @@
 
 Comparisons are signed, so `word < 0` asks whether the top bit is set.
 
-Bits that fall off the low end of an intermediate result are jammed into its last bit, which then
-records only that the result is inexact. That is enough to round correctly while the jammed bit
-stays below the rounding bit, or below those that a draw is added to. `layouts` leaves room for it.
+The last bit of an intermediate result is a sticky bit: it is set if any bit fell off the low end,
+and so records only that the result is inexact. That is enough to round correctly while it stays
+below the rounding bit, or below those that random bits are added to. `layouts` leaves room for it.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,7 +28,7 @@ from precisionlab.backends.floating.jit.codegen.wide import Wide
 from precisionlab.backends.floating.jit.layouts import LENGTHS, reciprocal_limbs
 from precisionlab.backends.floating.jit.records import LIMB, ZERO_EXPONENT
 from precisionlab.backends.floating.jit.variants import RuleWord, Variant
-from precisionlab.backends.floating.random_bits import DRAW_BITS
+from precisionlab.backends.floating.random_bits import RANDOM_BITS
 
 _MOST_INLINED_LIMBS = {1: 5, 4: 2, 8: 2, 16: 2}  # for each number of lanes
 
@@ -37,7 +37,7 @@ class Rounding(NamedTuple):
     """How one result is rounded.
 
     Attributes:
-        lean: In each lane, the draw if the mode is stochastic, and otherwise `RuleWord.AWAY`.
+        lean: In each lane, the random bits if the mode is stochastic, else `RuleWord.AWAY`.
         general: Whether `bits` may be far fewer than the limbs hold.
     """
 
@@ -49,9 +49,9 @@ class Rounding(NamedTuple):
 
 class Registers(RecordWriter):
     def __init__(
-        self, code: FunctionWriter, variant: Variant, settings: Pointer, tags: Sequence[Int]
+        self, code: FunctionWriter, variant: Variant, settings: Pointer, keys: Sequence[Int]
     ) -> None:
-        super().__init__(code, variant, settings, tags)
+        super().__init__(code, variant, settings, keys)
         self.limbs, self.words = variant.limbs, variant.limbs + 1
 
     def read(self, located: Sequence[Pointer], words: Any, adjacent: bool) -> RecordParts:
@@ -71,38 +71,38 @@ class Registers(RecordWriter):
     def significands_differ(self, a: RecordParts, b: RecordParts) -> Int:
         return wide.nonzero([x ^ y for x, y in zip(a.significand, b.significand, strict=True)])
 
-    def rounded(self, record: Pointer, limbs: Int, place: Int) -> RecordParts:
+    def rounded(self, record: Pointer, limbs: Int, counter: Int) -> RecordParts:
         surplus = limbs - self.limbs
         indices = [surplus + limb for limb in range(self.limbs)]
         kept = [(index < 0).choose(0, record[index.at_least(0)]) for index in indices]
         lost = LocalVariable(self.code.integer(0))
         with self.code.loop(0, surplus) as limb:
             lost.set(lost.get()[0] | record[limb])
-        number = RecordParts.of(wide.jammed(kept, lost.get()), record[limbs])
-        return self.within(self.multiplying, _round(self._how(self.multiplying, place), number))
+        number = RecordParts.of(wide.with_sticky_bit(kept, lost.get()), record[limbs])
+        return self.within(self.multiplying, _round(self._how(self.multiplying, counter), number))
 
-    def add(self, a: RecordParts, b: RecordParts, place: Int) -> RecordParts:
-        return self._call(_add, self.adding, a, b, place)
+    def add(self, a: RecordParts, b: RecordParts, counter: Int) -> RecordParts:
+        return self._call(_add, self.adding, a, b, counter)
 
-    def multiply(self, a: RecordParts, b: RecordParts, place: Int) -> RecordParts:
-        return self._call(_multiply, self.multiplying, a, b, place)
+    def multiply(self, a: RecordParts, b: RecordParts, counter: Int) -> RecordParts:
+        return self._call(_multiply, self.multiplying, a, b, counter)
 
     def divisor(self, array: Pointer) -> RecordParts:
         return self.load(array, [0] * self.lanes, reciprocal_limbs(self.limbs) + 1)
 
-    def divide(self, a: RecordParts, divisor: RecordParts, place: Int) -> RecordParts:
+    def divide(self, a: RecordParts, divisor: RecordParts, counter: Int) -> RecordParts:
         # With one length and rounding to nearest, no quotient lies on a boundary.
         operation = _divide if self.general else _multiply
-        return self._call(operation, self.multiplying, divisor, a, place)
+        return self._call(operation, self.multiplying, divisor, a, counter)
 
     def quick_sum(
-        self, total: RecordParts, terms: RecordParts, places: Int
+        self, total: RecordParts, terms: RecordParts, counters: Int
     ) -> tuple[RecordParts, Int]:
         """Round each term to the total's last place, and add them all exactly.
 
         That is the same as rounding each sum, unless one of them ties or has another exponent.
         """
-        spread, how = terms.sign.like, self._how(self.adding, places)
+        spread, how = terms.sign.like, self._how(self.adding, counters)
         gap, opposed = spread(total.exponent) - terms.exponent, terms.sign.differs(total.sign)
         dropped, half = ([*map(spread, mask)] for mask in _rounding_masks(how, self.limbs))
         aligned = _lowered(terms.significand, gap.at_least(0))
@@ -120,9 +120,13 @@ class Registers(RecordWriter):
         guess = RecordParts(total.sign, total.exponent, [word.lane(-1) for word in sums])
         return guess, ~wrong.in_any_lane()
 
-    def _how(self, rounder: Rounder, place: Int) -> Rounding:
+    def _how(self, rounder: Rounder, counter: Int) -> Rounding:
         stochastic = rounder.mode == "stochastic"
-        lean = rounder.draw(place) if stochastic else place.like(rounder.words[RuleWord.AWAY])
+        lean = (
+            rounder.random_bits(counter)
+            if stochastic
+            else counter.like(rounder.words[RuleWord.AWAY])
+        )
         return Rounding(rounder.bits, lean, rounder.mode, self.general)
 
     def _call(
@@ -131,10 +135,10 @@ class Registers(RecordWriter):
         rounder: Rounder,
         a: RecordParts,
         b: RecordParts,
-        place: Int,
+        counter: Int,
     ) -> RecordParts:
         """Share one copy of a long operation's code, which keeps compiling quick."""
-        split, how = len(_parts(a)), self._how(rounder, place)
+        split, how = len(_parts(a)), self._how(rounder, counter)
 
         def body(bits: Int, lean: Int, *parts: Int) -> list[Int]:
             own = how._replace(bits=bits, lean=lean)
@@ -186,7 +190,7 @@ def _divide(how: Rounding, reciprocal: RecordParts, b: RecordParts) -> RecordPar
     """The reciprocal is a little too large. Only that excess lies past twice the length."""
     length = len(b.significand)
     longer = wide.high_product(reciprocal.significand, [b.sign.like(0)] * length + b.significand)
-    product = wide.jammed(longer[length:], [longer[0] >> 1, *longer[1:length]])
+    product = wide.with_sticky_bit(longer[length:], [longer[0] >> 1, *longer[1:length]])
     return _round_product(how, reciprocal, b, product)
 
 
@@ -234,7 +238,7 @@ def _push(how: Rounding, sign: Int, dropped: Wide) -> Wide:
     if how.mode == "directed":
         away = -(how.lean >> sign & 1)
         return [away & mask for mask in dropped]
-    shifts = (-how.bits + (LIMB * limb - DRAW_BITS) for limb in range(len(dropped), 0, -1))
+    shifts = (-how.bits + (LIMB * limb - RANDOM_BITS) for limb in range(len(dropped), 0, -1))
     return [
         (how.lean << shift.at_least(0).at_most(LIMB - 1) >> (-shift).at_least(0).at_most(LIMB - 1))
         & (shift < LIMB).choose(-1, 0)
@@ -247,7 +251,7 @@ def _rounding_masks(how: Rounding, limbs: int) -> tuple[Wide, Wide]:
     # Limbs that the next shorter length would keep whole are known to need no mask.
     reach = limbs + 1 - max((length for length in LENGTHS if length < limbs), default=1)
     bits, reach = how.bits, limbs if how.general else reach
-    counts = (-bits + LIMB * (limbs - place) for place in range(reach))
+    counts = (-bits + LIMB * (limbs - limb) for limb in range(reach))
     dropped = [(count < LIMB).choose(~(bits.like(-1) << count.at_least(0)), -1) for count in counts]
     dropped += [bits.like(0)] * (limbs - reach)
     lower = wide.shift_right(dropped, bits.like(1), exact=True)
@@ -255,13 +259,13 @@ def _rounding_masks(how: Rounding, limbs: int) -> tuple[Wide, Wide]:
 
 
 def _lowered(value: Wide, distance: Int) -> Wide:
-    """`value` moved down by any distance, with the lost bits jammed."""
+    """`value` moved down by any distance, with a sticky bit."""
     distance, zero = distance.at_most(LIMB * len(value) - 1), distance.like(0)
     moved = LocalVariable(*value)
     with distance.code.rarely(distance > LIMB - 1):
         for step in _halving_steps(len(value)):
             words = moved.get()
-            lower = wide.jammed([*words[step:], *[zero] * step], words[:step])
+            lower = wide.with_sticky_bit([*words[step:], *[zero] * step], words[:step])
             moved.set(*wide.choose((distance & LIMB * step).differs(0), lower, words))
     return wide.shift_right(moved.get(), distance)
 

@@ -32,7 +32,7 @@ def nonzero(words: Sequence[Int]) -> Int:
     return reduce(or_, words).differs(0)
 
 
-def jammed(kept: Wide, lost: Sequence[Int]) -> Wide:
+def with_sticky_bit(kept: Wide, lost: Sequence[Int]) -> Wide:
     """`kept`, with its last bit set if any bit of `lost` is."""
     return marked(kept, nonzero(lost))
 
@@ -54,10 +54,10 @@ def shift_left(a: Wide, distance: Int) -> Wide:
 
 
 def shift_right(a: Wide, distance: Int, *, exact: bool = False) -> Wide:
-    """By the distance modulo 64. Unless it is known to be exact, the lost bits are jammed."""
+    """By the distance modulo 64. Unless it is known to be exact, it gets a sticky bit."""
     pairs = pairwise([a[0].like(0), *a, a[0].like(0)])
     lost, *kept = (high.intrinsic("fshr", low, distance) for low, high in pairs)
-    return kept if exact else jammed(kept, [lost])
+    return kept if exact else with_sticky_bit(kept, [lost])
 
 
 def below(a: Wide, b: Wide) -> Int:
@@ -92,7 +92,7 @@ def running_sums(a: Wide) -> Wide:
 
 
 def high_product(a: Wide, b: Wide) -> Wide:
-    """The top of a·b, as long as b, with the rest jammed."""
+    """The top of a·b, as long as b, with a sticky bit for the rest."""
     if a[0].lanes >= _REGISTER_LANES and processor.has_ifma():
         return _high_product_by_digits(a, b)
     if a[0].lanes > 1:
@@ -103,7 +103,7 @@ def high_product(a: Wide, b: Wide) -> Wide:
         product += row * word
         lost.append(product.resized(WORD))
         product >>= WORD
-    return jammed(_split(product)[:-1], lost)
+    return with_sticky_bit(_split(product)[:-1], lost)
 
 
 def _high_product_by_halves(a: Wide, b: Wide) -> Wide:
@@ -121,7 +121,7 @@ def _high_product_by_halves(a: Wide, b: Wide) -> Wide:
         state.set(lost | sums[0], *sums[1:], carry)
     lost, *columns = state.get()
     kept = [low | high << half for low, high in zip(columns[::2], columns[1::2], strict=True)]
-    return jammed(kept, [lost])
+    return with_sticky_bit(kept, [lost])
 
 
 def _high_product_by_digits(a: Wide, b: Wide) -> Wide:
@@ -155,7 +155,7 @@ def _high_product_by_digits(a: Wide, b: Wide) -> Wide:
     digits = [column & (1 << DIGIT) - 1 for column in columns]
     surplus = DIGIT * len(digits) - WORD * len(b)
     kept = [_window(digits, DIGIT, surplus + WORD * place) for place in range(len(b))]
-    return jammed(kept, [lost & (1 << DIGIT) - 1, digits[0] & (1 << surplus) - 1])
+    return with_sticky_bit(kept, [lost & (1 << DIGIT) - 1, digits[0] & (1 << surplus) - 1])
 
 
 def _digits(a: Wide) -> list[Int]:
