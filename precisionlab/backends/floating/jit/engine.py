@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable
 from functools import cache, cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +11,18 @@ from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.floating import mpf, rounded_scalars
 from precisionlab.backends.floating.jit import records
-from precisionlab.backends.floating.jit.codegen.calling import Kernel
 from precisionlab.backends.floating.jit.layouts import Layout
 from precisionlab.backends.floating.jit.loader import load_kernels
 from precisionlab.backends.floating.jit.records import ExponentError, Records
 from precisionlab.backends.floating.jit.sell_matrix import to_sell
 from precisionlab.backends.floating.jit.variants import Variant, mode_of, settings
-from precisionlab.backends.floating.jit.vectors import PackedVector, ScaledVector
+from precisionlab.backends.floating.jit.vectors import (
+    BoundKernels,
+    Factor,
+    PackedEngine,
+    PackedVector,
+    ScaledVector,
+)
 from precisionlab.backends.floating.mpf import Raw
 from precisionlab.backends.floating.random_bits import Source, derived_key
 from precisionlab.backends.floating.reference_engine import ReferenceEngine
@@ -39,18 +44,8 @@ from precisionlab.backends.floating.rounding_rules import (
 from precisionlab.backends.matrices import Sparse
 from precisionlab.backends.scalars import Scalar
 
-# A scalar, its encoding unless it is beyond the layout, its key, and whether it starts x.
-Factor = tuple[Scalar, bytes | None, int, bool]
 
-
-class Bound(NamedTuple):
-    """Kernels, and the settings that make them round by two rules."""
-
-    kernels: dict[str, Kernel]
-    settings: bytes
-
-
-class CompiledEngine(Engine):
+class CompiledEngine(PackedEngine):
     """Runs a model in one layout.
 
     An operation whose result that layout cannot hold is done again by a wider engine: the one that
@@ -58,15 +53,20 @@ class CompiledEngine(Engine):
     """
 
     def __init__(self, model: Model, layout: Layout, later: Callable[[], Engine] | None) -> None:
-        self.model, self.layout, self._later = model, layout, later
-        self.record_bytes, self.lanes = 8 * self.layout.words, self.layout.lanes
+        self.model = model
+        self.layout = layout
+        self._later = later
+        self.record_bytes = 8 * layout.words
+        self.lanes = layout.lanes
         self.updating = self.bound(model.update, model.update)
         self.updating_x = self.bound(model.update, model.x)
-        self._inner, self._product = self._summing(*model.inner), self._summing(*model.product)
-        self.last_factor: Factor = object(), None, 0, False
+        self._inner = self._summing(*model.inner)
+        self._product = self._summing(*model.product)
+        self.last_factor = object(), None, 0, False
         self._scalar = rounded_scalars.maker(model.inner.multiply)
-        (kernels, options), self.running_sum = self._inner[0], None
+        self.running_sum = None
         if model.summation == "left_to_right":
+            kernels, options = self._inner[0]
             reading = self.record_bytes, layout.decode, self._scalar
             self.running_sum = kernels["dot"], options, *reading
         # The run's own scalars need no rounding, and where they are plain `mpf`, have no key.
@@ -77,7 +77,7 @@ class CompiledEngine(Engine):
     def wider(self) -> Engine:
         return self._later() if self._later else ReferenceEngine(self.model)
 
-    def bound(self, multiply: Rule, add: Rule, summation: str | None = None) -> Bound:
+    def bound(self, multiply: Rule, add: Rule, summation: str | None = None) -> BoundKernels:
         layout, model = self.layout, self.model
         uniform = (
             len({multiply, add, *model.rules}) == 1
@@ -93,7 +93,7 @@ class CompiledEngine(Engine):
             general=not uniform,
             summation=summation or model.summation,
         )
-        return Bound(load_kernels(variant), settings(layout.limbs, multiply, add))
+        return BoundKernels(load_kernels(variant), settings(layout.limbs, multiply, add))
 
     def length(self, size: int) -> int:
         """The bytes of a vector, with its padding."""
@@ -103,7 +103,8 @@ class CompiledEngine(Engine):
         self, entries: Entries, rule: Rule, counters: Counters | None = None
     ) -> ModelVector:
         source = records.from_entries(entries, rule.bits + GUARD_BITS)
-        key, limbs = self.model.key(entries), source.shape[1] - 1
+        key = self.model.key(entries)
+        limbs = source.shape[1] - 1
         if vector := self._converted(source.tobytes(), len(entries), limbs, rule, key, counters):
             return vector
         if self._is_last and len(entries):
@@ -111,7 +112,8 @@ class CompiledEngine(Engine):
         return self._repacked(self.wider.rounded(entries, rule, counters))
 
     def holding(self, raws: list[Raw], key: int, is_x: bool = False) -> ModelVector:
-        encoded = [*map(self.layout.encode, [*raws, *[ZERO] * (-len(raws) % self.lanes)])]
+        padding = [ZERO] * (-len(raws) % self.lanes)
+        encoded = [*map(self.layout.encode, [*raws, *padding])]
         if None in encoded:
             if self._is_last:
                 raise ExponentError
@@ -139,9 +141,10 @@ class CompiledEngine(Engine):
         layout = vector.engine.layout
         if layout == self.layout:
             return PackedVector(self, vector.size, vector.data, vector.key, vector.is_x)
-        if layout.limbs and not self.layout.limbs:
+        is_records = layout.limbs > 0  # and otherwise doubles
+        if is_records and not self.layout.limbs:
             return vector
-        if layout.limbs or not vector.is_finite():
+        if is_records or not vector.is_finite():
             return self.holding(vector.raws(), vector.key, vector.is_x)
         own = self._converted(vector.data, vector.size, 0, Rule(self.model.held_bits), vector.key)
         assert own is not None
@@ -149,7 +152,6 @@ class CompiledEngine(Engine):
         return own
 
     def fall_back(self, operation: Callable[..., Any], *vectors: ModelVector) -> Any:
-        """An operation that this engine cannot do, done by the next."""
         if self._is_last and all(isinstance(v, PackedVector | ScaledVector) for v in vectors):
             raise ExponentError
         result = operation(*map(self.wider.lift, vectors))
@@ -162,9 +164,9 @@ class CompiledEngine(Engine):
         return result
 
     def factor(self, scalar: Scalar) -> Factor:
-        """Solvers often use the same one twice running, so it is kept as `last_factor`."""
-        if type(scalar) is self._mpf and 0 <= (raw := scalar._mpf_)[3] <= self._mpf_bits:
-            factor = scalar, self.layout.encode(raw), 0, False
+        needs_no_rounding = type(scalar) is self._mpf and 0 <= scalar._mpf_[3] <= self._mpf_bits
+        if needs_no_rounding:
+            factor = scalar, self.layout.encode(scalar._mpf_), 0, False
         else:
             raw, key = self.model.factor(scalar)
             factor = scalar, self.layout.encode(raw), key, starts_x(scalar)
@@ -176,7 +178,9 @@ class CompiledEngine(Engine):
         if self.model.summation != "exact":
             raw = self.sum_of(self._inner[0], x, y, key)
             return self._scalar(raw, key) if raw else self.fall_back(operator.matmul, x, y)
-        rule, bounds = self.model.inner.add, [self.sum_of(bound, x, y, 0) for bound in self._inner]
+        # The exact sum lies between two bounds. If they round alike, it rounds as they do.
+        rule = self.model.inner.add
+        bounds = [self.sum_of(bound, x, y, 0) for bound in self._inner]
         lower, upper = (
             end and for_mpmath(rule.convert(end, rule.random_bits(key))) for end in bounds
         )
@@ -184,7 +188,7 @@ class CompiledEngine(Engine):
             return self._scalar(upper, key)
         return self.by_reference_engine(operator.matmul, x, y)
 
-    def sum_of(self, bound: Bound, x: PackedVector, y: PackedVector, key: int) -> Raw | None:
+    def sum_of(self, bound: BoundKernels, x: PackedVector, y: PackedVector, key: int) -> Raw | None:
         kernels, options = bound
         room = length = self.record_bytes
         if self.model.summation == "pairwise":
@@ -193,52 +197,70 @@ class CompiledEngine(Engine):
         return self.layout.decode(data[:length]) if data else None
 
     def sparse(self, matrix: Sparse) -> Operator:
-        model, size, length = self.model, matrix.size, self.length(matrix.size)
-        plain = cache(partial(ReferenceEngine(model).sparse, matrix))
-        wider = cache(lambda: self.wider.sparse(matrix)) if self._later else plain
-        if (stored := self._matrix_values(matrix)) is None:
+        # The operators to fall back on are built only if a product needs them.
+        reference = cache(partial(ReferenceEngine(self.model).sparse, matrix))
+        wider = cache(lambda: self.wider.sparse(matrix)) if self._later else reference
+        stored = self._matrix_values(matrix)
+        if stored is None:
             return wider()
         values, matrix_key = stored
-        name = "short_product" if values.shape[1] < self.layout.words else "product"
-        padding = records.zero(values.shape[1] - 1)
-        if not self.layout.limbs:
-            padding = np.array([np.nan if model.has_range else 0.0]).view(np.int64)
-        sell = to_sell(matrix, values, padding, self.lanes)
-        room = length
-        if model.summation == "pairwise":
-            room += (int(np.diff(sell.starts).max()) + self.lanes) * self.record_bytes
+        sell = to_sell(matrix, values, self._matrix_padding(values), self.lanes)
         rows, starts, columns, entries = arrays = [array.tobytes() for array in sell]
-        (kernel, options), *others = ((b.kernels[name], b.settings) for b in self._product)
-        settle = self.bound(model.product.add, model.product.add)
+        size = matrix.size
+        room = length = self.length(size)
+        if self.model.summation == "pairwise":  # see `kernels.product`
+            room += (int(np.diff(sell.starts).max()) + self.lanes) * self.record_bytes
+        name = "short_product" if values.shape[1] < self.layout.words else "product"
+        kernels, options = self._product[0]
+        kernel = kernels[name]
+        is_exact = self.model.summation == "exact"  # then `kernel` gives the lower bounds
+        settle = self._settler(name, size, arrays) if is_exact else None
 
         def product(x: ModelVector) -> Any:
             if type(x) is not PackedVector or x.engine is not self or x.size != size:
                 self.check_operand(x, size)
-                if (x := self.lift(x)).engine is not self:
+                x = self.lift(x)
+                if x.engine is not self:
                     return self.fall_back(wider().apply, x)
                 assert isinstance(x, PackedVector)
             key = x.key and derived_key(Source.MATRIX, matrix_key, x.key)
             data = kernel(options, key, key, size, room, rows, starts, columns, entries, x.data)
-            if data and others:
-                above, up = others[0]
-                if upper := above(up, key, key, size, room, *arrays, x.data):
-                    data = settle.kernels["settle"](
-                        settle.settings, 0, key, size, room, data, upper
-                    )
-                if not (upper and data):
-                    return self.by_reference_engine(plain().apply, x)
             if not data:
                 return self.fall_back(wider().apply, x)
+            if settle:
+                data = settle(data, x, key)
+                if not data:
+                    return self.by_reference_engine(reference().apply, x)
             return PackedVector(self, size, data[:length], key, False)
 
         return Operator(product)
+
+    def _settler(
+        self, name: str, size: int, arrays: list[bytes]
+    ) -> Callable[[bytes, PackedVector, int], bytes]:
+        """From lower bounds on exact row sums to the rounded sums; false if bounds do not tell."""
+        upward, up_settings = self._product[1]
+        rounding, add_settings = self.bound(self.model.product.add, self.model.product.add)
+        length = self.length(size)
+
+        def settle(lower: bytes, x: PackedVector, key: int) -> bytes:
+            upper = upward[name](up_settings, key, key, size, length, *arrays, x.data)
+            return upper and rounding["settle"](add_settings, 0, key, size, length, lower, upper)
+
+        return settle
+
+    def _matrix_padding(self, values: Records) -> Records:
+        """An entry that changes no sum. For a format's doubles it is NaN: see `Doubles.term`."""
+        if self.layout.limbs:
+            return records.zero(values.shape[1] - 1)
+        return np.array([np.nan if self.model.has_range else 0.0]).view(np.int64)
 
     @property
     def _is_last(self) -> bool:
         """The reference engine takes over subnormal numbers and overflow, not huge exponents."""
         return not (self._later or self.model.has_range)
 
-    def _summing(self, multiply: Rule, add: Rule) -> list[Bound]:
+    def _summing(self, multiply: Rule, add: Rule) -> list[BoundKernels]:
         """The kernels of a sum of products; for an exact one, those of a bound on each side."""
         if self.model.summation != "exact":
             return [self.bound(multiply, add)]
@@ -263,7 +285,10 @@ class CompiledEngine(Engine):
 
     def _repacked(self, vector: ModelVector) -> ModelVector:
         """Back from the reference engine, so that one subnormal number does not slow a run."""
-        if self._later or not all(map(is_finite, raws := vector.raws())):
+        if self._later:
+            return vector
+        raws = vector.raws()
+        if not all(map(is_finite, raws)):
             return vector
         return self.holding(raws, vector.key, vector.is_x)
 

@@ -1,36 +1,96 @@
-"""The vectors of the compiled engine. A small system spends most of its time here."""
+"""The vectors of the compiled engine, and what they ask of it.
+
+A small system spends most of its time here, so the usual cases are written out with few calls.
+"""
 
 import operator
-from typing import TYPE_CHECKING, Any
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from precisionlab.backends.floating.jit.codegen.calling import Kernel
+from precisionlab.backends.floating.jit.layouts import Layout
 from precisionlab.backends.floating.jit.loader import load_kernels
 from precisionlab.backends.floating.jit.records import ExponentError
 from precisionlab.backends.floating.jit.variants import Variant, mode_of
 from precisionlab.backends.floating.mpf import Raw
 from precisionlab.backends.floating.random_bits import Source, derived_key
-from precisionlab.backends.floating.rounding_model import ModelVector
+from precisionlab.backends.floating.rounding_model import Engine, ModelVector
 from precisionlab.backends.floating.rounding_rules import ZERO, Rule, for_mpmath
 from precisionlab.backends.scalars import Scalar, log10
 
-if TYPE_CHECKING:
-    from precisionlab.backends.floating.jit.engine import CompiledEngine
+# A scalar, its encoding unless it is beyond the layout, its key, and whether it starts x.
+Factor = tuple[Scalar, bytes | None, int, bool]
+# The "dot" kernel, its settings, the bytes of its result, their decoder, and the maker of scalars.
+RunningSum = tuple[Kernel, bytes, int, Callable[[bytes], Raw], Callable[[Raw, int], Scalar]]
 
-_SUMS = (Source.SUM, operator.add), (Source.DIFFERENCE, operator.sub)
+_SUMS = (Source.SUM, operator.add), (Source.DIFFERENCE, operator.sub)  # indexed by `subtract`
 _new = object.__new__
+
+
+class BoundKernels(NamedTuple):
+    """Kernels, and the settings that make them round by two rules."""
+
+    kernels: dict[str, Kernel]
+    settings: bytes
+
+
+class PackedEngine(Engine):
+    """What a `PackedVector` asks of its engine. `engine.CompiledEngine` provides it.
+
+    Attributes:
+        record_bytes: Of one number.
+        updating: The kernels that add and scale vectors.
+        updating_x: The same, for additions to the iterate.
+        last_factor: What `factor` last returned. Solvers often use one scalar twice running.
+        running_sum: All that an inner product needs, if it sums left to right.
+    """
+
+    layout: Layout
+    lanes: int
+    record_bytes: int
+    updating: BoundKernels
+    updating_x: BoundKernels
+    last_factor: Factor
+    running_sum: RunningSum | None
+
+    @abstractmethod
+    def bound(self, multiply: Rule, add: Rule, summation: str | None = None) -> BoundKernels:
+        """The kernels that round by these rules. They sum as the model does, by default."""
+
+    @abstractmethod
+    def factor(self, scalar: Scalar) -> Factor:
+        """A scalar that multiplies a vector, in the form that kernels read."""
+
+    @abstractmethod
+    def dot(self, x: "PackedVector", y: "PackedVector") -> Scalar:
+        """The inner product, in any summation."""
+
+    @abstractmethod
+    def sum_of(
+        self, bound: BoundKernels, x: "PackedVector", y: "PackedVector", key: int
+    ) -> Raw | None:
+        """The sum of products by those kernels; None if it is beyond the layout."""
+
+    @abstractmethod
+    def fall_back(self, operation: Callable[..., Any], *vectors: ModelVector) -> Any:
+        """An operation that this engine cannot do, done by the next wider one."""
+
+    @abstractmethod
+    def by_reference_engine(self, operation: Callable[..., Any], *vectors: ModelVector) -> Any:
+        """An operation that no kernel can do."""
 
 
 class PackedVector(ModelVector):
     """Numbers side by side in `data`, as the engine's layout has them."""
 
     __slots__ = ("data",)
-    engine: "CompiledEngine"
+    engine: PackedEngine
 
-    def __init__(
-        self, engine: "CompiledEngine", size: int, data: bytes, key: int, is_x: bool
-    ) -> None:
+    def __init__(self, engine: PackedEngine, size: int, data: bytes, key: int, is_x: bool) -> None:
         self.engine = engine
         self.size = size
         self.data = data
@@ -38,12 +98,15 @@ class PackedVector(ModelVector):
         self.is_x = is_x
 
     def __add__(self, other: Any, subtract: int = 0) -> Any:
-        engine, size, x = self.engine, self.size, self.data
+        engine = self.engine
+        size = self.size
+        x = self.data
         kind = type(other)
-        fused = kind is ScaledVector and other.value is None
+        fused = kind is ScaledVector and other.value is None  # x + alpha * y, in one pass
         if not (fused or kind is PackedVector) or other.engine is not engine or other.size != size:
             engine.check_operand(other, size)
-            other, fused = engine.lift(other), False
+            other = engine.lift(other)
+            fused = False
         is_x = self.is_x or other.is_x
         kernels, settings = engine.updating_x if is_x else engine.updating
         key = self.key and derived_key(_SUMS[subtract][0], self.key, other.key)
@@ -70,8 +133,8 @@ class PackedVector(ModelVector):
 
     def __rmul__(self, scalar: Scalar) -> Any:
         engine = self.engine
-        known, alpha, key, is_x = engine.last_factor
-        if known is not scalar:
+        last_scalar, alpha, key, is_x = engine.last_factor
+        if last_scalar is not scalar:
             _, alpha, key, is_x = engine.factor(scalar)
         if alpha is None:
             return engine.fall_back(lambda y: y.__rmul__(scalar), self)
@@ -87,21 +150,26 @@ class PackedVector(ModelVector):
         return scaled
 
     def __truediv__(self, scalar: Scalar) -> Any:
-        engine, x = self.engine, self.data
+        engine = self.engine
+        x = self.data
         raw, key = engine.model.factor(scalar)
-        if not raw[3]:
+        if not raw[3]:  # its length in bits
             raise ZeroDivisionError("vector divided by zero")
         key = key and derived_key(Source.QUOTIENT, self.key, key)
-        (kernels, settings), alpha = engine.updating, engine.layout.encode_divisor(raw)
-        if data := alpha and kernels["divide"](settings, key, 0, self.size, len(x), alpha, x):
-            return PackedVector(engine, self.size, data, key, False)
+        kernels, settings = engine.updating
+        alpha = engine.layout.encode_divisor(raw)
+        if alpha is not None:
+            data = kernels["divide"](settings, key, 0, self.size, len(x), alpha, x)
+            if data:
+                return PackedVector(engine, self.size, data, key, False)
         return engine.fall_back(lambda y: y / scalar, self)
 
     def __matmul__(self, other: Any) -> Scalar:
         engine = self.engine
         if type(other) is not PackedVector or other.engine is not engine or other.size != self.size:
             engine.check_operand(other, self.size)
-            if (other := engine.lift(other)).engine is not engine:
+            other = engine.lift(other)
+            if other.engine is not engine:
                 return engine.fall_back(operator.matmul, self, other)
         if engine.running_sum:  # the usual case, in two calls fewer than `dot` takes
             kernel, settings, room, decode, scalar = engine.running_sum
@@ -111,29 +179,32 @@ class PackedVector(ModelVector):
         return engine.dot(self, other)
 
     def elementwise(self, other: Any, *, divides: bool) -> Any:
-        engine, size = self.engine, self.size
-        engine.check_operand(other, size)
-        if isinstance(other := engine.lift(other), PackedVector) and other.engine is engine:
-            if divides and not engine.layout.nonzero(other.data, size).all():
+        engine = self.engine
+        engine.check_operand(other, self.size)
+        other = engine.lift(other)
+        if isinstance(other, PackedVector) and other.engine is engine:
+            if divides and not engine.layout.nonzero(other.data, self.size).all():
                 raise ZeroDivisionError("vector divided by zero")
             source = Source.QUOTIENT if divides else Source.PRODUCT
-            key, (kernels, settings) = (
-                self.key and derived_key(source, self.key, other.key),
-                engine.updating,
-            )
-            name, length, padding = (
-                "divide_each" if divides else "multiply_each",
-                len(self.data),
-                b"",
-            )
-            if name not in kernels:  # MPFR reads the same records, one at a time
-                mode = mode_of(engine.model.update)
-                kernels = load_kernels(Variant("mpfr", 0, 1, mode, mode, general=True))
-                length = size * engine.record_bytes
-                padding = (engine.layout.encode(ZERO) or b"") * (-size % engine.lanes)
-            if data := kernels[name](settings, key, 0, size, length, self.data, other.data):
-                return PackedVector(engine, size, data + padding, key, False)
+            key = self.key and derived_key(source, self.key, other.key)
+            data = self._each("divide_each" if divides else "multiply_each", other, key)
+            if data:
+                return PackedVector(engine, self.size, data, key, False)
         return engine.fall_back(lambda x, y: x.elementwise(y, divides=divides), self, other)
+
+    def _each(self, name: str, other: "PackedVector", key: int) -> bytes:
+        """The result of an elementwise kernel, which is false if that must fall back."""
+        engine = self.engine
+        kernels, settings = engine.updating
+        if name in kernels:
+            return kernels[name](settings, key, 0, self.size, len(self.data), self.data, other.data)
+        # Registers cannot divide by a vector. MPFR reads the same records, but writes no padding.
+        mode = mode_of(engine.model.update)
+        kernel = load_kernels(Variant("mpfr", 0, 1, mode, mode, general=True))[name]
+        length = self.size * engine.record_bytes
+        data = kernel(settings, key, 0, self.size, length, self.data, other.data)
+        padding = (engine.layout.encode(ZERO) or b"") * (-self.size % engine.lanes)
+        return data and data + padding
 
     def raws(self) -> list[Raw]:
         return self.engine.layout.decode_all(self.data, self.size)
@@ -151,6 +222,7 @@ class PackedVector(ModelVector):
 
     def is_zero(self) -> bool:
         nonzero = self.engine.layout.nonzero
+        # The first element nearly always settles it.
         return not (nonzero(self.data, 1)[0] or nonzero(self.data, self.size).any())
 
     def is_finite(self) -> bool:
@@ -177,7 +249,8 @@ class ScaledVector(ModelVector):
 
     def evaluated(self) -> ModelVector:
         if self.value is None:
-            y, engine = self.y, self.y.engine
+            y = self.y
+            engine = y.engine
             kernels, settings = engine.updating
             data = kernels["scale"](settings, self.key, 0, y.size, len(y.data), self.alpha, y.data)
             if data:
