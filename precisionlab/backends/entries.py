@@ -45,7 +45,8 @@ def approximation(value: Any, bits: int) -> Any:
     """A rational entry itself; for an irrational one, a rational far closer than `bits` bits."""
     if type(value) is mpq:
         return value
-    sign, mantissa, exponent, _ = value.evalf(bits // 3 + 40)._mpf_
+    digits = bits // 3 + 40  # a digit is over 3 bits; the 40 guard digits are a judgement
+    sign, mantissa, exponent, _ = value.evalf(digits)._mpf_
     return (-1) ** sign * mpq(int(mantissa)) * mpq(2) ** int(exponent)
 
 

@@ -20,5 +20,5 @@ def pack(entries: Entries) -> str:
 
 def unpack(text: str) -> Entries:
     parts = (word[0].split("/") for word in re.finditer(r"\S+", text))
-    ratios = (mpq(mpz(top, 62), mpz(odd, 62) << int(twos)) for top, odd, twos in parts)
+    ratios = (mpq(mpz(numerator, 62), mpz(odd, 62) << int(twos)) for numerator, odd, twos in parts)
     return np.fromiter(ratios, dtype=object)

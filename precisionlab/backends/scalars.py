@@ -11,6 +11,7 @@ from precisionlab.errors import InputError
 
 LOG10_2 = math.log10(2)
 # A float this short (0.5, -1.0, 0.75) was typed as a constant; a longer one has been rounded.
+# The length is a judgement: a rounded double ends in 37 zero bits about once in 10¹¹ times.
 CONSTANT_BITS = 16
 
 

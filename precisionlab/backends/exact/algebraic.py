@@ -19,6 +19,7 @@ from precisionlab.backends.exact.fields import Element, Field
 from precisionlab.backends.exact.symbols import FunctionField
 from precisionlab.errors import InputError, TooLargeError
 
+# A judgement: it admits five independent square roots. Each further one doubles the degree.
 _LARGEST_DEGREE = 32
 _REMEDY = "give the entries as decimals, or use Mpmath"
 
@@ -124,11 +125,12 @@ def _field_of(generators: frozenset[Any]) -> Field:
     ordered = sorted(generators, key=sympy.default_sort_key)
     if len(ordered) == 1 and ordered[0].is_transcendental:
         return FunctionField(tuple(ordered))
-    if odd := [value for value in ordered if not value.is_algebraic]:
+    not_algebraic = [value for value in ordered if not value.is_algebraic]
+    if not_algebraic:
         others = " among other irrational numbers" if len(ordered) > 1 else ""
         raise InputError(
-            f"Exact has no sure test for zero with {odd[0]}{others}: it takes algebraic numbers, "
-            f"or rational functions of one number such as pi; {_REMEDY}"
+            f"Exact has no sure test for zero with {not_algebraic[0]}{others}: it takes algebraic "
+            f"numbers, or rational functions of one number such as pi; {_REMEDY}"
         )
     try:
         # One generator at a time, so that a field which is too large is never built in full.

@@ -14,6 +14,7 @@ from precisionlab.backends.matrices import Sparse
 from precisionlab.backends.scalars import Scalar, exact_constant
 from precisionlab.errors import InputError
 
+# An approximation is taken once two in a row agree this far: a margin past a float's 53 bits.
 _AGREED_BITS = 64
 
 
@@ -64,7 +65,8 @@ class Element(ABC):
         return NotImplemented if isinstance(other, Vector) else self.times(self.field.scalar(other))
 
     def __truediv__(self, other: Any) -> Any:
-        if not (divisor := self.field.scalar(other)):
+        divisor = self.field.scalar(other)
+        if not divisor:
             raise ZeroDivisionError("division by zero")
         return self.times(divisor.reciprocal())
 
@@ -85,12 +87,12 @@ class Element(ABC):
         return -self if self < 0 else self
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Element | int | float | mpq) and not self._less(other)
+        return isinstance(other, Element | int | float | mpq) and not self._minus(other)
 
     def __lt__(self, other: Any) -> bool:
-        return bool(self._less(other).approximation() < 0)
+        return bool(self._minus(other).approximation() < 0)
 
-    def _less(self, other: Any) -> "Element":
+    def _minus(self, other: Any) -> "Element":
         # A tolerance is only compared with, so its rounding cannot leak into the run.
         difference: Element = self - (mpq(other) if isinstance(other, float) else other)
         return difference

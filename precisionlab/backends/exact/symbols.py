@@ -15,6 +15,7 @@ from precisionlab.backends.entries import approximation
 from precisionlab.backends.exact.fields import Element, Field
 from precisionlab.errors import InputError
 
+# Work is budgeted in bits, so a term counts as this many. A judgement, with no recorded tuning.
 _BITS_PER_TERM = 1000
 
 

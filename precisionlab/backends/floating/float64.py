@@ -14,8 +14,12 @@ from precisionlab.backends.matrices import Dense, Diagonal, Kronecker, Matrix, S
 from precisionlab.backends.scalars import Multiplier, log10
 from precisionlab.errors import InputError
 
+# See `_block_product`. Both are judgements, with no recorded tuning: a strip is tall enough to be
+# worth a call of BLAS, and strips that are nearly all zeros are left to the sparse product.
 _STRIP_ROWS = 64
 _LEAST_FILL_FOR_BLAS = 0.1
+# Squares underflow below 2e-308. In a sum above this, what they lose is far below its rounding.
+_LEAST_SAFE_SQUARE = 1e-280
 
 
 class FloatVector(Vector):
@@ -59,7 +63,7 @@ class FloatVector(Vector):
     def log10_norm(self) -> float:
         with np.errstate(all="ignore"):
             square = float(self.values @ self.values)
-            if 1e-280 < square < math.inf:
+            if _LEAST_SAFE_SQUARE < square < math.inf:
                 return math.log10(square) / 2
             largest = float(np.abs(self.values).max())
             if not 0 < largest < math.inf:
@@ -132,10 +136,12 @@ def _kronecker_operator(matrix: Kronecker) -> Operator:
 
 def _block_product(matrix: Sparse) -> Callable[[NDArray[np.float64]], NDArray[np.float64]]:
     """X ↦ MX. Dense strips of rows give BLAS a band without the zeros on either side of it."""
-    array, spans = float_matrix(matrix), []
-    for top in range(0, matrix.size, _STRIP_ROWS):
-        rows = slice(top, top + _STRIP_ROWS)
-        if (used := array[rows].indices).size:
+    array = float_matrix(matrix)
+    spans = []
+    for first_row in range(0, matrix.size, _STRIP_ROWS):
+        rows = slice(first_row, first_row + _STRIP_ROWS)
+        used = array[rows].indices
+        if used.size:
             spans.append((rows, slice(int(used.min()), int(used.max()) + 1)))
     area = min(_STRIP_ROWS, matrix.size) * sum(columns.stop - columns.start for _, columns in spans)
     if matrix.work < _LEAST_FILL_FOR_BLAS * area:

@@ -14,6 +14,8 @@ from precisionlab.backends.floating.simulated import (
 )
 from precisionlab.errors import whole_number
 
+# A judgement: wider than any IEEE format in use (binary256 has 19), yet small enough that a
+# format's extreme numbers can be held as rationals.
 _MOST_EXPONENT_BITS = 24
 # Bits, exponent bits, and whether there are infinities.
 NAMED = {
@@ -74,7 +76,7 @@ class Format(Modelled):
         rounding, seed = checked_mode(rounding, seed)
         vars(self).update(
             significand=whole_number("bits", bits, 2, MAX_BITS),
-            top=1 << whole_number("exponent_bits", exponent_bits, 2, _MOST_EXPONENT_BITS) - 1,
+            top=1 << (whole_number("exponent_bits", exponent_bits, 2, _MOST_EXPONENT_BITS) - 1),
             infinities=bool(infinities),
             rounding=rounding,
             seed=seed,

@@ -15,7 +15,8 @@ from precisionlab.backends.floating.simulated import Modelled
 from precisionlab.errors import InputError, unknown
 
 KINDS = ("product", "inner", "update", "sums", "x")
-# Input that is "not rounded" is held to this many bits past the finest precision.
+# Input that is "not rounded" is held to this many bits past the finest precision. A judgement:
+# the input's error is then far below any that the run makes.
 _UNROUNDED_GUARD_BITS = 256
 
 Precision = Mpmath | Format
@@ -80,11 +81,8 @@ class Mixed(Modelled):
         for kind, given in {"product": product, "inner": inner, "update": update}.items():
             own[kind] = self.base if given is None else _precision(given)
         # Each is None where it changes nothing, so that equal arithmetics have one label.
-        for kind, given, usual in (
-            ("sums", sums, {self.product, self.inner}),
-            ("x", x, {self.update}),
-        ):
-            own[kind] = None if given is None or {_precision(given)} == usual else _precision(given)
+        own["sums"] = _override(sums, {self.product, self.inner})
+        own["x"] = _override(x, {self.update})
 
     def __repr__(self) -> str:
         return f"<{self.label}>"
@@ -118,22 +116,25 @@ class Mixed(Modelled):
         names = {kind: short_name(part) for kind, part in self._parts.items()}
         base = names.pop("base")
         parts = [f"{k}={name}" for k, name in names.items() if name != base or k in ("sums", "x")]
-        parts += [f"summation={self.summation}"] * (self.summation != "left_to_right")
-        parts += ["input=exact"] * (not self.round_input)
+        if self.summation != "left_to_right":
+            parts.append(f"summation={self.summation}")
+        if not self.round_input:
+            parts.append("input=exact")
         return "/".join([f"mixed:{base}", *parts])
 
     @property
     def model(self) -> Model:
         rules = {kind: part.model.input for kind, part in self._parts.items()}
-        base, product, inner, update = (rules[kind] for kind in ("base", *KINDS[:3]))
+        base = rules["base"]
+        is_uniform = set(rules.values()) == {base}
         return Model(
-            base if self.round_input else Rule(self.finest_bits + _UNROUNDED_GUARD_BITS),
-            Rules(product, rules.get("sums", product)),
-            Rules(inner, rules.get("sums", inner)),
-            update,
-            rules.get("x", update),
-            base if {*rules.values()} == {base} else Rule(self.finest_bits),
-            self.summation,
+            input=base if self.round_input else Rule(self.finest_bits + _UNROUNDED_GUARD_BITS),
+            product=Rules(rules["product"], rules.get("sums", rules["product"])),
+            inner=Rules(rules["inner"], rules.get("sums", rules["inner"])),
+            update=rules["update"],
+            x=rules.get("x", rules["update"]),
+            constants=base if is_uniform else Rule(self.finest_bits),
+            summation=self.summation,
         )
 
     def with_rounding(self, rounding: str, seed: int | None = None) -> Self:
@@ -155,6 +156,14 @@ class Mixed(Modelled):
         return next((p for p in self._parts.values() if p.rounding == "stochastic"), self.base)
 
 
+def _override(given: Given | None, usual: set[Precision]) -> Precision | None:
+    """The precision given, unless all the operations that it governs have it already."""
+    if given is None:
+        return None
+    precision = _precision(given)
+    return None if usual == {precision} else precision
+
+
 def _precision(given: Given) -> Precision:
     if isinstance(given, Precision):
         return given
@@ -162,7 +171,8 @@ def _precision(given: Given) -> Precision:
         return named_format("float64")
     if not isinstance(given, str | Backend):
         return Mpmath(given)
-    if not isinstance(given, str) or (precision := read_precision(given)) is None:
+    precision = read_precision(given) if isinstance(given, str) else None
+    if precision is None:
         raise InputError(
             f"cannot read the precision {given!r}; write 50 for digits, 113bits, or a format such "
             "as float16"

@@ -15,8 +15,8 @@ from precisionlab.backends.floating.simulated import (
 )
 from precisionlab.errors import InputError, whole_number
 
-MAX_DIGITS = 1_000_000
-MAX_BITS = 4 * MAX_DIGITS
+MAX_DIGITS = 1_000_000  # a judgement: it stops a mistyped precision from filling the memory
+MAX_BITS = 4 * MAX_DIGITS  # a digit is 3.33 bits, so this admits every number of digits
 
 
 @dataclass(frozen=True, init=False, repr=False)

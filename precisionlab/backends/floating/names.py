@@ -18,7 +18,8 @@ def read_precision(text: str) -> Mpmath | Format | None:
     length, shape = _LENGTH.fullmatch(name), _FORMAT.fullmatch(name)
     if not (length or shape or name in NAMED):
         return None
-    if not (mode := _MODE.fullmatch(text, len(name))):
+    mode = _MODE.fullmatch(text, len(name))
+    if not mode:
         raise InputError(f"cannot read {text!r}; write {name}+up, or {name}+stochastic+seed1")
     rounding = "nearest" if mode[1] is None else mode[1]
     options: dict[str, Any] = {"rounding": rounding, "seed": int(mode[2] or 0)}

@@ -18,6 +18,8 @@ STRIDE = 0x9E3779B97F4A7C15
 MIXER = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
 LAST_SHIFT = 31
 _WORD = (1 << 64) - 1
+# The most entries that an input's key reads: a judgement, to keep it cheap. Like every constant
+# here, it is part of what a seed means, so changing it changes the results of stochastic runs.
 _SAMPLE = 16
 
 
@@ -30,13 +32,13 @@ class Source(IntEnum):
 def mix(word: int) -> int:
     word &= _WORD
     for shift, factor in MIXER:
-        word = (word ^ word >> shift) * factor & _WORD
-    return word ^ word >> LAST_SHIFT
+        word = ((word ^ (word >> shift)) * factor) & _WORD
+    return word ^ (word >> LAST_SHIFT)
 
 
 def bits_at(key: int, counter: int) -> int:
     """A uniform integer of `DRAW_BITS` bits."""
-    return mix(key + counter * STRIDE) >> 64 - RANDOM_BITS
+    return mix(key + counter * STRIDE) >> (64 - RANDOM_BITS)
 
 
 def derived_key(source: int, *keys: int) -> int:

@@ -19,7 +19,7 @@ from precisionlab.backends.floating.rounding_model import (
     starts_x,
     symmetric_counters,
 )
-from precisionlab.backends.floating.rounding_rules import ZERO, ZEROS, Rule, for_mpmath
+from precisionlab.backends.floating.rounding_rules import NEGATIVE_ZERO, ZERO, Rule, for_mpmath
 from precisionlab.backends.matrices import Sparse
 from precisionlab.backends.scalars import Scalar
 
@@ -30,8 +30,11 @@ class ReferenceVector(ModelVector):
     __slots__ = ("values",)
 
     def __init__(self, engine: Engine, values: list[Raw], key: int, is_x: bool = False) -> None:
-        self.engine, self.values, self.size = engine, values, len(values)
-        self.key, self.is_x = key, is_x
+        self.engine = engine
+        self.values = values
+        self.size = len(values)
+        self.key = key
+        self.is_x = is_x
 
     def __add__(self, other: ModelVector) -> Self:
         return self._sum(other, Rule.add, Source.SUM)
@@ -49,15 +52,18 @@ class ReferenceVector(ModelVector):
 
     def __matmul__(self, other: ModelVector) -> Scalar:
         self.engine.check_operand(other, self.size)
-        model, key = self.engine.model, self.key and derived_key(Source.INNER, self.key, other.key)
-        neutral = ZEROS[model.inner.add.rounding != "down"]
+        model = self.engine.model
+        key = self.key and derived_key(Source.INNER, self.key, other.key)
+        # The zero that changes no sum, not even the sign of a zero.
+        neutral = ZERO if model.inner.add.rounding == "down" else NEGATIVE_ZERO
         total = _dot(model.inner, model.summation, self.values, other.raws(), neutral, key, 0)
         return rounded_scalars.make(model.inner.multiply, total, key)
 
     def elementwise(self, other: ModelVector, *, divides: bool) -> Self:
         self.engine.check_operand(other, self.size)
         source = Source.QUOTIENT if divides else Source.PRODUCT
-        rule, key = self.engine.model.update, self.key and derived_key(source, self.key, other.key)
+        rule = self.engine.model.update
+        key = self.key and derived_key(source, self.key, other.key)
         operation = Rule.divide if divides else Rule.multiply
         return type(self)(self.engine, _each(rule, operation, self.values, other.raws(), key), key)
 
@@ -71,12 +77,12 @@ class ReferenceVector(ModelVector):
 
     def _sum(self, other: ModelVector, operation: Operation, source: Source) -> Self:
         self.engine.check_operand(other, self.size)
-        model, is_x = self.engine.model, self.is_x or other.is_x
+        model = self.engine.model
+        is_x = self.is_x or other.is_x
         rule = model.x if is_x else model.update
         key = self.key and derived_key(source, self.key, other.key)
-        return type(self)(
-            self.engine, _each(rule, operation, self.values, other.raws(), key), key, is_x
-        )
+        values = _each(rule, operation, self.values, other.raws(), key)
+        return type(self)(self.engine, values, key, is_x)
 
     def _scaled(self, scalar: Scalar, operation: Operation, source: Source) -> Self:
         model = self.engine.model
@@ -96,9 +102,8 @@ class ReferenceEngine(Engine):
         key = self.model.key(entries)
         listed = range(len(entries)) if counters is None else counters.tolist()
         pairs = zip(entries.tolist(), listed, strict=True)
-        return self.holding(
-            [rule.entry(value, rule.random_bits(key, at)) for value, at in pairs], key
-        )
+        raws = [rule.entry(value, rule.random_bits(key, counter)) for value, counter in pairs]
+        return self.holding(raws, key)
 
     def holding(self, raws: list[Raw], key: int, is_x: bool = False) -> ReferenceVector:
         return ReferenceVector(self, raws, key, is_x)
@@ -107,14 +112,16 @@ class ReferenceEngine(Engine):
         return self.holding(vector.raws(), vector.key, vector.is_x)
 
     def sparse(self, matrix: Sparse) -> Operator:
-        model, columns = self.model, matrix.indices.tolist()
+        model = self.model
+        columns = matrix.indices.tolist()
         counters = symmetric_counters(matrix) if model.is_stochastic else None
         entries = self.rounded(matrix.values, model.input, counters)
         rows = [(entries.values[a:b], columns[a:b]) for a, b in pairwise(matrix.indptr.tolist())]
 
         def product(x: ModelVector) -> ReferenceVector:
             self.check_operand(x, matrix.size)
-            values, key = x.raws(), x.key and derived_key(Source.MATRIX, entries.key, x.key)
+            values = x.raws()
+            key = x.key and derived_key(Source.MATRIX, entries.key, x.key)
             sums = [
                 _dot(model.product, model.summation, row, [values[j] for j in at], ZERO, key, i)
                 for i, (row, at) in enumerate(rows)
@@ -151,8 +158,13 @@ def _dot(
         for j, term in enumerate(terms):
             start = add.add(start, term, key and add.random_bits(key, first + 2 * j + 1))
         return start
-    # Neighbours are added, round after round. A zero pairs with an odd last term.
-    terms += [ZERO] * (len(terms) % 2)
+    return _pairwise_sum(add, terms, key, first)
+
+
+def _pairwise_sum(add: Rule, terms: list[Raw], key: int, first: int) -> Raw:
+    """Neighbours are added in place, round after round. A zero pairs with an odd last term."""
+    if len(terms) % 2:
+        terms.append(ZERO)
     stride = 1
     while stride < len(terms):
         for j in range(stride, len(terms), 2 * stride):

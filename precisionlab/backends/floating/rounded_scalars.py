@@ -28,6 +28,7 @@ from precisionlab.backends.floating.rounding_rules import (
 from precisionlab.backends.scalars import Scalar, exact_constant
 
 _HALF = from_float(0.5)
+# An exact nth power is n times as long as its base. A judgement, which bounds that cost.
 _MOST_EXACT_POWER = 64
 
 
@@ -42,7 +43,8 @@ def maker(rule: Rule) -> Callable[[Raw, int], Scalar]:
     """`make` for one rule, which is quicker."""
     if not rule.is_mpmaths:
         return partial(Rounded if rule.fits_float else LongRounded, rule)
-    kind, new = mpf.precision(rule.bits).type, object.__new__
+    kind = mpf.precision(rule.bits).type
+    new = object.__new__
 
     def make_mpf(raw: Raw, key: int) -> Scalar:
         scalar = new(kind)
@@ -84,15 +86,16 @@ def _power(rule: Rule, base: Raw, exponent: Raw, random_bits: int) -> Raw:
     """Rounded once for square roots and small whole exponents, else from a longer result."""
     if exponent == _HALF:
         return rule.sqrt(base, random_bits)
-    if not (base[1] and exponent[1]):
+    if not (base[1] and exponent[1]):  # a zero, an infinity or NaN
         with np.errstate(all="ignore"):
             return rule.convert(
                 from_float(np.power(to_float(base), to_float(exponent))), random_bits
             )
-    whole = exponent[2] >= 0
-    if base[0] and not whole:
+    is_whole = exponent[2] >= 0
+    if base[0] and not is_whole:  # a root of a negative number
         return NAN
-    if whole and abs(count := to_float(exponent)) <= _MOST_EXACT_POWER:
+    count = to_float(exponent)
+    if is_whole and abs(count) <= _MOST_EXACT_POWER:
         times = int(abs(count))
         power = libmp.mpf_pow_int(base, times, times * base[3])
         return (

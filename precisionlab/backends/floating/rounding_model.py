@@ -85,8 +85,10 @@ class Model:
     @cached_property
     def has_signed_zeros(self) -> bool:
         rule = self.input
-        narrow = rule.bits < 53 and rule.emax is not None and rule.emax <= _MOST_SIGNED_ZERO_EMAX
-        return narrow and self == self.uniform(rule)
+        if rule.emax is None:
+            return False
+        is_narrow = rule.bits < 53 and rule.emax <= _MOST_SIGNED_ZERO_EMAX
+        return is_narrow and self == self.uniform(rule)
 
     def admitted(self, rule: Rule, value: Any) -> Scalar:
         """A scalar met in a solver, rounded by `rule`. Only formats allow infinities."""
@@ -101,8 +103,8 @@ class Model:
         own = self.admitted(self.constants, scalar)
         if not self.is_stochastic:
             return rounded_scalars.raw_of(own), 0
-        tagged = scalar if isinstance(scalar, rounded_scalars.Rounded) else own
-        return rounded_scalars.raw_of(own), rounded_scalars.key_of(tagged)
+        keyed = scalar if isinstance(scalar, rounded_scalars.Rounded) else own
+        return rounded_scalars.raw_of(own), rounded_scalars.key_of(keyed)
 
     def key(self, entries: Entries) -> int:
         return input_key(entries) if self.is_stochastic else 0
@@ -201,7 +203,8 @@ class ModelVector(Vector):
 
     def scalars(self) -> NDArray[Any]:
         """They round as the product does, since it is a matrix-free product that asks for them."""
-        rule, key = self.engine.model.product.multiply, self.key
+        rule = self.engine.model.product.multiply
+        key = self.key
         return objects(
             rounded_scalars.make(rule, raw, key and derived_key(Source.ELEMENT, key, index))
             for index, raw in enumerate(self.raws())
@@ -210,6 +213,7 @@ class ModelVector(Vector):
     def entries(self) -> Entries:
         model = self.engine.model
         if model.holds_floats:
+            # Adding +0 turns −0 into +0, and adding −0 changes nothing.
             return self.floats() + (-0.0 if model.has_signed_zeros else 0.0)
         if model.has_range and not self.is_finite():
             return self.floats()  # rationals have no infinity

@@ -1,6 +1,8 @@
 """Rounding rules, and the operations that each round once, on Python's integers.
 
-This file defines the right bits. Numbers are in mpmath's form, with a negative zero added.
+This file defines the right bits. Numbers are in mpmath's form, with a negative zero added: `a[0]`
+is the sign, `a[1]` the odd significand, `a[2]` the exponent and `a[3]` the significand's length.
+Zeros, infinities and NaN have `a[1] == 0`, and the last two a negative length.
 """
 
 import math
@@ -24,7 +26,8 @@ GUARD_BITS = RANDOM_BITS + 3
 
 ZERO: Raw = libmp.fzero
 NAN: Raw = libmp.fnan
-ZEROS: tuple[Raw, Raw] = ZERO, (1, libmp.MPZ(0), 0, 0)  # by sign
+NEGATIVE_ZERO: Raw = (1, libmp.MPZ(0), 0, 0)
+ZEROS: tuple[Raw, Raw] = ZERO, NEGATIVE_ZERO  # by sign
 INFINITIES: tuple[Raw, Raw] = libmp.finf, libmp.fninf
 
 
@@ -102,17 +105,21 @@ class Rule:
         if self.emax is not None:
             dropped = max(dropped, self.emin + 1 - self.bits - exponent)  # subnormal numbers
             if dropped > length + GUARD_BITS and length:
-                significand, exponent, dropped = 1, exponent + dropped - GUARD_BITS, GUARD_BITS
+                # Far below the least subnormal number, only a sticky bit is left.
+                significand = 1
+                exponent += dropped - GUARD_BITS
+                dropped = GUARD_BITS
         if dropped > 0 and length:
             kept = significand >> dropped
             rest = significand - (kept << dropped)
             if self.rounding == "nearest":
-                away = 2 * rest + (kept & 1) > 1 << dropped
+                away = 2 * rest + (kept & 1) > (1 << dropped)  # a tie goes to even
             elif self.rounding == "stochastic":
                 away = (rest << RANDOM_BITS >> dropped) + random_bits >= 1 << RANDOM_BITS
             else:
                 away = rest != 0 and self.moves_away(sign)
-            significand, exponent = kept + away, exponent + dropped
+            significand = kept + away
+            exponent += dropped
         number = _raw(sign, significand, exponent)
         if self.emax is not None and number[2] + number[3] > self.emax + 1:
             return self._overflowed(number)
@@ -139,13 +146,16 @@ class Rule:
             return ZEROS[self.rounding == "down"]
         if a[2] + a[3] < b[2] + b[3]:
             a, b = b, a
-        (sign, x, x_exponent, length), (other_sign, y, y_exponent, other_length) = a, b
+        sign, x, x_exponent, length = a
+        other_sign, y, y_exponent, other_length = b
         negligible = x_exponent - max(self.bits - length, 0) - GUARD_BITS
         if y_exponent + other_length < negligible:
-            y, y_exponent = 1, negligible
+            y, y_exponent = 1, negligible  # a sticky bit rounds alike, and needs no long shift
         exponent = min(x_exponent, y_exponent)
-        x, y = x << x_exponent - exponent, y << y_exponent - exponent
-        if not (total := x + y if sign == other_sign else x - y):
+        x <<= x_exponent - exponent
+        y <<= y_exponent - exponent
+        total = x + y if sign == other_sign else x - y
+        if not total:
             return ZEROS[self.rounding == "down"]
         return self.round(sign if total > 0 else other_sign, abs(total), exponent, random_bits)
 
@@ -168,7 +178,8 @@ class Rule:
             return self.convert(a, random_bits) if not sign or a in ZEROS else NAN
         shift = 2 * (self.bits + GUARD_BITS) + exponent % 2
         root, rest = isqrt_rem(significand << shift)
-        return self.round(0, root | bool(rest), (exponent - shift) // 2, random_bits)
+        sticky = bool(rest)
+        return self.round(0, root | sticky, (exponent - shift) // 2, random_bits)
 
     def dot(self, left: Sequence[Raw], right: Sequence[Raw], random_bits: int) -> Raw:
         """The exact sum of the exact products."""
@@ -177,7 +188,7 @@ class Rule:
             return self._special(sum(_stand_in(a) * _stand_in(b) for a, b in pairs))
         terms = [(a[2] + b[2], (-1) ** (a[0] ^ b[0]) * a[1] * b[1]) for a, b in pairs]
         exponent = min((power for power, term in terms if term), default=0)
-        total = sum(term << power - exponent for power, term in terms if term)
+        total = sum(term << (power - exponent) for power, term in terms if term)
         return self.round(int(total < 0), abs(total), exponent, random_bits)
 
     def _quotient(
@@ -185,7 +196,8 @@ class Rule:
     ) -> Raw:
         shift = max(self.bits + GUARD_BITS - numerator.bit_length() + denominator.bit_length(), 0)
         quotient, rest = divmod(numerator << shift, denominator)
-        return self.round(sign, quotient | bool(rest), exponent - shift, random_bits)
+        sticky = bool(rest)
+        return self.round(sign, quotient | sticky, exponent - shift, random_bits)
 
     def _special(self, value: float) -> Raw:
         return self.convert(from_float(value), 0)

@@ -127,7 +127,8 @@ class Modelled(Backend):
         engine = self._engine
         if engine.model.update.emax is None:
             return engine.convert(vector)
-        self._refuse_overflow(entries := vector.entries(), engine.model.update)
+        entries = vector.entries()
+        self._refuse_overflow(entries, engine.model.update)
         return engine.rounded(entries, engine.model.update)
 
     def sparse(self, matrix: Sparse) -> Operator:
@@ -149,7 +150,8 @@ class Modelled(Backend):
         mode = "nearest" if rule.rounding == "nearest" else "toward_zero"
         strict = Rule(rule.bits, mode, 0, rule.emax, rule.infinities)
         for largest in map(_largest, entries):
-            if 0 < largest < 1 and not strict.entry(largest, 0)[1]:
+            underflows = 0 < largest < 1 and not strict.entry(largest, 0)[1]
+            if underflows:
                 least = libmp.to_str(libmp.from_man_exp(1, rule.emin + 1 - rule.bits), 2)
                 raise RangeError(
                     f"{self.label} cannot hold A or b, whose entries all lie below {least}; "
@@ -164,8 +166,9 @@ class Modelled(Backend):
     def _from(self, values: NDArray[Any], rule: Rule) -> Vector:
         engine = self._engine
         scalars = [engine.model.admitted(rule, value) for value in values.tolist()]
-        tagged = engine.model.is_stochastic
-        key = derived_key(Source.ELEMENT, *map(rounded_scalars.key_of, scalars)) if tagged else 0
+        key = 0
+        if engine.model.is_stochastic:
+            key = derived_key(Source.ELEMENT, *map(rounded_scalars.key_of, scalars))
         return engine.holding([*map(rounded_scalars.raw_of, scalars)], key)
 
     def _refuse_overflow(self, entries: Entries, rule: Rule) -> None:

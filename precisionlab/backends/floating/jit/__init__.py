@@ -1,9 +1,7 @@
 """The compiled engine: machine code that LLVM builds on first use, then caches.
 
-`layouts` says how a model's numbers lie in memory: as doubles, or as the `records` of longer ones.
-`slices` does so for a matrix. `kernels` has the loops, over any `arithmetic`: `doubles` up to 53
-bits, `registers` (with `wide` and `lanes`) for short significands, and `mpfr` for long ones. Those
-are written with `ir` and `reals`, and run only while compiling. `loader` turns them into functions,
-with `calling` and `cache`, for the `processor`. `engine` and `vectors` call them, and `check` tries
-them before anyone else does.
+Start with `engine` and `vectors`, which call the kernels. `layouts` says how a model's numbers lie
+in memory: as doubles, or as the `records` of longer ones. `sell_matrix` does so for a matrix.
+`codegen` writes the kernels of each of the `variants`, and `loader` compiles them for the
+`processor`, or takes them from the `cache`. `check` tries an engine before anyone else does.
 """

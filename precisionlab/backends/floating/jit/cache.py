@@ -29,7 +29,8 @@ def cached(name: str, build: Callable[[], bytes]) -> bytes:
             return stored[_DIGEST_SIZE:]
     code = build()
     with suppress(OSError, RuntimeError), _private_folder() as (folder, descriptor):
-        scratch, flags = folder / f".{uuid.uuid4().hex}", os.O_WRONLY | os.O_CREAT | os.O_EXCL
+        scratch = folder / f".{uuid.uuid4().hex}"
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
         try:
             with open(os.open(scratch, _FLAGS | flags, 0o644, dir_fd=descriptor), "wb") as file:
                 file.write(_sealed(name, code))

@@ -1,5 +1,6 @@
 """The engine's self-check: its kernels beside the reference engine, in about a millisecond."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from precisionlab.backends.matrices import Dense
 
 def checked_engine(model: Model, layouts: list[Layout] | None = None) -> CompiledEngine:
     first, *later = layouts or layouts_for(model)
-    engine = CompiledEngine(model, first, (lambda: checked_engine(model, later)) if later else None)
+    make_wider = partial(checked_engine, model, later) if later else None
+    engine = CompiledEngine(model, first, make_wider)
     if _results(engine) != _results(ReferenceEngine(model)):
         raise ArithmeticError(f"its self-check at {model.held_bits} bits gave wrong results")
     return engine

@@ -15,7 +15,7 @@ from precisionlab.backends.floating.random_bits import RANDOM_BITS
 from precisionlab.backends.floating.rounding_model import Model
 from precisionlab.backends.floating.rounding_rules import from_float, is_finite, to_float
 
-# See `doubles`.
+# Doubles lie within 2^±400, so a product's error term, above 2^−906, is normal. See `doubles`.
 SAFE_EXPONENT = 400
 # See `registers`: one each for a sum's carry, the one bit that an inexact sum can cancel, rounding
 # and the sticky bit.
@@ -29,7 +29,8 @@ MOST_REGISTER_LIMBS = {1: 7, 4: 9, 8: 17}
 _MOST_PAIRED_LIMBS = 3
 # The bounds on an exact sum hold each product with some room to add them, so that sums which cancel
 # come out exact. They are also so much finer than the result that both nearly always round alike.
-_BITS_PAST_PRODUCTS, _BITS_PAST_RESULT = 8, 40
+_BITS_PAST_PRODUCTS = 8
+_BITS_PAST_RESULT = 40
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ def needed_bits(model: Model) -> int:
 def layouts_for(model: Model) -> list[Layout]:
     """The fastest first. Each takes over what is beyond the one before it."""
     bits = needed_bits(model)
-    long = record_layout(bits + RANDOM_BITS * model.is_stochastic)
+    long = record_layout(bits + RANDOM_BITS if model.is_stochastic else bits)
     # Doubles cannot round at their own last place in one binade and at a coarser one in the next.
     subnormal = any(
         rule.bits == 53 and rule.emax is not None and rule.emax < 1023 for rule in model.rules
@@ -142,7 +143,8 @@ def layouts_for(model: Model) -> list[Layout]:
 
 def record_layout(bits: int) -> RecordLayout:
     lanes = processor.record_lanes()
-    if (needed := limbs_for(bits + SPARE_BITS)) > MOST_REGISTER_LIMBS[lanes]:
+    needed = limbs_for(bits + SPARE_BITS)
+    if needed > MOST_REGISTER_LIMBS[lanes]:
         return RecordLayout("mpfr", limbs_for(bits), 1, LIMB * limbs_for(bits))
     limbs = min(length for length in LENGTHS if length >= needed)
     if lanes > 1 and limbs <= _MOST_PAIRED_LIMBS:

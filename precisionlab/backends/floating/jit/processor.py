@@ -23,7 +23,9 @@ def record_lanes() -> int:
     """Eight with AVX-512 and its integer multiplier, four with AVX2, and else one."""
     if os.environ.get("PRECISIONLAB_NO_SIMD"):
         return 1
-    return 8 if has_ifma() else 4 if _has("avx2") else 1
+    if has_ifma():
+        return 8
+    return 4 if _has("avx2") else 1
 
 
 def has_ifma() -> bool:
@@ -32,7 +34,9 @@ def has_ifma() -> bool:
 
 def double_lanes() -> int:
     """Where registers hold fewer than four, LLVM splits each operation."""
-    return 1 if os.environ.get("PRECISIONLAB_NO_SIMD") else 8 if _has("avx512f") else 4
+    if os.environ.get("PRECISIONLAB_NO_SIMD"):
+        return 1
+    return 8 if _has("avx512f") else 4
 
 
 def _has(*features: str) -> bool:

@@ -1,8 +1,8 @@
 """How numbers lie in memory, and the way in and out.
 
-A number is a record of 64-bit words: the L limbs of a significand m, least first, then the signed
-word 2e + s. It stands for (−1)ˢ · m · 2^(e − 64L). The top bit of m is set, except in zero, which
-has the exponent `ZERO_EXPONENT`. So dropping or adding low limbs of zeros changes no value.
+A number is a record of 64-bit words: the L limbs of a significand m, least first, then its *head*,
+the signed word 2e + s. It stands for (−1)ˢ · m · 2^(e − 64L). The top bit of m is set, except in
+zero, whose exponent is `ZERO_EXPONENT`. So dropping or adding low limbs of zeros changes no value.
 """
 
 import struct
@@ -28,6 +28,7 @@ _HEAD = struct.Struct("<q")
 _from_bytes = libmp.MPZ.from_bytes
 
 # A sweep rounds the same fractions once for each run, so their records are kept while they live.
+# The least number of entries is a judgement: fewer are quick to convert again.
 _WORTH_KEEPING = 1000
 _KEPT_LIMBS = 5  # enough to measure a run of 64 digits
 _kept: dict[int, Records] = {}
@@ -57,8 +58,8 @@ def encode(sign: int, significand: Any, exponent: int, limbs: int) -> bytes:
         exponent = ZERO_EXPONENT
     elif not -EXPONENT_LIMIT <= exponent < EXPONENT_LIMIT:
         raise ExponentError
-    top: bytes = (significand << LIMB * limbs - length).to_bytes(8 * limbs, "little")
-    return top + _HEAD.pack(2 * exponent + sign)
+    body: bytes = (significand << (LIMB * limbs - length)).to_bytes(8 * limbs, "little")
+    return body + _HEAD.pack(2 * exponent + sign)
 
 
 def encode_quotient(sign: int, numerator: Any, denominator: Any, scale: int, limbs: int) -> bytes:
@@ -82,7 +83,8 @@ def decode(record: bytes) -> Raw:
     if not significand:
         return libmp.fzero  # type: ignore[no-any-return]
     (head,) = _HEAD.unpack_from(record, end)
-    if not -EXPONENT_LIMIT <= (exponent := head >> 1) < EXPONENT_LIMIT:
+    exponent = head >> 1
+    if not -EXPONENT_LIMIT <= exponent < EXPONENT_LIMIT:
         raise ExponentError
     zeros = bit_scan1(significand)
     length = 8 * end - zeros
@@ -100,7 +102,8 @@ def from_entries(entries: Entries, bits: int) -> Records:
     limbs = limbs_for(bits)
     if len(entries) < _WORTH_KEEPING or limbs > _KEPT_LIMBS:
         return _from_objects(entries, limbs)
-    if (key := id(entries)) not in _kept:
+    key = id(entries)
+    if key not in _kept:
         _kept[key] = _from_objects(entries, _KEPT_LIMBS)
         weakref.finalize(entries, _kept.pop, key, None)
     return _kept[key]
@@ -123,7 +126,7 @@ def _from_floats(values: NDArray[np.float64]) -> Records:
         raise not_finite()
     fractions, exponents = np.frexp(values)
     records = np.empty((len(values), 2), np.int64)
-    records[:, 0] = (np.abs(fractions) * 2.0**53).astype(np.int64) << LIMB - 53
+    records[:, 0] = (np.abs(fractions) * 2.0**53).astype(np.int64) << (LIMB - 53)
     records[:, 1] = 2 * exponents + (values < 0)
     records[values == 0, 1] = 2 * ZERO_EXPONENT
     return records

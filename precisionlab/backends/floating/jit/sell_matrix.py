@@ -1,4 +1,8 @@
-"""A sparse matrix laid out so that each lane of a kernel sums a row of its own."""
+"""A sparse matrix laid out so that each lane of a kernel sums a row of its own.
+
+This is SELL-C-σ (Kreutzer, Hager, Wellein, Fehske and Bishop, 2014). C, the rows in a slice, is the
+number of lanes, and σ, the rows sorted together by length, is all of them.
+"""
 
 from typing import NamedTuple
 
@@ -35,6 +39,8 @@ def to_sell(matrix: Sparse, values: Records, padding: Records, lanes: int) -> Se
     slice_of_row, lane = np.divmod(np.argsort(rows), lanes)
     offsets = starts[slice_of_row] + lane - lanes * indptr[:-1]
     places = np.repeat(offsets, lengths) + lanes * np.arange(len(values))
-    columns, padded = np.zeros(starts[-1], np.uint32), np.tile(padding, (starts[-1], 1))
-    columns[places], padded[places] = matrix.indices, values
+    columns = np.zeros(starts[-1], np.uint32)
+    columns[places] = matrix.indices
+    padded = np.tile(padding, (starts[-1], 1))
+    padded[places] = values
     return SellMatrix(rows.astype(np.uint32), starts, columns, padded)

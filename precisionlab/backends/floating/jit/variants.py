@@ -2,6 +2,7 @@
 
 import math
 import struct
+import sys
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -52,17 +53,20 @@ def settings(limbs: int, multiply: Rule, add: Rule) -> bytes:
 
 
 def _packed(rule: Rule) -> bytes:
-    bits, away = rule.bits, rule.moves_away(0) + 2 * rule.moves_away(1)
-    least, most, largest = ZERO_EXPONENT + 1, -ZERO_EXPONENT, math.inf
-    if rule.emax is not None:
+    """The words of `RuleWord`, in order."""
+    bits = rule.bits
+    away = rule.moves_away(0) + 2 * rule.moves_away(1)
+    if rule.emax is None:
+        least, most = ZERO_EXPONENT + 1, -ZERO_EXPONENT
+        largest = math.inf
+    else:
         least, most = rule.emin + 1, rule.emax + 1  # a record's significand lies in [1/2, 1)
         largest = to_float(rule.largest)
-    return struct.pack(
-        "<2qQ2q5d",
-        *(bits, away, rule.salt, least, most),
-        math.ldexp(bits < 53, 53 - bits),
-        math.ldexp(1, 1 - bits),
-        math.ldexp(least > -1000, least - 1),  # 0 where stored doubles cannot come near it
-        min(largest, math.nextafter(math.inf, 0)),
-        math.inf if rule.infinities else math.nan,
-    )
+    shift = math.ldexp(1, 53 - bits) if bits < 53 else 0.0
+    ulp = math.ldexp(1, 1 - bits)
+    # It is 0 where stored doubles cannot come near it.
+    least_normal = math.ldexp(1, least - 1) if least > -1000 else 0.0
+    largest = min(largest, sys.float_info.max)
+    overflow = math.inf if rule.infinities else math.nan
+    integers = struct.pack("<2qQ2q", bits, away, rule.salt, least, most)
+    return integers + struct.pack("<5d", shift, ulp, least_normal, largest, overflow)
