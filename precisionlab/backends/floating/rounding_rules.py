@@ -115,7 +115,7 @@ class Rule:
             if self.rounding == "nearest":
                 away = 2 * rest + (kept & 1) > (1 << dropped)  # a tie goes to even
             elif self.rounding == "stochastic":
-                away = (rest << RANDOM_BITS >> dropped) + random_bits >= 1 << RANDOM_BITS
+                away = ((rest << RANDOM_BITS) >> dropped) + random_bits >= 1 << RANDOM_BITS
             else:
                 away = rest != 0 and self.moves_away(sign)
             significand = kept + away

@@ -22,7 +22,7 @@ SAFE_EXPONENT = 400
 SPARE_BITS = 4
 # Each length is compiled on its own, so the longer ones are shared among more precisions.
 LENGTHS = (1, 2, 3, 4, 5, 7, 9, 13, 17)
-# For each number of lanes, the longest significand at which registers beat MPFR.
+# Empirical: for each number of lanes, the longest significand at which registers beat MPFR.
 MOST_REGISTER_LIMBS = {1: 7, 4: 9, 8: 17}
 # A short operation mostly waits for its own results, so two registers' worth are done side by side.
 # That saves a tenth to a fifth at two limbs; past three it saves little, and compiles slowly.

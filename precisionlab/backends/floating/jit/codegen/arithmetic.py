@@ -27,7 +27,8 @@ class Rounder:
     """A rule, as a kernel sees it."""
 
     def __init__(self, mode: str, words: Pointer, key: Int) -> None:
-        self.mode, self.words = mode, [words[setting] for setting in RuleWord]
+        self.mode = mode
+        self.words = [words[index] for index in RuleWord]
         self.bits = self.words[RuleWord.BITS]
         self.salted_key = self.words[RuleWord.SALT] + key
 
@@ -35,11 +36,11 @@ class Rounder:
         """`random_bits.bits_at`, for the counter in each lane."""
         word = counter * STRIDE + self.salted_key
         for shift, factor in MIXER:
-            word = (word ^ word >> shift) * factor
-        return (word ^ word >> LAST_SHIFT) >> WORD - RANDOM_BITS
+            word = (word ^ (word >> shift)) * factor
+        return (word ^ (word >> LAST_SHIFT)) >> (WORD - RANDOM_BITS)
 
     def moves_away(self, sign: Int) -> Int:
-        return (sign.like(self.words[RuleWord.AWAY]) >> sign & 1).differs(0)
+        return ((sign.like(self.words[RuleWord.AWAY]) >> sign) & 1).differs(0)
 
 
 class Running(ABC, Generic[N]):
@@ -67,7 +68,9 @@ class ArithmeticWriter(ABC, Generic[N]):
     def __init__(
         self, code: FunctionWriter, variant: Variant, settings: Pointer, keys: Sequence[Int]
     ) -> None:
-        self.code, self.lanes, self.general = code, variant.lanes, variant.general
+        self.code = code
+        self.lanes = variant.lanes
+        self.general = variant.general
         with code.builder.goto_entry_block():
             self.multiplying = Rounder(variant.multiply, settings + 1, keys[0])
             self.adding = Rounder(variant.add, settings + 1 + len(RuleWord), keys[1])
@@ -190,9 +193,8 @@ class RecordWriter(ArithmeticWriter[RecordParts]):
     def within(self, rounder: Rounder, number: RecordParts) -> RecordParts:
         """The number, once it is known to be a normal one of the rule's format."""
         if self.general:
-            least, most = (
-                rounder.words[s] for s in (RuleWord.LEAST_EXPONENT, RuleWord.MOST_EXPONENT)
-            )
+            least = rounder.words[RuleWord.LEAST_EXPONENT]
+            most = rounder.words[RuleWord.MOST_EXPONENT]
             self._fall_back_outside(number, least, most)
         return number
 

@@ -49,7 +49,8 @@ def symbols() -> dict[str, Any]:
 
 def write_entry(module: Any, name: str, loop: str, parameters: Sequence[type]) -> None:
     code = FunctionWriter.function(module, name, [Int, Pointer, Int], exported=True)
-    objects, word = code.arguments[1], ir.IntType(WORD)
+    objects = code.arguments[1]
+    word = ir.IntType(WORD)
 
     def python(function: str, *arguments: Int) -> Int:
         return code.call(PREFIX + function, *arguments, returns=word)

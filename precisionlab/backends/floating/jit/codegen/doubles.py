@@ -47,27 +47,29 @@ class Doubles(ArithmeticWriter[Real]):
         return _Held(initial)
 
     def flipped(self, number: Real, flip: Int) -> Real:
-        return number.flipped(flip << WORD - 1)
+        return number.flipped(flip << (WORD - 1))
 
     def differ(self, a: Real, b: Real) -> Int:
         return ~a.equals(b)
 
     def rounded(self, record: Pointer, limbs: Int, counter: Int) -> Real:
-        top, head = record[limbs - 1], record[limbs]
+        top = record[limbs - 1]
+        head = record[limbs]
         second = (limbs > 1).choose(record[(limbs - 2).at_least(0)], 0)
-        lost = LocalVariable(second & (1 << 22) - 1)
+        lost = LocalVariable(second & ((1 << 22) - 1))
         with self.code.loop(0, limbs - 2) as limb:
             lost.set(lost.get()[0] | record[limb])
         # The first 54 bits, and the next 52 with a sticky bit for the rest.
         high = Real.of(top >> 12) * 2.0**-52
-        middle = Real.of(top >> 10 & 3) * 2.0**-54
-        low = Real.of((top & 1023) << 42 | second >> 22 | lost.get()[0].differs(0)) * 2.0**-106
+        middle = Real.of((top >> 10) & 3) * 2.0**-54
+        low_bits = ((top & 1023) << 42) | (second >> 22) | lost.get()[0].differs(0)
+        low = Real.of(low_bits) * 2.0**-106
         high, error = _two_sum(high, middle)
         high, error = _two_sum(high, error + low)
         # Past these bounds a narrow format over- or underflows all the same, and others fall back.
         bound = SAFE_EXPONENT + 50
         exponent = head.signed_shift_right(1).at_least(-bound).at_most(bound)
-        scale = Real.with_bits(exponent + 1023 << 52 | (head << WORD - 1) & top)
+        scale = Real.with_bits(((exponent + 1023) << 52) | ((head << (WORD - 1)) & top))
         return self._round(self.multiplying, high * scale, error * scale, counter)
 
     def add(self, a: Real, b: Real, counter: Int) -> Real:
@@ -95,15 +97,20 @@ class Doubles(ArithmeticWriter[Real]):
 
     def quick_sum(self, total: Real, terms: Real, counters: Int) -> tuple[Real, Int]:
         """While a sum keeps its power of two, one shift makes the processor round it correctly."""
-        setting, sign = _settings(self.adding, total), total.bits & SIGN
+        setting = _settings(self.adding, total)
+        sign = total.bits & SIGN
         own = total.power_of_two()
         power = own.at_least(setting[RuleWord.LEAST_NORMAL])
-        shift, largest = power * setting[RuleWord.SHIFT], setting[RuleWord.LARGEST]
-        sums, steps, right = [abs(total) + shift], terms.flipped(sign), abs(total) <= largest
+        shift = power * setting[RuleWord.SHIFT]
+        largest = setting[RuleWord.LARGEST]
+        sums = [abs(total) + shift]
+        steps = terms.flipped(sign)
+        right = abs(total) <= largest
         if self.adding.mode != "nearest":
             ulp = steps.like(power * setting[RuleWord.ULP])
             right &= ~(~(abs(steps) < ulp * 2.0**51)).in_any_lane()
-            steps = _whole_steps(self.adding, steps, ulp, counters.like(sign >> WORD - 1), counters)
+            signs = counters.like(sign >> (WORD - 1))
+            steps = _whole_steps(self.adding, steps, ulp, signs, counters)
         for lane in range(self.lanes):
             sums.append(sums[-1] + Real.with_bits(steps.bits.lane(lane)))
         least, most = reduce(Real.at_most, sums[1:]), reduce(Real.at_least, sums[1:])
@@ -119,7 +126,7 @@ class Doubles(ArithmeticWriter[Real]):
 
     def _down_sign(self) -> Int:
         """A sign bit if sums round down, where x − x is −0."""
-        return self.adding.words[RuleWord.AWAY] >> 1 << WORD - 1
+        return (self.adding.words[RuleWord.AWAY] >> 1) << (WORD - 1)
 
 
 class _Held(Running[Real]):
@@ -163,7 +170,7 @@ def _quotient(a: Real, b: Real) -> tuple[Real, Real]:
 def _odd(high: Real, low: Real) -> Real:
     """The sum cut short, with a sticky bit: rounding to odd."""
     inward = low.flipped(high.bits & SIGN) < 0
-    return Real.with_bits(high.bits - inward | low.differs(0))
+    return Real.with_bits((high.bits - inward) | low.differs(0))
 
 
 def _settings(rounder: Rounder, like: Real) -> list[Real]:
@@ -175,18 +182,21 @@ def _round_to_nearest(rounder: Rounder, high: Real, low: Real) -> Real:
     count = -rounder.bits + 53
     dropped = ~(count.like(-1) << count)
     last = high.bits.like(dropped + 1)
-    falls = low.equals(0).choose((high.bits & last) - 1, low.bits ^ high.bits) >> WORD - 1
-    return Real.with_bits(high.bits + (last >> 1) - (falls & dropped) & ~dropped)
+    falls = low.equals(0).choose((high.bits & last) - 1, low.bits ^ high.bits) >> (WORD - 1)
+    return Real.with_bits((high.bits + (last >> 1) - (falls & dropped)) & ~dropped)
 
 
 def _round_in_any_way(rounder: Rounder, high: Real, low: Real, counter: Int) -> Real:
     setting = _settings(rounder, high)
-    sign, size = high.bits & SIGN, abs(high)
-    low, away = low.flipped(sign), rounder.moves_away(high.bits >> WORD - 1)
+    sign = high.bits & SIGN
+    size = abs(high)
+    low = low.flipped(sign)
+    away = rounder.moves_away(high.bits >> (WORD - 1))
     below = size if rounder.mode == "nearest" else Real.with_bits(size.bits - (low < 0))
     power = below.power_of_two().at_least(setting[RuleWord.LEAST_NORMAL])
     # Beside this number, the processor itself rounds at the right place, ties to even.
-    shift, ulp = power * setting[RuleWord.SHIFT], power * setting[RuleWord.ULP]
+    shift = power * setting[RuleWord.SHIFT]
+    ulp = power * setting[RuleWord.ULP]
     near = (below + shift) - shift
     if rounder.mode == "nearest":
         result = _past_false_ties(near, size, low, ulp * 0.5)
@@ -197,7 +207,9 @@ def _round_in_any_way(rounder: Rounder, high: Real, low: Real, counter: Int) -> 
         else:
             rises = away & ((size - floor) + low > 0)
         result = (floor + ulp).where(rises, floor)
-    held, largest, overflow = _Held(result), setting[RuleWord.LARGEST], setting[RuleWord.OVERFLOW]
+    held = _Held(result)
+    largest = setting[RuleWord.LARGEST]
+    overflow = setting[RuleWord.OVERFLOW]
     with high.code.rarely(~(result <= largest)):
         beyond = overflow
         if rounder.mode == "directed":
@@ -219,7 +231,8 @@ def _whole_steps(rounder: Rounder, terms: Real, ulp: Real, sign: Int, counters: 
     if rounder.mode == "directed":
         rises = rounder.moves_away(sign) & (terms > floor)
     else:  # of the two differences, the one that is exact
-        needed, small = _needed(rounder, ulp, counters), abs(terms) < ulp
+        needed = _needed(rounder, ulp, counters)
+        small = abs(terms) < ulp
         rises = small.choose(terms >= floor + needed, terms - floor >= needed)
     return (floor + ulp).where(rises, floor)
 

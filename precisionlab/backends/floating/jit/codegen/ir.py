@@ -131,7 +131,8 @@ class Pointer:
 
     def read(self, lanes: int) -> Int:
         """The first integers, one in each lane."""
-        kind, align = _type(self.width, lanes), self.width // 8
+        kind = _type(self.width, lanes)
+        align = self.width // 8
         return Int(self.code, self.code.builder.load(self.value, "", align, kind)).resized(WORD)
 
     def write(self, value: Int) -> None:
@@ -199,7 +200,8 @@ class FunctionWriter:
 
     def unknown(self, value: int) -> Int:
         """A constant that the optimiser must treat as any number."""
-        module, name = self.builder.module, f"unknown.{value}"
+        module = self.builder.module
+        name = f"unknown.{value}"
         if name not in module.globals:
             ir.GlobalVariable(module, _type(WORD), name).initializer = self.integer(value).value
         word = self.builder.load(module.globals[name])
@@ -218,12 +220,14 @@ class FunctionWriter:
         """Stack space, taken once for the whole call. Its size must be known on entry."""
         with self.builder.goto_entry_block():
             place = self.builder.alloca(_type(WORD), self.integer(words).value)
-        place.type, place.align = ir.PointerType(), 64
+        place.type = ir.PointerType()
+        place.align = 64
         return Pointer(self, place)
 
     def call(self, name: str, *arguments: Any, returns: Any = None) -> Int:
         """Call an intrinsic, or a C function, whose result is then of no use."""
-        values, module = [argument.value for argument in arguments], self.builder.module
+        values = [argument.value for argument in arguments]
+        module = self.builder.module
         if name not in module.globals:
             types = [value.type for value in values]
             ir.Function(module, ir.FunctionType(returns or ir.VoidType(), types), name)
@@ -239,13 +243,15 @@ class FunctionWriter:
         inline: bool,
     ) -> list[Int]:
         """Call `body(*arguments)`, written once for the module. Its results look like `results`."""
-        values, module = [argument.value for argument in arguments], self.builder.module
+        values = [argument.value for argument in arguments]
+        module = self.builder.module
         if name not in module.globals:
             bundle = ir.LiteralStructType([result.value.type for result in results])
             function = ir.Function(module, ir.FunctionType(bundle, [v.type for v in values]), name)
             function.linkage = "internal"
             function.attributes.add("alwaysinline" if inline else "noinline")
-            code, returned = FunctionWriter(function), ir.Constant(bundle, ir.Undefined)
+            code = FunctionWriter(function)
+            returned = ir.Constant(bundle, ir.Undefined)
             for place, part in enumerate(body(*code.arguments)):
                 returned = code.builder.insert_value(returned, part.value, place)
             code.builder.ret(returned)

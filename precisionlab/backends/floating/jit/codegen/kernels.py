@@ -2,6 +2,9 @@
 
 Zeros pad each vector to a whole number of lanes, so that no loop has a ragged end. The counters of
 the random bits are those of the reference engine.
+
+Each kernel takes `f`, the writer of its arithmetic. Its other parameters, which `write_module`
+finds by their annotations, are those of the compiled function.
 """
 
 from collections.abc import Callable, Iterator
@@ -34,13 +37,14 @@ def convert(f: F, size: Int, out: Pointer, x: Pointer, x_limbs: Int, counters: P
     record = f.code.scratch(2)
     with f.code.loop(0, size) as i:
         word = x[i]
-        field = word >> 52 & 0x7FF
-        record[0] = field.equals(0).choose(0, word << 11 | 1 << WORD - 1)
-        record[1] = field.equals(0).choose(ZERO_EXPONENT, field - 1022) * 2 + (word >> WORD - 1)
+        field = (word >> 52) & 0x7FF  # a double's biased exponent
+        record[0] = field.equals(0).choose(0, (word << 11) | (1 << (WORD - 1)))
+        exponent = field.equals(0).choose(ZERO_EXPONENT, field - 1022)
+        record[1] = exponent * 2 + (word >> (WORD - 1))
         source = record.where(x_limbs.equals(0), x + i * (x_limbs + 1))
         counter = counters[i] if f.multiplying.mode == "stochastic" else i
         f.store(out, [i], f.rounded(source, x_limbs.at_least(1), counter))
-    _clear(f, out, size, size + (f.lanes - 1) & -f.lanes)
+    _clear(f, out, size, _padded(f, size))
 
 
 def add(f: F, size: Int, out: Pointer, x: Pointer, subtract: Int, y: Pointer) -> None:
@@ -85,10 +89,8 @@ def settle(f: F, size: Int, out: Pointer, lower: Pointer, upper: Pointer) -> Non
 
 
 def dot(f: F, size: Int, out: Pointer, x: Pointer, y: Pointer) -> None:
-    total, buffer = (
-        f.running(f.neutral()),
-        f.code.scratch(f.words if f.lanes == 1 else f.words * f.lanes),
-    )
+    total = f.running(f.neutral())
+    buffer = f.code.scratch(f.words if f.lanes == 1 else f.words * f.lanes)
     with f.code.loop(0, size, f.lanes) as i:
         terms = f.multiply(f.load(x, i), f.load(y, i), f.indices(i) * 2)
         guess, right = f.quick_sum(total.get(), terms, f.indices(i) * 2 + 1)
@@ -107,12 +109,12 @@ def pairwise_dot(f: F, size: Int, out: Pointer, x: Pointer, y: Pointer) -> None:
     with f.code.loop(0, size, f.lanes) as i:
         f.keep(out, i, f.multiply(f.load(x, i), f.load(y, i), f.indices(i) * 2))
     with f.code.loop(0, _rounds(size)) as level:
-        count = (size - 1 >> level) + 1
+        count = ((size - 1) >> level) + 1
         _clear(f, out, count, count + 2 * f.lanes)
-        with f.code.loop(0, count + 1 >> 1, f.lanes) as i:
+        with f.code.loop(0, (count + 1) >> 1, f.lanes) as i:
             lefts = [(i + lane) * 2 for lane in range(f.lanes)]
             left, right = f.load(out, lefts), f.load(out, [index + 1 for index in lefts])
-            f.keep(out, i, f.add(left, right, (f.indices(i) * 2 + 1 << level) * 2 + 1))
+            f.keep(out, i, f.add(left, right, ((f.indices(i) * 2 + 1) << level) * 2 + 1))
 
 
 class Slice:
@@ -125,12 +127,13 @@ class Slice:
         self.f, self.x, self.value_words = f, x, value_words
         lane_bits = f.lanes.bit_length() - 1
         self.start, stop = (starts[(i >> lane_bits) + step] for step in (0, 1))
-        self.width = stop - self.start >> lane_bits
+        self.width = (stop - self.start) >> lane_bits
         self.rows = [rows.viewed(32)[i + lane] for lane in range(f.lanes)]
         self.first_counter = (rows.viewed(32) + i).read(f.lanes) * COUNTERS_PER_ROW
 
     def term(self, j: Int) -> Any:
-        f, k = self.f, self.start + j * self.f.lanes
+        f = self.f
+        k = self.start + j * self.f.lanes
         x = f.load(self.x, [self.columns.viewed(32)[k + lane] for lane in range(f.lanes)])
         return f.term(f.load(self.values, k, self.value_words), x, self.first_counter + j * 2)
 
@@ -155,7 +158,7 @@ def product(
     with f.code.loop(0, size, f.lanes) as i:
         part = Slice(f, i, [rows, starts, columns, values], x, value_words)
         if pairwise:
-            total = _pairwise_sum(f, part, out + (size + (f.lanes - 1) & -f.lanes) * f.words)
+            total = _pairwise_sum(f, part, out + _padded(f, size) * f.words)
         else:
             total = _running_sum(f, part)
         f.store(out, part.rows, total)
@@ -189,7 +192,7 @@ def _pairwise_sum(f: F, part: Slice, terms: Pointer) -> Any:
     f.keep(terms, part.width * f.lanes, f.zero(f.lanes))
     with f.code.loop(0, _rounds(part.width)) as level:
         stride = level.like(1) << level
-        with f.code.loop(stride, part.width + 1 & -2, stride * 2) as j:
+        with f.code.loop(stride, (part.width + 1) & -2, stride * 2) as j:
             left, right = (j - stride) * f.lanes, j * f.lanes
             f.keep(terms, left, part.add(f.load(terms, left), f.load(terms, right), j))
     return f.load(terms, f.code.integer(0))
@@ -197,7 +200,12 @@ def _pairwise_sum(f: F, part: Slice, terms: Pointer) -> Any:
 
 def _rounds(count: Int) -> Int:
     """Those of a pairwise sum. Even a lone term is added once, to zero."""
-    return -(count - 1 | 1).leading_zeros() + WORD
+    return -((count - 1) | 1).leading_zeros() + WORD
+
+
+def _padded(f: F, size: Int) -> Int:
+    """Rounded up to a multiple of the lanes, which are a power of two."""
+    return (size + (f.lanes - 1)) & -f.lanes
 
 
 def _clear(f: F, out: Pointer, start: Int, stop: Int) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from precisionlab.backends.floating.jit.codegen.ir import Int, Pointer
 
-# Past this many words a record, picking from one long vector costs more than transposing.
+# Empirical: past this many words a record, picking from one vector costs more than transposing.
 _MOST_INTERLEAVED = 3
 
 
@@ -40,7 +40,8 @@ def gather(records: Sequence[Pointer], length: int, *, adjacent: bool) -> list[I
 
 
 def scatter(records: Sequence[Pointer], words: Sequence[Int], *, adjacent: bool) -> None:
-    lanes, length = len(records), len(words)
+    lanes = len(records)
+    length = len(words)
     if adjacent and lanes > 1 and length <= _MOST_INTERLEAVED:
         left, right = (a.shuffled(b, range(2 * lanes)) for a, b in (words[:2], [words[-1]] * 2))
         picks = [k * lanes + lane for lane in range(lanes) for k in range(length)]

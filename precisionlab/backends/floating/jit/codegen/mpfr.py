@@ -62,7 +62,7 @@ class Mpfr(RecordWriter):
             self.words = self.limbs + 1
             # MPFR is faster where the operands are as long as the result.
             self.precision = self.limbs * LIMB if self.general else self.multiplying.bits
-        self.marks_zero = 1 - (1 << LONG - 1)  # the exponent of zero in an mpfr_t
+        self.marks_zero = 1 - (1 << (LONG - 1))  # the exponent of zero in an mpfr_t
 
     def read(self, located: Sequence[Pointer], words: Any, adjacent: bool = True) -> RecordParts:
         (record,) = located
@@ -89,9 +89,8 @@ class Mpfr(RecordWriter):
     def significands_differ(self, a: RecordParts, b: RecordParts) -> Int:
         difference = LocalVariable(self.code.integer(0))
         with self.code.loop(0, self.limbs) as limb:
-            difference.set(
-                difference.get()[0] | a.significand.array[limb] ^ b.significand.array[limb]
-            )
+            (so_far,) = difference.get()
+            difference.set(so_far | (a.significand.array[limb] ^ b.significand.array[limb]))
         return difference.get()[0].differs(0)
 
     def rounded(self, record: Pointer, limbs: Int, counter: Int) -> RecordParts:
@@ -106,11 +105,13 @@ class Mpfr(RecordWriter):
         return self._rounding(self.adding, counter, "mpfr_add", scale, *operands)
 
     def multiply(self, a: RecordParts, b: RecordParts, counter: Int) -> RecordParts:
-        scale, operands = a.exponent + b.exponent, (self._operand(a, 0), self._operand(b, 0))
+        scale = a.exponent + b.exponent
+        operands = (self._operand(a, 0), self._operand(b, 0))
         return self._rounding(self.multiplying, counter, "mpfr_mul", scale, *operands)
 
     def divide(self, a: RecordParts, divisor: RecordParts, counter: Int) -> RecordParts:
-        scale, operands = a.exponent - divisor.exponent, (self._operand(x, 0) for x in (a, divisor))
+        scale = a.exponent - divisor.exponent
+        operands = (self._operand(x, 0) for x in (a, divisor))
         return self._rounding(self.multiplying, counter, "mpfr_div", scale, *operands)
 
     def _rounding(
@@ -123,7 +124,8 @@ class Mpfr(RecordWriter):
             return self.within(rounder, self._call(name, bits, mode, scale, *operands))
         # Cut short a little later, add the random bits below the last place, and cut short again.
         long = self._call(name, bits + RANDOM_BITS, _TOWARD_ZERO, scale, *operands)
-        random_bits, limb = rounder.random_bits(counter), self.code.scratch(1)
+        random_bits = rounder.random_bits(counter)
+        limb = self.code.scratch(1)
         zeros = (random_bits | 1).leading_zeros()
         limb[0] = random_bits << zeros
         exponent = random_bits.equals(0).choose(ZERO_EXPONENT, long.exponent)
@@ -132,15 +134,15 @@ class Mpfr(RecordWriter):
             self._operand(long, 0),
             self._operand(noise, -bits - zeros + (WORD - RANDOM_BITS)),
         )
-        return self.within(
-            rounder, self._call("mpfr_add", bits, _TOWARD_ZERO, long.exponent, *operands)
-        )
+        rounded = self._call("mpfr_add", bits, _TOWARD_ZERO, long.exponent, *operands)
+        return self.within(rounder, rounded)
 
     def _call(
         self, name: str, bits: Int, mode: Int | int, scale: Int, *operands: Pointer
     ) -> RecordParts:
         """The result of an MPFR function, times 2^scale, in the top limbs of a full significand."""
-        array, unused = self.code.scratch(self.limbs), self.limbs - (bits + (LIMB - 1) >> 6)
+        array = self.code.scratch(self.limbs)
+        unused = self.limbs - ((bits + (LIMB - 1)) >> 6)
         if self.general:
             self._clear(array, unused)
         result = self._struct(Limbs(array + unused, bits), bits.like(1), bits.like(0))

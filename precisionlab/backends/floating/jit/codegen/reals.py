@@ -10,7 +10,7 @@ from llvmlite import ir
 from precisionlab.backends.floating.jit.codegen.ir import WORD, FunctionWriter, Int
 
 Operand: TypeAlias = "Real | float"
-SIGN = 1 << WORD - 1
+SIGN = 1 << (WORD - 1)
 
 
 def _type(element: Any, lanes: int) -> Any:
@@ -54,7 +54,7 @@ class Real:
     @classmethod
     def of(cls, whole: Int) -> "Real":
         """An integer from 0 to 2^52, by the bits alone: AVX2 has no conversion for it."""
-        return cls.with_bits(whole | 0x433 << 52) - 2.0**52
+        return cls.with_bits(whole | (0x433 << 52)) - 2.0**52
 
     @property
     def lanes(self) -> int:
@@ -90,7 +90,7 @@ class Real:
 
     def power_of_two(self) -> "Real":
         """The greatest that is not above the magnitude of this normal number; 0 for zero."""
-        return Real.with_bits(self.bits & 0x7FF << 52)
+        return Real.with_bits(self.bits & (0x7FF << 52))
 
     def where(self, condition: Int, otherwise: Operand) -> "Real":
         select = self.code.builder.select

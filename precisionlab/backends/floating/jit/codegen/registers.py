@@ -30,7 +30,8 @@ from precisionlab.backends.floating.jit.records import LIMB, ZERO_EXPONENT
 from precisionlab.backends.floating.jit.variants import RuleWord, Variant
 from precisionlab.backends.floating.random_bits import RANDOM_BITS
 
-_MOST_INLINED_LIMBS = {1: 5, 4: 2, 8: 2, 16: 2}  # for each number of lanes
+# For each number of lanes. A judgement: longer operations are called, to keep compiling quick.
+_MOST_INLINED_LIMBS = {1: 5, 4: 2, 8: 2, 16: 2}
 
 
 class Rounding(NamedTuple):
@@ -52,7 +53,8 @@ class Registers(RecordWriter):
         self, code: FunctionWriter, variant: Variant, settings: Pointer, keys: Sequence[Int]
     ) -> None:
         super().__init__(code, variant, settings, keys)
-        self.limbs, self.words = variant.limbs, variant.limbs + 1
+        self.limbs = variant.limbs
+        self.words = variant.limbs + 1
 
     def read(self, located: Sequence[Pointer], words: Any, adjacent: bool) -> RecordParts:
         *significand, head = gather(located, words or self.words, adjacent=adjacent)
@@ -102,8 +104,10 @@ class Registers(RecordWriter):
 
         That is the same as rounding each sum, unless one of them ties or has another exponent.
         """
-        spread, how = terms.sign.like, self._how(self.adding, counters)
-        gap, opposed = spread(total.exponent) - terms.exponent, terms.sign.differs(total.sign)
+        spread = terms.sign.like
+        how = self._how(self.adding, counters)
+        gap = spread(total.exponent) - terms.exponent
+        opposed = terms.sign.differs(total.sign)
         dropped, half = ([*map(spread, mask)] for mask in _rounding_masks(how, self.limbs))
         aligned = _lowered(terms.significand, gap.at_least(0))
         push = half if how.mode == "nearest" else _push(how, spread(total.sign), dropped)
@@ -114,19 +118,16 @@ class Registers(RecordWriter):
         # have been rounded up from the exponent below.
         wrong = (sums[-1] - 1 > -1) | (sums[-1] > -1) | (gap < 1)
         if how.mode == "nearest":
-            wrong |= ~wide.nonzero(
-                [word & mask for word, mask in zip(raised, dropped, strict=True)]
-            )
+            remainders = [word & mask for word, mask in zip(raised, dropped, strict=True)]
+            wrong |= ~wide.nonzero(remainders)  # a tie
         guess = RecordParts(total.sign, total.exponent, [word.lane(-1) for word in sums])
         return guess, ~wrong.in_any_lane()
 
     def _how(self, rounder: Rounder, counter: Int) -> Rounding:
-        stochastic = rounder.mode == "stochastic"
-        lean = (
-            rounder.random_bits(counter)
-            if stochastic
-            else counter.like(rounder.words[RuleWord.AWAY])
-        )
+        if rounder.mode == "stochastic":
+            lean = rounder.random_bits(counter)
+        else:
+            lean = counter.like(rounder.words[RuleWord.AWAY])
         return Rounding(rounder.bits, lean, rounder.mode, self.general)
 
     def _call(
@@ -138,7 +139,8 @@ class Registers(RecordWriter):
         counter: Int,
     ) -> RecordParts:
         """Share one copy of a long operation's code, which keeps compiling quick."""
-        split, how = len(_parts(a)), self._how(rounder, counter)
+        split = len(_parts(a))
+        how = self._how(rounder, counter)
 
         def body(bits: Int, lean: Int, *parts: Int) -> list[Int]:
             own = how._replace(bits=bits, lean=lean)
@@ -175,7 +177,8 @@ def _add(how: Rounding, a: RecordParts, b: RecordParts) -> RecordParts:
     larger = _number(wide.choose(swap, _parts(b), _parts(a)))
     smaller = _number(wide.choose(swap, _parts(a), _parts(b)))
     # Both move one place down, to make room for a carry.
-    opposed, gap = a.sign.differs(b.sign), larger.exponent - smaller.exponent
+    opposed = a.sign.differs(b.sign)
+    gap = larger.exponent - smaller.exponent
     halved = wide.shift_right(larger.significand, gap.like(1), exact=True)
     aligned = wide.inverted(_lowered(smaller.significand, gap + 1), opposed)
     total, zeros = _normalised(wide.add(halved, aligned, opposed))
@@ -195,32 +198,33 @@ def _divide(how: Rounding, reciprocal: RecordParts, b: RecordParts) -> RecordPar
 
 
 def _round_product(how: Rounding, a: RecordParts, b: RecordParts, product: Wide) -> RecordParts:
-    zeros = product[-1] >> LIMB - 1 ^ wide.one(
-        product[-1]
-    )  # one at most, unless the product is zero
+    top = product[-1]
+    zeros = (top >> (LIMB - 1)) ^ wide.one(top)  # one at most, unless the product is zero
     exponent = a.exponent + b.exponent - zeros
     return _round(how, RecordParts(a.sign ^ b.sign, exponent, wide.shift_left(product, zeros)))
 
 
 def _is_smaller(a: RecordParts, b: RecordParts) -> Int:
     """In absolute value."""
-    level, a_top, b_top = a.exponent.equals(b.exponent), a.significand[-1], b.significand[-1]
-    smaller = LocalVariable((a.exponent < b.exponent) | level & a_top.unsigned_below(b_top))
+    level = a.exponent.equals(b.exponent)
+    a_top, b_top = a.significand[-1], b.significand[-1]
+    smaller = LocalVariable((a.exponent < b.exponent) | (level & a_top.unsigned_below(b_top)))
     if len(a.significand) > 1:
         with level.code.rarely(level & a_top.equals(b_top)):
-            smaller.set(smaller.get()[0] | level & wide.below(a.significand, b.significand))
+            smaller.set(smaller.get()[0] | (level & wide.below(a.significand, b.significand)))
     return smaller.get()[0]
 
 
 def _round(how: Rounding, number: RecordParts) -> RecordParts:
     """Round a significand that is zero or has its top bit set."""
-    significand, top = number.significand, number.significand[-1]
+    significand = number.significand
+    top = number.significand[-1]
     dropped, half = _rounding_masks(how, len(significand))
     if how.mode == "nearest":
         ulp = wide.shift_left(half, how.bits.like(1))
         odd = wide.nonzero([word & bit for word, bit in zip(significand, ulp, strict=True)])
         nearly_half = [top.like(mask ^ bit) for mask, bit in zip(dropped, half, strict=True)]
-        # RuleWord the last bit of an odd number turns its tie into more than half.
+        # Setting the last bit of an odd number turns its tie into more than half.
         raised = wide.add(wide.marked(significand, odd), nearly_half)
     else:
         raised = wide.add(significand, _push(how, number.sign, [*map(top.like, dropped)]))
@@ -228,7 +232,7 @@ def _round(how: Rounding, number: RecordParts) -> RecordParts:
     ending = LocalVariable(high, number.exponent)
     with top.code.rarely(high > -1):  # zero, or carried to the next power of two
         exponent = (top < 0).choose(number.exponent + (high > -1), ZERO_EXPONENT)
-        ending.set(high | top & 1 << LIMB - 1, exponent)
+        ending.set(high | (top & (1 << (LIMB - 1))), exponent)
     high, exponent = ending.get()
     return RecordParts(number.sign, exponent, [*low, high])
 
@@ -236,21 +240,25 @@ def _round(how: Rounding, number: RecordParts) -> RecordParts:
 def _push(how: Rounding, sign: Int, dropped: Wide) -> Wide:
     """What a directed or stochastic mode adds to a significand before it is cut short."""
     if how.mode == "directed":
-        away = -(how.lean >> sign & 1)
+        away = -((how.lean >> sign) & 1)
         return [away & mask for mask in dropped]
-    shifts = (-how.bits + (LIMB * limb - RANDOM_BITS) for limb in range(len(dropped), 0, -1))
-    return [
-        (how.lean << shift.at_least(0).at_most(LIMB - 1) >> (-shift).at_least(0).at_most(LIMB - 1))
-        & (shift < LIMB).choose(-1, 0)
-        for shift in shifts
-    ]
+    pushes = []
+    for limb in range(len(dropped), 0, -1):
+        # It puts the random bits just below the last place, and is negative for a move down.
+        shift = -how.bits + (LIMB * limb - RANDOM_BITS)
+        raised = how.lean << shift.at_least(0).at_most(LIMB - 1)
+        moved = raised >> (-shift).at_least(0).at_most(LIMB - 1)
+        pushes.append(moved & (shift < LIMB).choose(-1, 0))
+    return pushes
 
 
 def _rounding_masks(how: Rounding, limbs: int) -> tuple[Wide, Wide]:
     """The bits that rounding drops, and the highest of them."""
     # Limbs that the next shorter length would keep whole are known to need no mask.
     reach = limbs + 1 - max((length for length in LENGTHS if length < limbs), default=1)
-    bits, reach = how.bits, limbs if how.general else reach
+    if how.general:
+        reach = limbs
+    bits = how.bits
     counts = (-bits + LIMB * (limbs - limb) for limb in range(reach))
     dropped = [(count < LIMB).choose(~(bits.like(-1) << count.at_least(0)), -1) for count in counts]
     dropped += [bits.like(0)] * (limbs - reach)
@@ -266,7 +274,7 @@ def _lowered(value: Wide, distance: Int) -> Wide:
         for step in _halving_steps(len(value)):
             words = moved.get()
             lower = wide.with_sticky_bit([*words[step:], *[zero] * step], words[:step])
-            moved.set(*wide.choose((distance & LIMB * step).differs(0), lower, words))
+            moved.set(*wide.choose((distance & (LIMB * step)).differs(0), lower, words))
     return wide.shift_right(moved.get(), distance)
 
 

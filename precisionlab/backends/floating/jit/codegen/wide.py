@@ -15,7 +15,8 @@ from precisionlab.backends.floating.jit.codegen.ir import WORD, Int, LocalVariab
 Wide = list[Int]
 
 DIGIT = 52  # the bits that AVX-512 IFMA multiplies
-_REGISTER_LANES = 8
+_REGISTER_LANES = 8  # the words in one AVX-512 register
+# A judgement: a multiplication with more partial products is a loop, to keep compiling quick.
 _MOST_UNROLLED_PRODUCTS = 50
 
 
@@ -65,7 +66,7 @@ def below(a: Wide, b: Wide) -> Int:
         return _joined(a).unsigned_below(_joined(b))
     result = a[0].unsigned_below(b[0])
     for x, y in zip(a[1:], b[1:], strict=True):
-        result = x.unsigned_below(y) | x.equals(y) & result
+        result = x.unsigned_below(y) | (x.equals(y) & result)
     return result
 
 
@@ -78,13 +79,14 @@ def add(a: Wide, b: Wide, carry: Int | None = None) -> Wide:
         word = x + y
         total.append(word if carry is None else carry.choose(word + one(word), word))
         wrapped = word.unsigned_below(y)
-        carry = wrapped if carry is None else wrapped | word.equals(-1) & carry
+        carry = wrapped if carry is None else wrapped | (word.equals(-1) & carry)
     return total
 
 
 def running_sums(a: Wide) -> Wide:
     """In each lane, the sum of the lanes up to it."""
-    lanes, zero = a[0].lanes, a[0].like(0)
+    lanes = a[0].lanes
+    zero = a[0].like(0)
     for power in range(lanes.bit_length() - 1):
         picks = range(lanes - (1 << power), 2 * lanes - (1 << power))
         a = add(a, [zero.shuffled(word, picks) for word in a])
@@ -98,7 +100,8 @@ def high_product(a: Wide, b: Wide) -> Wide:
     if a[0].lanes > 1:
         return _high_product_by_halves(a, b)
     row = _joined(b).resized(WORD * (len(b) + 1))
-    product, lost = row.like(0), []
+    product = row.like(0)
+    lost = []
     for word in a:
         product += row * word
         lost.append(product.resized(WORD))
@@ -108,24 +111,30 @@ def high_product(a: Wide, b: Wide) -> Wide:
 
 def _high_product_by_halves(a: Wide, b: Wide) -> Wide:
     """Without IFMA, a vector unit multiplies 32 bits. A product and two such halves fit a word."""
-    half, zero = WORD // 2, a[0].like(0)
+    half = WORD // 2
+    zero = a[0].like(0)
     mask = (1 << half) - 1
     rows, row = ([part for word in x for part in (word & mask, word >> half)] for x in (a, b))
     state = LocalVariable(zero, *[zero] * len(row))
     for x in zero.code.each(rows, unrolled=len(rows) * len(row) <= _MOST_UNROLLED_PRODUCTS):
-        (lost, *columns), carry, sums = state.get(), zero, []
+        lost, *columns = state.get()
+        carry = zero
+        sums = []
         for column, y in zip(columns, row, strict=True):
             total = (x & mask) * y + column + carry
             carry = total >> half
             sums.append(total & mask)
         state.set(lost | sums[0], *sums[1:], carry)
     lost, *columns = state.get()
-    kept = [low | high << half for low, high in zip(columns[::2], columns[1::2], strict=True)]
+    kept = [low | (high << half) for low, high in zip(columns[::2], columns[1::2], strict=True)]
     return with_sticky_bit(kept, [lost])
 
 
 def _high_product_by_digits(a: Wide, b: Wide) -> Wide:
-    code, zero, rows, row = a[0].code, a[0].like(0), _digits(a), _digits(b)
+    code = a[0].code
+    zero = a[0].like(0)
+    rows = _digits(a)
+    row = _digits(b)
 
     def plus_half_product(half: str, total: Int, x: Int, y: Int) -> Int:
         if total.lanes > _REGISTER_LANES:
@@ -152,10 +161,10 @@ def _high_product_by_digits(a: Wide, b: Wide) -> Wide:
     lost, *columns = state.get()
     for place in range(1, len(columns)):
         columns[place] += columns[place - 1] >> DIGIT
-    digits = [column & (1 << DIGIT) - 1 for column in columns]
+    digits = [column & ((1 << DIGIT) - 1) for column in columns]
     surplus = DIGIT * len(digits) - WORD * len(b)
     kept = [_window(digits, DIGIT, surplus + WORD * place) for place in range(len(b))]
-    return with_sticky_bit(kept, [lost & (1 << DIGIT) - 1, digits[0] & (1 << surplus) - 1])
+    return with_sticky_bit(kept, [lost & ((1 << DIGIT) - 1), digits[0] & ((1 << surplus) - 1)])
 
 
 def _digits(a: Wide) -> list[Int]:
@@ -171,7 +180,7 @@ def _window(pieces: Sequence[Int], size: int, start: int, length: int = WORD) ->
 
 
 def _joined(a: Wide) -> Int:
-    return reduce(or_, (word.resized(WORD * len(a)) << WORD * k for k, word in enumerate(a)))
+    return reduce(or_, (word.resized(WORD * len(a)) << (WORD * k) for k, word in enumerate(a)))
 
 
 def _split(whole: Int) -> Wide:
