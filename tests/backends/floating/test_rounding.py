@@ -12,11 +12,14 @@ import numpy as np
 import pytest
 from engines import every_engine, exactly, hard_numbers, on_reference_engine
 from gmpy2 import mpq
+from sympy.ntheory import sqrt_mod
 from systems import definite
 
 import precisionlab as pl
 from precisionlab.backends.entries import objects
 from precisionlab.backends.floating import random_bits
+from precisionlab.backends.floating.mpf import to_rational
+from precisionlab.backends.floating.rounding_rules import Rule
 from precisionlab.backends.matrices import Dense
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.parallel.workers import Task, Workers
@@ -70,6 +73,62 @@ def test_directed_scalars_match_mpfr(bits, mode):
         found = results(backend.scalar(a), backend.scalar(b), lambda s: s**0.5)
         assert exactly(found) == [*map(mpq, expected)]
         assert (backend.scalar(a) < backend.scalar(b), backend.scalar(a) == a) == (a < b, True)
+
+
+def short_squares_with_hard_roots(bits, root_bits):
+    """Numbers m² + miss of `bits` bits, where m is odd and has `root_bits` bits."""
+    for miss in (*range(7, 200, 8), *range(-1, -200, -8)):  # so that −miss has roots modulo 2ⁿ
+        for root in sqrt_mod(-miss, 2 ** (2 * root_bits - bits), all_roots=True):
+            if root.bit_length() == root_bits:
+                yield mpq(root**2 + miss)
+
+
+@pytest.mark.parametrize("bits", [53, 113, 237])
+@pytest.mark.parametrize("mode", ["nearest", *MODES])
+@pytest.mark.parametrize("extra", [0, 1], ids=["beside a number", "beside a tie"])
+def test_hard_square_roots_match_mpfr(bits, mode, extra):
+    backend = pl.Format(bits, 15, mode, engine="python")
+    squares = list(short_squares_with_hard_roots(bits, bits + extra))
+    assert exactly(map(backend.scalar, squares)) == squares != []
+    with gmpy2.context(precision=bits, round=MODES.get(mode, gmpy2.RoundToNearest)):
+        expected = [mpq(gmpy2.sqrt(gmpy2.mpfr(square))) for square in squares]
+    assert exactly(backend.scalar(square) ** 0.5 for square in squares) == expected
+
+
+def long_squares_with_hard_roots(bits):
+    """Numbers whose roots lie on, or a hair to either side of, a tie or a representable number."""
+    generator = random.Random(bits)
+    for _ in range(10):
+        representable = generator.getrandbits(bits) | 1 << (bits - 1)
+        for root in (mpq(representable), representable + mpq(1, 2)):
+            # The hair lies past every bit of the computed root, so only a sticky bit records it.
+            for hair in (0, mpq(1, 2**120), -mpq(1, 2**120)):
+                yield (root**2 + hair) * mpq(4) ** generator.randint(-20, 20)
+
+
+@pytest.mark.parametrize("bits", [2, 11, 24, 53, 113])
+@pytest.mark.parametrize("mode", ["nearest", *MODES])
+def test_hard_square_roots_of_longer_numbers_match_mpfr(bits, mode):
+    """In `Mixed`, an operation reads its operand in full, however long that is."""
+    rule, long = Rule(bits, mode), Rule(2 * bits + 124)
+    for square in long_squares_with_hard_roots(bits):
+        operand = gmpy2.mpfr(square, long.bits)
+        assert operand == square
+        with gmpy2.context(precision=bits, round=MODES.get(mode, gmpy2.RoundToNearest)):
+            expected = gmpy2.sqrt(operand)
+        assert to_rational(rule.sqrt(long.entry(square, 0), 0)) == mpq(expected)
+
+
+@pytest.mark.parametrize("bits", [2, 11, 24, 53, 113])
+def test_hard_square_roots_round_stochastically_to_mpfrs_neighbours(bits):
+    """These random bits are those at which such a root changes its neighbour."""
+    rule, long = Rule(bits, "stochastic"), Rule(2 * bits + 124)
+    for square in long_squares_with_hard_roots(bits):
+        with gmpy2.context(precision=bits + 40, round=gmpy2.RoundToZero):
+            root = mpq(gmpy2.sqrt(gmpy2.mpfr(square, long.bits)))
+        for noise in (0, 2**31 - 1, 2**31, 2**32 - 1):
+            found = rule.sqrt(long.entry(square, 0), noise)
+            assert to_rational(found) == stochastically(root, bits, noise)
 
 
 @pytest.mark.parametrize("bits", [12, 53, 113])
