@@ -12,7 +12,9 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
-from precisionlab.adapting.numbers import Constant, Doubt, Number
+from precisionlab.adapting.constants import Constant, is_finite
+from precisionlab.adapting.numbers import Number
+from precisionlab.adapting.scalar_base import Doubt
 from precisionlab.adapting.source import as_written, here
 from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.entries import objects
@@ -34,6 +36,9 @@ _UFUNC_METHODS: dict[tuple[np.ufunc, str], Any] = {
     (np.minimum, "reduce"): np.min,
 }
 _NAMED_CONSTANTS = {math.pi: "pi", math.e: "e"}
+
+# Gives what stands for a function of NumPy or SciPy in an arithmetic, or None if nothing does.
+Dispatcher = Callable[[Any, "Arithmetic"], Callable[..., Any] | None]
 
 
 class Unsupported(InputError):
@@ -66,8 +71,11 @@ class Arithmetic:
 
     truths: tuple[Any, Any] = np.False_, np.True_
 
-    def __init__(self, backend: Backend, name: str, unknowns: int) -> None:
+    def __init__(
+        self, backend: Backend, name: str, unknowns: int, dispatcher: Dispatcher | None = None
+    ) -> None:
         self.backend, self.name, self.unknowns = backend, name, unknowns
+        self._dispatcher = dispatcher
         self.bits = backend.finest_bits
         self.has_range = backend.normal_range is not None
         self.divided_by_zero = False
@@ -90,9 +98,8 @@ class Arithmetic:
     def call(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """A function of NumPy or SciPy, in this arithmetic."""
         if (ours := self._replacements.get(function)) is None:
-            from precisionlab.adapting.dispatch import replacement  # it is built on this module
-
-            if (ours := replacement(function, self)) is None:
+            ours = self._dispatcher(function, self) if self._dispatcher else None
+            if ours is None:
                 raise self.refuse(full_name(function))
             self._replacements[function] = ours
         return ours(*arguments, **options)
@@ -263,10 +270,6 @@ class Arithmetic:
             return Number(self, self.backend.scalar(exact), doubt)
         constant = Constant(self, exact, next(iter(doubts), None))
         return constant.number if any(isinstance(v, Number) for v in values) else constant
-
-
-def is_finite(value: Constant | Number) -> bool:
-    return isinstance(value, Constant) or value.is_finite
 
 
 def full_name(function: Any) -> str:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from precisionlab.adapting.arithmetic import Arithmetic
-from precisionlab.adapting.arrays import Array, as_array, cells_of, holds_floats, operand, wrapped
-from precisionlab.adapting.numbers import is_scalar
+from precisionlab.adapting.arrays import Array, as_array, operand, wrapped
+from precisionlab.adapting.scalar_base import is_scalar
 from precisionlab.adapting.source import here
 from precisionlab.adapting.sparse import (
     SparseArray,
@@ -16,6 +16,7 @@ from precisionlab.adapting.sparse import (
     from_triplets,
     triplets_of,
 )
+from precisionlab.adapting.views import cells_of, holds_floats
 from precisionlab.notes import Kind, note
 
 

@@ -13,11 +13,13 @@ from numpy.linalg import LinAlgError
 from numpy.typing import NDArray
 
 from precisionlab.adapting.arithmetic import Arithmetic, full_name
-from precisionlab.adapting.arrays import Array, as_array, cells_of, operand, wrapped
+from precisionlab.adapting.arrays import Array, as_array, operand, wrapped
 from precisionlab.adapting.creation import eye
-from precisionlab.adapting.functions import OF_SCALARS, finfo
+from precisionlab.adapting.finfo import finfo
 from precisionlab.adapting.numbers import Number
 from precisionlab.adapting.spectra import pseudo_inverse, singular_values
+from precisionlab.adapting.ufuncs import OF_SCALARS
+from precisionlab.adapting.views import cells_of
 
 Cells = NDArray[Any]
 
@@ -147,7 +149,7 @@ def cholesky(
         for k in np.flatnonzero(L[j, :j]):
             L[j:, j] -= L[j, k : k + 1] * L[j:, k]
         if not L[j, j] > 0:
-            raise LinAlgError("Matrix is not positive definite")
+            raise LinAlgError("NumpyMatrix is not positive definite")
         L[j, j] = arithmetic.sqrt(L[j, j])
         L[j + 1 :, j] /= L[j, j : j + 1]
     factor = wrapped(arithmetic, np.tril(L) if lower else np.tril(L).T)
@@ -188,8 +190,8 @@ def qr(function: Any, arithmetic: Arithmetic, a: Any, mode: str | None = None) -
     return Q, arithmetic.call(np.triu, R[: Q.shape[1]])
 
 
-def _rotate(rows: Cells, i: int, j: int, c: Number, s: Number) -> None:
-    cosine, sine = (cells_of(c.arithmetic, v) for v in (c, s))
+def _rotate(arithmetic: Arithmetic, rows: Cells, i: int, j: int, c: Number, s: Number) -> None:
+    cosine, sine = (cells_of(arithmetic, v) for v in (c, s))
     rows[i], rows[j] = cosine * rows[i] + sine * rows[j], cosine * rows[j] - sine * rows[i]
 
 
@@ -203,7 +205,8 @@ def _least_squares(arithmetic: Arithmetic, a: Any, b: Any, rcond: Any) -> tuple[
     both = np.hstack([R, B])
     for j in range(min(m, n)):
         for i in j + 1 + np.flatnonzero(both[j + 1 :, j]):
-            _rotate(both[:, j:], j, int(i), *lartg(arithmetic, both[j, j], both[i, j])[:2])
+            c, s, _ = lartg(arithmetic, both[j, j], both[i, j])
+            _rotate(arithmetic, both[:, j:], j, int(i), c, s)
     sizes = np.abs(both[:, :n].diagonal())
     # R's diagonal can hide a small singular value, so this asks for a wide margin.
     if m >= n and min(sizes) > arithmetic.sqrt(rcond) * max(sizes):

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from precisionlab.adapting import creation, legacy, sparse
+from precisionlab.adapting import creation, numpy_matrix, sparse
 from precisionlab.adapting.arithmetic import Arithmetic, full_name
-from precisionlab.adapting.arrays import Array, holds_floats
+from precisionlab.adapting.arrays import Array
 from precisionlab.adapting.numbers import Number
 from precisionlab.adapting.table import TABLE
+from precisionlab.adapting.views import holds_floats
 
 
 @cache
@@ -73,14 +74,14 @@ def replacement(function: Any, arithmetic: Arithmetic) -> Callable[..., Any] | N
         if dtype is not None and not creation.is_float_type(arithmetic, dtype):
             raise arithmetic.refuse(f"{full_name(function)} with an integer dtype")
         try:
-            result = implementation(arithmetic, *map(legacy.plain, arguments), **options)
+            result = implementation(arithmetic, *map(numpy_matrix.plain, arguments), **options)
         except TypeError as error:
             if error.__traceback__ and error.__traceback__.tb_next is None:  # they did not fit
                 given = ", ".join([f"{len(arguments)} arguments", *options])
                 raise arithmetic.refuse(f"{full_name(function)} with {given}") from None
             raise
-        if function not in legacy.STRIPPING and any(map(_holds_a_matrix, arguments)):
-            result = legacy.as_matrix(result)
+        if function not in numpy_matrix.STRIPPING and any(map(_holds_a_matrix, arguments)):
+            result = numpy_matrix.as_matrix(result)
         return result if out is None else _written(arithmetic, result, out, where)
 
     call.__name__ = getattr(function, "__name__", "routine")
@@ -90,7 +91,10 @@ def replacement(function: Any, arithmetic: Arithmetic) -> Callable[..., Any] | N
 
 
 def _holds_a_matrix(value: Any) -> bool:
-    return type(value[0] if type(value) in (list, tuple) and value else value) is legacy.Matrix
+    return (
+        type(value[0] if type(value) in (list, tuple) and value else value)
+        is numpy_matrix.NumpyMatrix
+    )
 
 
 def _computes_with_floats(arguments: tuple[Any, ...], options: dict[str, Any]) -> bool:

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from precisionlab.adapting.adapt import Adapted
 from precisionlab.adapting.rebinding import package_of
 from precisionlab.adapting.source import instructions
+from precisionlab.adapting.user_function import UserFunction
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.scalars import LOG10_2, log10
 from precisionlab.notes import Kind, note
@@ -32,7 +32,7 @@ class Return:
         steps: What the count of its steps may be.
     """
 
-    solver: Adapted
+    solver: UserFunction
     result: Any
     x: Vector
     before: Vector | None

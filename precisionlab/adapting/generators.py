@@ -16,8 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from precisionlab.adapting.arithmetic import Arithmetic
-from precisionlab.adapting.numbers import UFUNCS, Constant, Number, is_scalar
+from precisionlab.adapting.constants import Constant
+from precisionlab.adapting.numbers import Number
 from precisionlab.adapting.rebinding import CodeRebinder, Rebinder, Where
+from precisionlab.adapting.scalar_base import UFUNCS, is_scalar
 from precisionlab.adapting.source import here
 from precisionlab.backends.base import Backend, Operator, Vector
 from precisionlab.backends.entries import Entries, objects
@@ -223,7 +225,7 @@ class _Mending(CodeRebinder):
     def replaced(self, value: Any, where: Where) -> Any:
         if getattr(value, "__self__", None) is not math:
             return value
-        from precisionlab.adapting.dispatch import replacement
+        from precisionlab.adapting.dispatch import replacement  # SciPy takes a while to import
 
         if (ours := replacement(value, self.arithmetic)) is None:
             return value

@@ -9,7 +9,9 @@ import numpy as np
 
 from precisionlab.adapting.arithmetic import Arithmetic, Endless, Unheld
 from precisionlab.adapting.arrays import Array, operand
-from precisionlab.adapting.numbers import Number, is_scalar
+from precisionlab.adapting.dispatch import replacement
+from precisionlab.adapting.numbers import Number
+from precisionlab.adapting.scalar_base import is_scalar
 from precisionlab.adapting.source import here
 from precisionlab.adapting.sparse import Product, SparseArray, SparseMatrix, Triplets
 from precisionlab.adapting.store import Compressed, Store
@@ -111,7 +113,7 @@ class Emulation(Host):
 
     def __init__(self, name: str, A: Operator, origin: Origin, b: Vector, form: Form) -> None:
         super().__init__(name, n := len(b))
-        self.arithmetic = arithmetic = Arithmetic(origin.backend, name, n)
+        self.arithmetic = arithmetic = Arithmetic(origin.backend, name, n, replacement)
         self.rebind = Substitution(arithmetic)
         self.b = Array.of_vector(arithmetic, b, (n, 1) if form.column else (n,))
         host = self

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from precisionlab.adapting.arithmetic import MOST_LOST_PRODUCTS, Lost
-from precisionlab.adapting.arrays import MixedShapes
+from precisionlab.adapting.broadcasting import MixedShapes
 from precisionlab.adapting.hosts import Form, Host
 from precisionlab.adapting.rebinding import CodeRebinder, Where
 from precisionlab.backends.base import Operator, Origin, Vector

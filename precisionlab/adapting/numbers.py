@@ -1,49 +1,29 @@
-"""The scalars that a user's code sees: `Number` in place of NumPy's, `Constant` of Python's."""
+"""`Number`, which a user's code sees in place of NumPy's scalars."""
 
 import math
 import operator
 from collections.abc import Callable
-from numbers import Real
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
 from mpmath import libmp
 
+from precisionlab.adapting.scalar_base import (
+    UFUNCS,
+    Doubt,
+    Operation,
+    RunScalar,
+    ScalarArithmetic,
+    is_scalar,
+    nearest_float,
+)
 from precisionlab.backends.floating.mpf import digits_for
 from precisionlab.backends.scalars import Scalar, as_rational, log10
 
-if TYPE_CHECKING:
-    from precisionlab.adapting.arithmetic import Arithmetic
-
-Operation = Callable[[Any, Any], Any]
-UFUNCS: dict[Operation, np.ufunc] = {
-    operator.add: np.add,
-    operator.sub: np.subtract,
-    operator.mul: np.multiply,
-    operator.truediv: np.divide,
-    operator.pow: np.power,
-    operator.lt: np.less,
-    operator.le: np.less_equal,
-    operator.gt: np.greater,
-    operator.ge: np.greater_equal,
-    operator.eq: np.equal,
-    operator.ne: np.not_equal,
-}
 # So that mpmath's functions take a number, and a generator's scalars act as `mpf` does.
 _OF_MPMATH = ("_mpf_", "context", "man", "exp", "man_exp", "bc", "ae")
 _FLOAT_RANGE = 300  # in powers of ten
-
-
-class Doubt(NamedTuple):
-    """Why a scalar is less precise than its run. It may steer a test, but not enter a vector.
-
-    Attributes:
-        irrational: The function that made it in an exact run; None if it is a rounded float.
-    """
-
-    place: str
-    irrational: str | None = None
 
 
 def _method(apply: Callable[..., Any], operation: Operation, mirrored: bool = False) -> Any:
@@ -53,7 +33,7 @@ def _method(apply: Callable[..., Any], operation: Operation, mirrored: bool = Fa
             number = other
         elif is_scalar(other):
             number = arithmetic.beside_a_number(other)
-            if apply is _compare and type(other) is Constant:
+            if apply is _compare and _is_constant(other):
                 return _compare_with_constant(operation, self, number, other)
         elif isinstance(other, np.ndarray | list | tuple):
             return arithmetic.call(
@@ -66,7 +46,7 @@ def _method(apply: Callable[..., Any], operation: Operation, mirrored: bool = Fa
     return method
 
 
-def _combine(operation: Operation, a: "Number", b: "Number") -> "Number":
+def _combine(operation: Operation, a: "Number", b: "Number") -> Any:
     arithmetic, x, y = a.arithmetic, a.value, b.value
     if type(x) is float or type(y) is float or (operation is operator.truediv and not y):
         if operation is operator.truediv and not y:
@@ -102,8 +82,13 @@ def _compare(operation: Operation, a: "Number", b: "Number") -> Any:
     return a.arithmetic.truths[bool(operation(x, y))]
 
 
+def _is_constant(value: object) -> bool:
+    """Whether it is a `Constant`: the one scalar of a run that is also a float."""
+    return isinstance(value, RunScalar) and isinstance(value, float)
+
+
 def _compare_with_constant(
-    operation: Operation, a: "Number", rounded: "Number", constant: "Constant"
+    operation: Operation, a: "Number", rounded: "Number", constant: Any
 ) -> Any:
     """A tolerance that underflows in a short format is still above zero."""
     if not rounded and not a:
@@ -118,7 +103,7 @@ def _sign(number: "Number") -> float:
     return 0.0 if not value else -1.0 if value < 0 else 1.0
 
 
-class Number:
+class Number(RunScalar):
     """A scalar of the run. As NumPy's do, it gives an infinity or NaN on dividing by zero.
 
     Attributes:
@@ -130,7 +115,7 @@ class Number:
 
     def __init__(
         self,
-        arithmetic: "Arithmetic",
+        arithmetic: ScalarArithmetic,
         value: Scalar,
         doubt: Doubt | None = None,
         square: Scalar = None,
@@ -146,12 +131,6 @@ class Number:
     __gt__, __ge__ = _method(_compare, operator.gt), _method(_compare, operator.ge)
     __eq__, __ne__ = _method(_compare, operator.eq), _method(_compare, operator.ne)
 
-    def __pow__(self, exponent: Any) -> Any:
-        return self.arithmetic.power(self, exponent) if is_scalar(exponent) else NotImplemented
-
-    def __rpow__(self, base: Any) -> Any:
-        return self.arithmetic.power(base, self) if is_scalar(base) else NotImplemented
-
     def __neg__(self) -> "Number":
         square = None if self._square is None else -self._square
         return Number(self.arithmetic, -self.value, self.doubt, square)
@@ -160,7 +139,7 @@ class Number:
         square = None if self._square is None else abs(self._square)
         return Number(self.arithmetic, abs(self.value), self.doubt, square)
 
-    def __floordiv__(self, other: Any) -> "Number":
+    def __floordiv__(self, other: Any) -> Any:
         return self.arithmetic.number(math.floor(self / other))
 
     def __mod__(self, other: Any) -> Any:
@@ -187,15 +166,11 @@ class Number:
             raise ValueError(f"cannot convert {self} to an integer or a fraction")
         return as_rational(self.value)
 
-    def _same(self, *_: object, **__: object) -> Self:
-        return self
-
-    __pos__ = __copy__ = __deepcopy__ = copy = item = tolist = conj = conjugate = _same
-    squeeze = transpose = sum = max = min = mean = _same
-    real = T = property(_same)
+    tolist = squeeze = transpose = sum = max = min = mean = RunScalar._same
+    T = property(RunScalar._same)
 
     @property
-    def imag(self) -> "Number":
+    def imag(self) -> Any:
         return self.arithmetic.zero
 
     def sqrt(self) -> Any:
@@ -208,14 +183,11 @@ class Number:
             raise AttributeError(f"a NumPy scalar has no attribute {name!r}")
         return getattr(self.arithmetic.call(np.array, self), name)
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return self.arithmetic.call_ufunc(ufunc, method, *inputs, **options)
-
     def __bool__(self) -> bool:
         return bool(self.value)
 
     def __float__(self) -> float:
-        return _nearest_float(self.value)
+        return nearest_float(self.value)
 
     def __int__(self) -> int:
         return int(self.exact)
@@ -240,9 +212,6 @@ class Number:
     def __hash__(self) -> int:
         return hash(float(self))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return float, (float(self),)
-
     def __repr__(self) -> str:
         if not self.is_finite or ((self.arithmetic.bits or 99) <= 53 and self._fits_a_float()):
             return repr(float(self))
@@ -264,101 +233,3 @@ class Number:
         ratio = self.exact
         raw = libmp.from_rational(int(ratio.numerator), int(ratio.denominator), 4 * digits + 10)
         return str(libmp.to_str(raw, digits))
-
-
-def _constant_method(operation: Operation, mirrored: bool = False) -> Any:
-    def method(self: "Constant", other: Any) -> Any:
-        arithmetic = self.arithmetic
-        if isinstance(other, np.ndarray):
-            return arithmetic.call(
-                UFUNCS[operation], *((other, self) if mirrored else (self, other))
-            )
-        if not is_scalar(other):
-            return NotImplemented
-        if type(other) is float and operation in (operator.eq, operator.ne):
-            return operation(float(self), other)  # as its hash promises
-        other = arithmetic.constant(other)
-        a, b = (other, self) if mirrored else (self, other)
-        if not isinstance(other, Constant):
-            return operation(a if a is other else self.number, b if b is other else self.number)
-        result = operation(a.exact, b.exact)
-        if isinstance(result, bool):
-            return result
-        return arithmetic.shortened(result, self.doubt or other.doubt)
-
-    return method
-
-
-class Constant(float):
-    """A float that knows its exact value. Constants combine exactly until they meet the run.
-
-    So `int(1.3 * n)` is the same at every precision, and other libraries still get a float.
-    """
-
-    __slots__ = ("_number", "arithmetic", "doubt", "exact")
-    arithmetic: "Arithmetic"
-    doubt: Doubt | None
-    exact: Any
-    _number: Number | None
-
-    def __new__(cls, arithmetic: "Arithmetic", exact: Any, doubt: Doubt | None = None) -> Self:
-        self = super().__new__(cls, _nearest_float(exact))
-        self.arithmetic, self.exact, self.doubt, self._number = arithmetic, exact, doubt, None
-        return self
-
-    @property
-    def number(self) -> Number:
-        if self._number is None:
-            rounded = self.arithmetic.backend.scalar(self.exact)
-            self._number = Number(self.arithmetic, rounded, self.doubt)
-        return self._number
-
-    __add__, __radd__ = (_constant_method(operator.add, side) for side in (False, True))
-    __sub__, __rsub__ = (_constant_method(operator.sub, side) for side in (False, True))
-    __mul__, __rmul__ = (_constant_method(operator.mul, side) for side in (False, True))
-    __truediv__, __rtruediv__ = (_constant_method(operator.truediv, side) for side in (False, True))
-    __lt__, __le__ = _constant_method(operator.lt), _constant_method(operator.le)
-    __gt__, __ge__ = _constant_method(operator.gt), _constant_method(operator.ge)
-    __eq__, __ne__ = _constant_method(operator.eq), _constant_method(operator.ne)
-    __hash__ = float.__hash__
-    __pow__: Any = Number.__pow__
-    __rpow__: Any = Number.__rpow__
-    __array_ufunc__ = Number.__array_ufunc__
-    __reduce__: Any = Number.__reduce__
-    __pos__: Any = Number._same
-    __copy__ = __deepcopy__ = copy = item = conj = Number._same
-    conjugate: Any = Number._same
-    real: Any = property(Number._same)
-
-    def __getattr__(self, name: str) -> Any:
-        """It may stand for one of NumPy's scalars, as np.sqrt(2) does."""
-        if name.startswith("_") or not hasattr(np.float64, name):
-            raise AttributeError(f"'float' object has no attribute {name!r}")
-        return getattr(self.number, name)
-
-    def __neg__(self) -> "Constant":
-        return Constant(self.arithmetic, -self.exact, self.doubt)
-
-    def __abs__(self) -> "Constant":
-        return Constant(self.arithmetic, abs(self.exact), self.doubt)
-
-    def __bool__(self) -> bool:
-        return bool(self.exact)
-
-
-_SCALARS = (Number, int, float, np.bool_)
-
-
-def is_scalar(value: object) -> bool:
-    if isinstance(value, _SCALARS):
-        return True
-    return not hasattr(value, "__len__") and (isinstance(value, Real) or hasattr(value, "_mpf_"))
-
-
-def _nearest_float(value: Scalar) -> float:
-    try:
-        if type(value) is mpq:  # gmpy2's own conversion obeys the caller's context
-            return int(value.numerator) / int(value.denominator)
-        return float(value)
-    except OverflowError:
-        return -math.inf if value < 0 else math.inf

@@ -1,5 +1,6 @@
 """Products of vectors and matrices. Sums run left to right, as everywhere outside float64."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from precisionlab.adapting.arithmetic import Arithmetic, Unheld
 from precisionlab.adapting.arrays import Array, as_array, operand, wrapped
 from precisionlab.adapting.numbers import Number
+from precisionlab.adapting.views import cells_of
 
 
 def matmul(arithmetic: Arithmetic, x: Any, y: Any) -> Any:
@@ -47,6 +49,28 @@ def inner(x: Array, y: Array) -> Number:
         terms = x.cells().ravel() * y.cells().ravel()
         total: Number = sum(terms.tolist(), x.arithmetic.zero)
         return total
+
+
+def vdot(arithmetic: Arithmetic, a: Any, b: Any) -> Any:
+    return inner(as_array(arithmetic, a), as_array(arithmetic, b))
+
+
+def vecdot(arithmetic: Arithmetic, x1: Any, x2: Any) -> Any:
+    x, y = as_array(arithmetic, x1), as_array(arithmetic, x2)
+    return inner(x, y) if x.ndim == y.ndim == 1 else (x * y).sum(axis=-1)
+
+
+def numpy_inner(arithmetic: Arithmetic, a: Any, b: Any) -> Any:
+    return dot(arithmetic, a, operand(arithmetic, b).T)
+
+
+def outer(arithmetic: Arithmetic, a: Any, b: Any) -> Any:
+    b = as_array(arithmetic, b).flatten()
+    return Array.of_rows([weight * b for weight in cells_of(arithmetic, a).flat])
+
+
+def multi_dot(arithmetic: Arithmetic, arrays: Any) -> Any:
+    return reduce(lambda right, left: matmul(arithmetic, left, right), reversed(arrays))
 
 
 def _times_vector(matrix: Array, x: Array) -> Any:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from precisionlab.adapting.arithmetic import Arithmetic, Unheld
 from precisionlab.adapting.arrays import Array, as_array, elementwise, operand
-from precisionlab.adapting.legacy import Matrix, as_matrix
-from precisionlab.adapting.numbers import UFUNCS, is_scalar
+from precisionlab.adapting.numpy_matrix import NumpyMatrix, as_matrix
 from precisionlab.adapting.products import matmul
+from precisionlab.adapting.scalar_base import UFUNCS, is_scalar
 from precisionlab.adapting.store import Compressed, Store
 from precisionlab.backends.base import Operator
 from precisionlab.backends.entries import Indices
@@ -72,7 +72,7 @@ def _sum(operation: Any, mirrored: bool = False) -> Any:
         arithmetic = self.arithmetic
         x, y = (operand(arithmetic, v) for v in ((other, self) if mirrored else (self, other)))
         if not isinstance(other, SparseArray) or other.shape != self.shape:
-            return elementwise(operation, x, y)
+            return elementwise(arithmetic, operation, x, y)
         (height, width), parts = self.shape, [triplets_of(x), triplets_of(y)]
         places = [rows.astype(np.int64) * width + columns for rows, columns, _ in parts]
         union = np.union1d(*places)
@@ -108,7 +108,9 @@ class SparseArray(Array):
     def multiply(self, other: Any) -> Any:
         if is_scalar(other):
             return self.mapped(lambda values: values * other)
-        return self.like(elementwise(operator.mul, self, operand(self.arithmetic, other)))
+        return self.like(
+            elementwise(self.arithmetic, operator.mul, self, operand(self.arithmetic, other))
+        )
 
     __mul__ = __rmul__ = multiply
 
@@ -188,7 +190,7 @@ class SparseMatrix(SparseArray):
         return self.multiply(other) if is_scalar(other) else matmul(self.arithmetic, other, self)
 
     def __getitem__(self, index: Any) -> Any:
-        return self.like(self.viewed_as(Matrix)[index].copy())
+        return self.like(self.viewed_as(NumpyMatrix)[index].copy())
 
     def __pow__(self, other: Any) -> Any:
         raise self.arithmetic.refuse("a power of a sparse matrix")

@@ -12,7 +12,7 @@ import numpy as np
 from precisionlab.adapting.arithmetic import Arithmetic
 from precisionlab.adapting.arrays import Array, as_array
 from precisionlab.adapting.creation import diag, eye
-from precisionlab.adapting.functions import finfo
+from precisionlab.adapting.finfo import finfo
 
 _MOST_SWEEPS = 60  # the method converges quadratically, in about ten
 

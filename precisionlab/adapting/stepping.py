@@ -8,12 +8,12 @@ from typing import Any
 
 from greenlet import GreenletExit, getcurrent, greenlet
 
-from precisionlab.adapting.adapt import Adapted
 from precisionlab.adapting.arithmetic import Endless, Lost
-from precisionlab.adapting.arrays import MixedShapes
+from precisionlab.adapting.broadcasting import MixedShapes
 from precisionlab.adapting.ending import Return
 from precisionlab.adapting.hosts import Emulation, Form, Host
 from precisionlab.adapting.native import Native
+from precisionlab.adapting.user_function import UserFunction
 from precisionlab.backends.base import Operator, Origin, Vector
 from precisionlab.backends.floating.float64 import Float64
 from precisionlab.backends.matrices import Dense, Diagonal, MatrixFree
@@ -31,7 +31,7 @@ class _NoVector(InputError):
     """The function gave something else in place of x."""
 
 
-def iterates(solver: Adapted, A: Operator, b: Vector) -> Iterator[Fields]:
+def iterates(solver: UserFunction, A: Operator, b: Vector) -> Iterator[Fields]:
     """Try each form of A and b in turn, until the function gets somewhere with one."""
     if A.origin is None:
         raise InputError(
@@ -73,7 +73,7 @@ class _Attempt:
     steps: The iterates that it has shown, after the first.
     """
 
-    def __init__(self, solver: Adapted, host: Host, origin: Origin, zero: Vector) -> None:
+    def __init__(self, solver: UserFunction, host: Host, origin: Origin, zero: Vector) -> None:
         self.solver, self.host, self.backend = solver, host, origin.backend
         self.steps, self.calls = 0, 0
         self.keywords = {

@@ -12,12 +12,14 @@ import scipy.sparse
 from gmpy2 import mpq
 from scipy.sparse.linalg import LinearOperator, SuperLU, _interface
 
-from precisionlab.adapting import creation, functions
+from precisionlab.adapting import creation, ufuncs
 from precisionlab.adapting.arithmetic import Arithmetic, full_name
-from precisionlab.adapting.arrays import Array, as_array, holds_floats, operand
+from precisionlab.adapting.arrays import Array, as_array, operand
+from precisionlab.adapting.constants import Constant
 from precisionlab.adapting.dispatch import replacement
-from precisionlab.adapting.legacy import Matrix, as_matrix
-from precisionlab.adapting.numbers import Constant, Number
+from precisionlab.adapting.finfo import finfo
+from precisionlab.adapting.numbers import Number
+from precisionlab.adapting.numpy_matrix import NumpyMatrix, as_matrix
 from precisionlab.adapting.rebinding import Rebinder, Through, Where
 from precisionlab.adapting.source import as_written, literal, place_of
 from precisionlab.adapting.sparse import (
@@ -28,6 +30,7 @@ from precisionlab.adapting.sparse import (
     as_linear_map,
     from_triplets,
 )
+from precisionlab.adapting.views import holds_floats
 from precisionlab.backends.entries import objects
 from precisionlab.notes import Kind, note
 
@@ -72,16 +75,16 @@ class Substitution(Rebinder):
         arithmetic = self.arithmetic
         if isinstance(value, float | np.floating):
             if value == sys.float_info.epsilon and not self._is_data:  # EPS = np.finfo(float).eps
-                return functions.finfo(arithmetic, float).eps
+                return finfo(arithmetic, float).eps
             return arithmetic.constant(value, where()) if math.isfinite(value) else value
         if isinstance(value, np.ndarray) or scipy.sparse.issparse(value):
             return self._array(value, where)
         if isinstance(value, LinearOperator):
             return self._linear_operator(value, where)
         if isinstance(value, np.finfo):
-            return functions.finfo(arithmetic, float)
+            return finfo(arithmetic, float)
         if value is sys.float_info:
-            known = functions.finfo(arithmetic, float)
+            known = finfo(arithmetic, float)
             return SimpleNamespace(epsilon=known.eps, max=known.max, min=known.tiny)
         if isinstance(value, np.random.Generator | np.random.RandomState | SuperLU):
             return Through(value, self)
@@ -101,7 +104,7 @@ class Substitution(Rebinder):
         if kind is _interface.IdentityOperator:
             return lambda shape, dtype=None: Product(shape, lambda x: x, lambda x: x)
         if kind is np.vectorize:
-            return self._stand_in(kind, lambda f, **_: partial(functions.each, self.arithmetic, f))
+            return self._stand_in(kind, lambda f, **_: partial(ufuncs.each, self.arithmetic, f))
         if kind is np.random.RandomState or (
             kind.__module__.startswith("scipy.sparse._") and hasattr(kind, "tocsr")
         ):
@@ -227,7 +230,7 @@ class Substitution(Rebinder):
                 scipy.sparse.csr_array, kind
             )
         for ours, theirs in (
-            (Matrix, np.matrix),
+            (NumpyMatrix, np.matrix),
             (Array, np.ndarray),
             (Number, np.float64),
             (LinearMap, LinearOperator),

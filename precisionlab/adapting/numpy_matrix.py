@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from precisionlab.adapting.arithmetic import Arithmetic
-from precisionlab.adapting.arrays import Array, as_array, is_numeric
-from precisionlab.adapting.numbers import is_scalar
+from precisionlab.adapting.arrays import Array, as_array
+from precisionlab.adapting.scalar_base import is_scalar
+from precisionlab.adapting.views import is_numeric
 
 # These give a plain array even for a matrix.
 STRIPPING: tuple[Any, ...] = (np.array, np.asarray, np.ascontiguousarray, np.copy, np.diag)
@@ -15,13 +16,13 @@ STRIPPING += (np.diagonal, np.outer, np.ravel, np.linalg.norm, np.where)
 
 
 def plain(value: Any) -> Any:
-    return value.viewed_as(Array) if isinstance(value, Matrix) else value
+    return value.viewed_as(Array) if isinstance(value, NumpyMatrix) else value
 
 
 def as_matrix(value: Any) -> Any:
     if not isinstance(value, Array):
         return value
-    return (value if value.ndim == 2 else value.reshape(1, -1)).viewed_as(Matrix)
+    return (value if value.ndim == 2 else value.reshape(1, -1)).viewed_as(NumpyMatrix)
 
 
 def matrix(function: Any, arithmetic: Arithmetic, data: Any, dtype: Any = None) -> Any:
@@ -30,7 +31,7 @@ def matrix(function: Any, arithmetic: Arithmetic, data: Any, dtype: Any = None) 
 
 
 def _method(operation: Any, mirrored: bool = False) -> Any:
-    def method(self: "Matrix", other: Any) -> Any:
+    def method(self: "NumpyMatrix", other: Any) -> Any:
         if not is_numeric(other):
             return NotImplemented
         operands = plain(self), plain(other)
@@ -45,7 +46,7 @@ def _product(x: Any, y: Any) -> Any:
     return x @ (y if len(y.shape) == 2 else y.reshape(1, -1))
 
 
-class Matrix(Array):
+class NumpyMatrix(Array):
     __slots__ = ()
     rank = 2
     __add__, __radd__ = _method(operator.add), _method(operator.add, mirrored=True)
@@ -77,3 +78,6 @@ class Matrix(Array):
     A1 = property(lambda self: plain(self).ravel())
     H = property(lambda self: self.T)
     I = property(lambda self: self.arithmetic.call(np.linalg.inv, self))  # noqa: E741
+
+
+NumpyMatrix.__name__ = "Matrix"  # the name that users see in Python's own errors
