@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from precisionlab.adapting.constants import Constant, is_finite
 from precisionlab.adapting.numbers import Number
-from precisionlab.adapting.scalar_base import Doubt
-from precisionlab.adapting.source import as_written, here
+from precisionlab.adapting.scalar_base import Inexact
+from precisionlab.adapting.source import as_written, full_name, here
 from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.entries import objects
 from precisionlab.backends.floating.mpf import to_rational
@@ -23,13 +23,15 @@ from precisionlab.backends.scalars import Scalar, as_rational, sqrt
 from precisionlab.errors import InputError, TooLargeError
 from precisionlab.notes import Kind, note
 
-_GUARD_BITS = 64
-_BITS_IN_EXACT_TESTS = 256
-_LONGEST_CONSTANT_BITS = 4096
-_LONGEST_EXACT_POWER = 64
+# Empirical, these four: each is a judgement, meant to be generous.
+_GUARD_BITS = 64  # so that rounding a function's value twice all but never changes it
+_BITS_IN_EXACT_TESTS = 256  # of an irrational number in an exact run, where it may only be compared
+_LONGEST_CONSTANT_BITS = 4096  # against a recurrence on constants whose fractions grow without end
+_LONGEST_EXACT_POWER = 64  # against the length of x**k as a fraction, which is k times that of x
 # Exact CG at grade 100 has inner products of about 2 million bits.
 _LONGEST_EXACT_BITS = 1 << 23
-MOST_LOST_PRODUCTS = 8
+# Empirical: code may form a product or two with a NaN that it never uses, but not many.
+MOST_NON_FINITE_PRODUCTS = 8
 _UFUNC_METHODS: dict[tuple[np.ufunc, str], Any] = {
     (np.add, "reduce"): np.sum,
     (np.maximum, "reduce"): np.max,
@@ -45,19 +47,19 @@ class Unsupported(InputError):
     """The user's code asks for what cannot be done in the run's arithmetic."""
 
 
-class Endless(BaseException):
+class TooManyProducts(BaseException):
     """Ends a function that does not end. It is no `Exception`, which the function might catch."""
 
 
-class Lost(BaseException):
+class NonFiniteProducts(BaseException):
     """Ends a function that goes on multiplying vectors that are not finite."""
 
 
-class Unheld(Exception):
+class Unrepresentable(Exception):
     """Some element cannot be in a vector of the back end: it is not finite, or is irrational."""
 
-    def __init__(self, doubt: Doubt | None = None) -> None:
-        self.doubt = doubt
+    def __init__(self, inexact: Inexact | None = None) -> None:
+        self.inexact = inexact
 
 
 class Arithmetic:
@@ -66,6 +68,9 @@ class Arithmetic:
     Attributes:
         name: The solver's, for messages.
         unknowns: The size of the system.
+        bits: The precision; None in exact arithmetic.
+        has_range: Whether the format can overflow and underflow.
+        truths: What a comparison gives for false and for true.
         refusal: The first refusal. It ends the run even if the user's code catches it.
     """
 
@@ -81,11 +86,15 @@ class Arithmetic:
         self.divided_by_zero = False
         self.refusal: InputError | None = None
         self.zero = Number(self, backend.scalar(0))
-        self._lost_products = 0
-        self._named: set[Doubt] = set()
+        self._non_finite_products = 0
+        self._named: set[Inexact] = set()
         self._replacements: dict[Any, Callable[..., Any]] = {}
         self._small: dict[int, Number] = {}
         self._filled: dict[tuple[int, int], Vector] = {}
+
+    @property
+    def is_finer_than_float64(self) -> bool:
+        return not self.bits or self.bits > 53
 
     def refuse(self, what: str, advice: str = "") -> InputError:
         error = Unsupported(
@@ -122,10 +131,8 @@ class Arithmetic:
             return Constant(self, mpq(int(value)))
         if isinstance(value, Rational):
             return Constant(self, mpq(int(value.numerator), int(value.denominator)))
-        if hasattr(value, "_mpf_") and value._mpf_[3] >= 0:
-            exact = to_rational(value._mpf_)
-            short = value._mpf_[3] <= 53 and exact != as_written(float(value))
-            return Constant(self, exact, Doubt(place or here()) if short else None)
+        if hasattr(value, "_mpf_") and value._mpf_[3] >= 0:  # a negative bit count marks inf or NaN
+            return self._constant_of_mpf(value, place)
         if isinstance(value, complex | np.complexfloating):
             if value.imag:
                 raise self.refuse("a complex number", "a complex system runs in its real form")
@@ -136,7 +143,12 @@ class Arithmetic:
             return Constant(self, exact)
         if name := _NAMED_CONSTANTS.get(value):
             return self.function(name)
-        return Constant(self, mpq(value), Doubt(place or here()))
+        return Constant(self, mpq(value), Inexact(place or here()))
+
+    def _constant_of_mpf(self, value: Any, place: str | None) -> Constant:
+        exact, bit_count = to_rational(value._mpf_), value._mpf_[3]
+        is_rounded_float = bit_count <= 53 and exact != as_written(float(value))
+        return Constant(self, exact, Inexact(place or here()) if is_rounded_float else None)
 
     def number(self, value: Any) -> Number:
         """Any scalar, rounded once."""
@@ -149,14 +161,15 @@ class Arithmetic:
         constant = self.constant(value)
         return constant if isinstance(constant, Number) else constant.number
 
-    def beside_a_number(self, value: Any) -> Number:
+    def scalar_operand(self, value: Any) -> Number:
+        """Any scalar, as the other operand of a `Number`."""
         return self.number(value)
 
-    def shortened(self, exact: Any, doubt: Doubt | None) -> Constant:
+    def shortened(self, exact: Any, inexact: Inexact | None) -> Constant:
         """A constant, kept from growing without end in a recurrence on constants alone."""
         if self.bits and _length(exact) > max(_LONGEST_CONSTANT_BITS, 8 * self.bits):
             exact = to_rational(_to_mpf(_context(2 * self.bits + _GUARD_BITS), exact)._mpf_)
-        return Constant(self, exact, doubt)
+        return Constant(self, exact, inexact)
 
     def inner(self, x: Vector, y: Vector) -> Number:
         value = x @ y
@@ -170,32 +183,31 @@ class Arithmetic:
     def admit(self, number: Number) -> Scalar:
         """The back end's scalar, for use in a vector. This is where a leak is named."""
         if type(number.value) is float or number.is_irrational:
-            raise Unheld(number.doubt if number.is_irrational else None)
-        if number.doubt and number.doubt not in self._named and (self.bits or math.inf) > 53:
-            self._named.add(number.doubt)
-            entry = "" if (line := here()) == number.doubt.place else f", at {line}"
+            raise Unrepresentable(number.inexact if number.is_irrational else None)
+        if number.inexact and number.inexact not in self._named and self.is_finer_than_float64:
+            self._named.add(number.inexact)
+            entry = "" if (line := here()) == number.inexact.place else f", at {line}"
             note(
                 Kind.LEAK,
-                f"A rounded float from {number.doubt.place} leaks into the vectors of {self.name}"
+                f"A rounded float from {number.inexact.place} leaks into the vectors of {self.name}"
                 f"{entry}. It has only 16 digits, so more digits may not lower the error.",
             )
         return number.value
 
-    def irrational(self, doubt: Doubt) -> InputError:
+    def irrational(self, inexact: Inexact) -> InputError:
         self.refusal = self.refusal or Unsupported(
-            f"{self.name} takes {doubt.irrational} at {doubt.place} and uses it in its vectors, "
-            "which Exact cannot; use Mpmath"
+            f"{self.name} takes {inexact.irrational} at {inexact.place} and uses it in its "
+            "vectors, which Exact cannot; use Mpmath"
         )
         return self.refusal
 
     def divide_by_zero(self) -> None:
         self.divided_by_zero = True
 
-    def lose_product(self) -> None:
-        """NumPy code may form a product or two with a NaN that it never uses, but not many."""
-        self._lost_products += 1
-        if self._lost_products > MOST_LOST_PRODUCTS:
-            raise Lost
+    def count_non_finite_product(self) -> None:
+        self._non_finite_products += 1
+        if self._non_finite_products > MOST_NON_FINITE_PRODUCTS:
+            raise NonFiniteProducts
 
     def pack(self, cells: NDArray[Any]) -> Vector:
         return self.backend.from_elements(objects(map(self.admit, cells.tolist())))
@@ -211,42 +223,45 @@ class Arithmetic:
     def sqrt(self, value: Any) -> Constant | Number:
         value = self.constant(value)
         if isinstance(value, Constant):
-            if value.exact >= 0 and (root := _rational_root(value.exact)) is not None:
-                return Constant(self, root, value.doubt)
+            root = _rational_root(value.exact) if value.exact >= 0 else None
+            if root is not None:
+                return Constant(self, root, value.inexact)
             if self.bits:
                 return self.function("sqrt", value)
             value = value.number
         if not value.is_finite or value.value < self.zero.value:
             return Number(self, math.inf if value > 0 else math.nan)
         if self.bits:
-            return Number(self, sqrt(self.backend.scalar(value.value)), value.doubt)
-        if value.doubt:
+            return Number(self, sqrt(self.backend.scalar(value.value)), value.inexact)
+        if value.inexact:
             return self.function("sqrt", value)
-        return self.signed_root(value.value, Doubt(here(), "a square root"))
+        return self.signed_root(value.value, Inexact(here(), "a square root"))
 
-    def signed_root(self, square: Scalar, doubt: Doubt) -> Number:
+    def signed_root(self, square: Scalar, inexact: Inexact) -> Number:
         """In an exact run, the x for which x·|x| is `square`."""
         ratio = as_rational(square)
         sign = -1 if ratio < 0 else 1
-        if ratio == square and (root := _rational_root(abs(ratio))) is not None:
+        root = _rational_root(abs(ratio)) if ratio == square else None
+        if root is not None:
             return self.number(sign * root)
         context = _context(_BITS_IN_EXACT_TESTS)
         near = to_rational(context.sqrt(_to_mpf(context, abs(ratio)))._mpf_)
-        return Number(self, self.backend.scalar(sign * near), doubt, square)
+        return Number(self, self.backend.scalar(sign * near), inexact, square)
 
     def power(self, base: Any, exponent: Any) -> Any:
         base, exponent = self.constant(base), self.constant(exponent)
-        ratio: Any = exponent.exact if is_finite(exponent) and not exponent.doubt else math.nan
+        ratio: Any = exponent.exact if is_finite(exponent) and not exponent.inexact else math.nan
         if ratio == 2:
             return base * base
         if 2 * ratio == 1:
             return self.sqrt(base)
-        if not (abs(ratio) <= _LONGEST_EXACT_POWER and ratio.denominator == 1):
+        is_small_integer = abs(ratio) <= _LONGEST_EXACT_POWER and ratio.denominator == 1
+        if not is_small_integer:
             return self.function("power", base, exponent)
         if isinstance(base, Constant):
-            return self.shortened(base.exact ** int(ratio), base.doubt)
+            return self.shortened(base.exact ** int(ratio), base.inexact)
         if self.bits and base and base.is_finite:
-            return Number(self, self.backend.scalar(base.exact ** int(ratio)), base.doubt)
+            return Number(self, self.backend.scalar(base.exact ** int(ratio)), base.inexact)
         product = math.prod([base] * abs(int(ratio)), start=self.number(1))
         return product if ratio >= 0 else 1 / product
 
@@ -264,24 +279,14 @@ class Arithmetic:
         if not context.isfinite(result):
             return Number(self, float(result))
         exact = to_rational(result._mpf_)
-        doubts = [value.doubt for value in values if value.doubt]
+        causes = [value.inexact for value in values if value.inexact]
         if not self.bits and exact not in (0, 1):
-            doubt = Doubt(here(), "a square root" if name == "sqrt" else f"the irrational {name}")
-            return Number(self, self.backend.scalar(exact), doubt)
-        constant = Constant(self, exact, next(iter(doubts), None))
+            inexact = Inexact(
+                here(), "a square root" if name == "sqrt" else f"the irrational {name}"
+            )
+            return Number(self, self.backend.scalar(exact), inexact)
+        constant = Constant(self, exact, next(iter(causes), None))
         return constant.number if any(isinstance(v, Number) for v in values) else constant
-
-
-def full_name(function: Any) -> str:
-    """As users write it: numpy.linalg.eigh, without the private modules on the way."""
-    owner = getattr(function, "__self__", None)
-    module = (
-        getattr(function, "__module__", None)
-        or type(function if owner is None else owner).__module__
-    )
-    parts = [part for part in str(module).split(".") if part[0] != "_" and part != "builtins"]
-    name = getattr(function, "__qualname__", getattr(function, "__name__", type(function).__name__))
-    return ".".join([*parts[:3], name])
 
 
 @cache

@@ -7,7 +7,7 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from precisionlab.adapting.arithmetic import Arithmetic, Unheld, Unsupported
+from precisionlab.adapting.arithmetic import Arithmetic, Unrepresentable, Unsupported
 from precisionlab.adapting.broadcasting import broadcast_shape, on_vectors
 from precisionlab.adapting.numbers import Number
 from precisionlab.adapting.scalar_base import UFUNCS, Operation
@@ -50,7 +50,7 @@ def _addition(operation: Operation) -> Any:
     def method(self: "Array", other: Any) -> Any:
         arithmetic, shape = self.arithmetic, self._shape
         if type(other) is Array and other.arithmetic is arithmetic and other._shape == shape:
-            x, y = self.held(), other.held()
+            x, y = self.cached_vector(), other.cached_vector()
             if x is not None and y is not None:
                 return Array.of_vector(arithmetic, operation(x, y), shape)
         return general(self, other)
@@ -65,8 +65,8 @@ def _multiplication(mirrored: bool = False) -> Any:
     def method(self: "Array", other: Any) -> Any:
         arithmetic = self.arithmetic
         if type(other) is Number and other.arithmetic is arithmetic:
-            x = self.held()
-            is_ordinary = other.doubt is None and type(other.value) is not float
+            x = self.cached_vector()
+            is_ordinary = other.inexact is None and type(other.value) is not float
             if x is not None and is_ordinary:
                 return Array.of_vector(arithmetic, x.__rmul__(other.value), self._shape)
         return general(self, other)
@@ -82,7 +82,7 @@ def _in_place(operation: Operation) -> Any:
                 f"non-broadcastable output operand with shape {self.shape} doesn't match the "
                 f"broadcast shape {result.shape}"
             )
-        vector = result.held() if type(self) is Array and self.line else None
+        vector = result.cached_vector() if type(self) is Array and self.line else None
         if self.line and vector is not None:
             self.store.set_line(self.line, vector)
         else:
@@ -105,7 +105,8 @@ class Array(View):
     """A `View` with the operators, indexing and methods of NumPy's arrays."""
 
     __slots__ = ()
-    dtype, itemsize = np.dtype(float), 8
+    dtype = np.dtype(float)
+    itemsize = 8
     rank = 0  # of two kinds of array, the one of higher rank says what an operator means
     __hash__ = None  # type: ignore[assignment]
 
@@ -123,7 +124,9 @@ class Array(View):
             raise ValueError(
                 f"could not broadcast input array from shape {value.shape} into shape {self.shape}"
             )
-        vector = value.held() if isinstance(value, Array) and value.size == self.size else None
+        vector = (
+            value.cached_vector() if isinstance(value, Array) and value.size == self.size else None
+        )
         if self.line and vector is not None:
             self.store.set_line(self.line, vector)
         else:
@@ -146,7 +149,8 @@ class Array(View):
         return self.rearranged(lambda places: places[index])
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        places, value = np.asarray(self.places[index]), operand(self.arithmetic, value)
+        places = np.asarray(self.places[index])
+        value = operand(self.arithmetic, value)
         target = Array(self.store, places.shape, places)
         if not np.may_share_memory(places, self.places):
             target.line = None
@@ -176,7 +180,8 @@ class Array(View):
     def T(self) -> Any:
         if self.ndim < 2:
             return self
-        if self.whole and self.store.shape == self.shape[:: self.whole] and self.line is None:
+        is_shaped_as_store = self.whole and self.store.shape == self.shape[:: self.whole]
+        if is_shaped_as_store and self.line is None:
             view = type(self)(self.store, self.shape[::-1])
             view.whole = -self.whole
             return view
@@ -186,7 +191,8 @@ class Array(View):
         """NumPy gives a real array itself here, and not a copy."""
         return self
 
-    conjugate, real = conj, property(conj)
+    conjugate = conj
+    real = property(conj)
 
     @property
     def imag(self) -> "Array":
@@ -245,13 +251,14 @@ class Array(View):
     def __getattr__(self, name: str) -> Any:
         if name in METHODS:
             return partial(self.arithmetic.call, getattr(np, name), self)
-        if name.startswith("_") or not self._stands_for_one_with(name):
+        if name.startswith("_") or not self._original_has(name):
             raise AttributeError(f"'numpy.ndarray' object has no attribute {name!r}")
         raise MissingAttribute(
             f"{self.arithmetic.name} uses .{name} at {here()}, which adapt has in float64 only"
         )
 
-    def _stands_for_one_with(self, name: str) -> bool:
+    def _original_has(self, name: str) -> bool:
+        """Whether the type that this one stands for has such an attribute."""
         return hasattr(np.ndarray, name)
 
     def __len__(self) -> int:
@@ -340,6 +347,6 @@ def elementwise(
         if len(vector) in shape:
             return Array.of_vector(arithmetic, vector, shape)
         return Array.zeros(arithmetic, shape, arithmetic.unpack(vector))  # so that it has rows
-    except (Unheld, ZeroDivisionError):
+    except (Unrepresentable, ZeroDivisionError):
         cells = UFUNCS[operation](cells_of(arithmetic, x), cells_of(arithmetic, y))
         return Array.of_cells(arithmetic, cells.reshape(shape))

@@ -5,7 +5,7 @@ import operator
 
 import numpy as np
 
-from precisionlab.adapting.arithmetic import Arithmetic, Unheld
+from precisionlab.adapting.arithmetic import Arithmetic, Unrepresentable
 from precisionlab.adapting.numbers import Number
 from precisionlab.adapting.scalar_base import Operation
 from precisionlab.adapting.source import here
@@ -35,7 +35,7 @@ def broadcast_shape(arithmetic: Arithmetic, operation: Operation, x: Shape, y: S
 def on_vectors(
     arithmetic: Arithmetic, operation: Operation, x: View | Number, y: View | Number, shape: Shape
 ) -> Vector:
-    """The elements of the result, in order. Raises `Unheld` if an operand is no vector."""
+    """The elements of the result, in order. Raises `Unrepresentable` if an operand is no vector."""
     if operation is operator.mul and isinstance(x, Number):
         return _spread(arithmetic, y, shape).__rmul__(arithmetic.admit(x))
     if operation is operator.truediv and isinstance(y, Number):
@@ -53,7 +53,7 @@ def _spread(arithmetic: Arithmetic, value: View | Number, shape: Shape) -> Vecto
     if isinstance(value, View) and value.shape == shape:
         return value.vector()
     if not (size := math.prod(shape)):
-        raise Unheld
+        raise Unrepresentable
     if isinstance(value, Number):
         return arithmetic.filled(1, size).__rmul__(arithmetic.admit(value))
     if value.size == size:

@@ -8,7 +8,7 @@ import numpy as np
 from precisionlab.adapting.numbers import Number
 from precisionlab.adapting.scalar_base import (
     UFUNCS,
-    Doubt,
+    Inexact,
     Operation,
     RunScalar,
     ScalarArithmetic,
@@ -35,7 +35,7 @@ def _constant_method(operation: Operation, mirrored: bool = False) -> Any:
         result = operation(a.exact, b.exact)
         if isinstance(result, bool):
             return result
-        return arithmetic.shortened(result, self.doubt or other.doubt)
+        return arithmetic.shortened(result, self.inexact or other.inexact)
 
     return method
 
@@ -46,27 +46,33 @@ class Constant(RunScalar, float):  # type: ignore[misc]  # its ** takes no modul
     So `int(1.3 * n)` is the same at every precision, and other libraries still get a float.
     """
 
-    __slots__ = ("_number", "arithmetic", "doubt", "exact")
-    doubt: Doubt | None
+    __slots__ = ("_number", "arithmetic", "exact", "inexact")
+    inexact: Inexact | None
     exact: Any
     _number: Number | None
 
-    def __new__(cls, arithmetic: ScalarArithmetic, exact: Any, doubt: Doubt | None = None) -> Self:
+    def __new__(
+        cls, arithmetic: ScalarArithmetic, exact: Any, inexact: Inexact | None = None
+    ) -> Self:
         self = super().__new__(cls, nearest_float(exact))
-        self.arithmetic, self.exact, self.doubt, self._number = arithmetic, exact, doubt, None
+        self.arithmetic, self.exact, self.inexact, self._number = arithmetic, exact, inexact, None
         return self
 
     @property
     def number(self) -> Number:
         if self._number is None:
             rounded = self.arithmetic.backend.scalar(self.exact)
-            self._number = Number(self.arithmetic, rounded, self.doubt)
+            self._number = Number(self.arithmetic, rounded, self.inexact)
         return self._number
 
-    __add__, __radd__ = (_constant_method(operator.add, side) for side in (False, True))
-    __sub__, __rsub__ = (_constant_method(operator.sub, side) for side in (False, True))
-    __mul__, __rmul__ = (_constant_method(operator.mul, side) for side in (False, True))
-    __truediv__, __rtruediv__ = (_constant_method(operator.truediv, side) for side in (False, True))
+    __add__ = _constant_method(operator.add)
+    __radd__ = _constant_method(operator.add, mirrored=True)
+    __sub__ = _constant_method(operator.sub)
+    __rsub__ = _constant_method(operator.sub, mirrored=True)
+    __mul__ = _constant_method(operator.mul)
+    __rmul__ = _constant_method(operator.mul, mirrored=True)
+    __truediv__ = _constant_method(operator.truediv)
+    __rtruediv__ = _constant_method(operator.truediv, mirrored=True)
     __lt__, __le__ = _constant_method(operator.lt), _constant_method(operator.le)
     __gt__, __ge__ = _constant_method(operator.gt), _constant_method(operator.ge)
     __eq__, __ne__ = _constant_method(operator.eq), _constant_method(operator.ne)
@@ -79,10 +85,10 @@ class Constant(RunScalar, float):  # type: ignore[misc]  # its ** takes no modul
         return getattr(self.number, name)
 
     def __neg__(self) -> "Constant":
-        return Constant(self.arithmetic, -self.exact, self.doubt)
+        return Constant(self.arithmetic, -self.exact, self.inexact)
 
     def __abs__(self) -> "Constant":
-        return Constant(self.arithmetic, abs(self.exact), self.doubt)
+        return Constant(self.arithmetic, abs(self.exact), self.inexact)
 
     def __bool__(self) -> bool:
         return bool(self.exact)

@@ -32,12 +32,16 @@ def is_float_type(arithmetic: Arithmetic, dtype: Any) -> bool:
     return kind.kind in "fcO"
 
 
+def _makes_floats(arithmetic: Arithmetic, values: Any, dtype: Any) -> bool:
+    return holds_floats(values) if dtype is None else is_float_type(arithmetic, dtype)
+
+
 def _shape(shape: Any) -> tuple[int, ...]:
     return np.broadcast_to(0, shape).shape
 
 
 def full(arithmetic: Arithmetic, shape: Any, fill_value: Any, dtype: Any = None, **_: Any) -> Any:
-    if not (holds_floats(fill_value) if dtype is None else is_float_type(arithmetic, dtype)):
+    if not _makes_floats(arithmetic, fill_value, dtype):
         return np.full(shape, fill_value, dtype)
     array = Array.zeros(arithmetic, _shape(shape))
     if not is_scalar(fill_value) or fill_value:
@@ -73,11 +77,13 @@ def array(
     ndmin: int = 0,
     **_: Any,
 ) -> Any:
-    if not (holds_floats(a) if dtype is None else is_float_type(arithmetic, dtype)):
+    if not _makes_floats(arithmetic, a, dtype):
         plain = cells_of(arithmetic, a) if holds_floats(a) else a
         return np.array(plain, dtype, ndmin=ndmin, copy=function is np.array or None)
     result = as_array(arithmetic, a)
-    if result is a and (function in (np.array, np.copy) if copy is None else copy):
+    if copy is None:
+        copy = function in (np.array, np.copy)
+    if result is a and copy:
         result = result.copy()
     if isinstance(result, SparseArray):
         result = result.viewed_as(Array)
@@ -109,9 +115,11 @@ def identity(arithmetic: Arithmetic, n: int, dtype: Any = None) -> Any:
 
 
 def arange(arithmetic: Arithmetic, *limits: Any, dtype: Any = None) -> Any:
-    if not (holds_floats(limits) if dtype is None else is_float_type(arithmetic, dtype)):
+    if not _makes_floats(arithmetic, limits, dtype):
         return np.arange(*limits, dtype=dtype)
-    start, stop, step = (*[0] * (len(limits) == 1), *limits, 1)[:3]
+    if len(limits) == 1:
+        limits = (0, *limits)
+    start, stop, step = (*limits, 1)[:3]
     count = len(np.arange(float(start), float(stop), float(step)))
     return operand(arithmetic, [start + k * step for k in range(count)])
 
@@ -119,7 +127,8 @@ def arange(arithmetic: Arithmetic, *limits: Any, dtype: Any = None) -> Any:
 def linspace(
     arithmetic: Arithmetic, start: Any, stop: Any, num: int = 50, endpoint: bool = True
 ) -> Any:
-    step = (arithmetic.constant(stop) - start) / max(num - endpoint, 1)
+    intervals = num - 1 if endpoint else num
+    step = (arithmetic.constant(stop) - start) / max(intervals, 1)
     return operand(arithmetic, [start + k * step for k in range(num)])
 
 
@@ -159,10 +168,21 @@ def stack(function: Any, arithmetic: Arithmetic, arrays: Any, *more: Any, **opti
     # Columns and rows that are vectors of the back end stay so.
     by_columns = function is np.column_stack or (function is np.hstack and parts[0].ndim == 2)
     if (by_columns or function is np.vstack) and all(0 < part.ndim <= 2 for part in parts):
-        rows = [row for p in parts for row in ([p] if p.ndim == 1 else p.T if by_columns else p)]
-        if len({row.size for row in rows}) == 1:
-            return Array.of_rows(rows).T if by_columns else Array.of_rows(rows)
+        lines = _lines(parts, by_columns)
+        if len({line.size for line in lines}) == 1:
+            return Array.of_rows(lines).T if by_columns else Array.of_rows(lines)
     return wrapped(arithmetic, function([part.cells() for part in parts], *more, **options))
+
+
+def _lines(parts: list[Array], by_columns: bool) -> list[Array]:
+    """The rows, or the columns, of each matrix in turn. A vector is one of them."""
+    lines = []
+    for part in parts:
+        if part.ndim == 1:
+            lines.append(part)
+        else:
+            lines.extend(part.T if by_columns else part)
+    return lines
 
 
 def sparse_kind(function: Any) -> type[SparseArray]:
@@ -184,15 +204,17 @@ def sparse_diags(
     **_: Any,
 ) -> Any:
     if is_scalar(offsets):
-        single = is_scalar(diagonals) or is_scalar(diagonals[0])
-        diagonals, offsets = [diagonals] if single else diagonals, [offsets]
+        offsets = [offsets]
+        if is_scalar(diagonals) or is_scalar(diagonals[0]):
+            diagonals = [diagonals]
     if shape is None:
         shape = (as_array(arithmetic, diagonals[0]).size + abs(offsets[0]),) * 2
     return _banded(arithmetic, diagonals, offsets, shape).viewed_as(sparse_kind(function))
 
 
 def spdiags(arithmetic: Arithmetic, data: Any, diags: Any, m: int, n: int, **_: Any) -> Any:
-    rows, offsets = np.atleast_2d(cells_of(arithmetic, data)), np.atleast_1d(diags).tolist()
+    rows = np.atleast_2d(cells_of(arithmetic, data))
+    offsets = np.atleast_1d(diags).tolist()
     diagonals = [row[max(k, 0) :] for row, k in zip(rows, offsets, strict=True)]
     return _banded(arithmetic, diagonals, offsets, (m, n)).viewed_as(SparseMatrix)
 

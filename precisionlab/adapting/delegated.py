@@ -28,10 +28,11 @@ def rearranging(function: Any, arithmetic: Arithmetic, a: Any, *more: Any, **opt
     a = as_array(arithmetic, a)
     if function is np.transpose and not (more or options):
         return a.T
-    unchanged = a.ndim == 1 if function is np.ravel else function is np.atleast_2d and a.ndim == 2
     if function is np.broadcast_to:  # read-only in NumPy, so a copy does as well
         return a.rearranged(lambda places: function(places, *more, **options).copy())
-    return a if unchanged else a.rearranged(lambda places: function(places, *more, **options))
+    if (function is np.ravel and a.ndim == 1) or (function is np.atleast_2d and a.ndim == 2):
+        return a
+    return a.rearranged(lambda places: function(places, *more, **options))
 
 
 def describing(function: Any, arithmetic: Arithmetic, *arguments: Any, **options: Any) -> Any:

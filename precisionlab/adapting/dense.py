@@ -12,11 +12,12 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from numpy.typing import NDArray
 
-from precisionlab.adapting.arithmetic import Arithmetic, full_name
+from precisionlab.adapting.arithmetic import Arithmetic
 from precisionlab.adapting.arrays import Array, as_array, operand, wrapped
 from precisionlab.adapting.creation import eye
 from precisionlab.adapting.finfo import finfo
 from precisionlab.adapting.numbers import Number
+from precisionlab.adapting.source import full_name
 from precisionlab.adapting.spectra import pseudo_inverse, singular_values
 from precisionlab.adapting.ufuncs import OF_SCALARS
 from precisionlab.adapting.views import cells_of
@@ -45,7 +46,8 @@ def _solved(arithmetic: Arithmetic, x: Cells, b: Any) -> Any:
 def _substitute(T: Cells, B: Cells, *, lower: bool, unit: bool = False) -> Cells:
     """Overwrites B. Slices of one element keep NumPy from asking a `Number` to broadcast."""
     for i in range(len(T)) if lower else reversed(range(len(T))):
-        for j in np.flatnonzero(T[i, :i]) if lower else i + 1 + np.flatnonzero(T[i, i + 1 :]):
+        solved = np.flatnonzero(T[i, :i]) if lower else i + 1 + np.flatnonzero(T[i, i + 1 :])
+        for j in solved:
             B[i] -= T[i, j : j + 1] * B[j]
         if not unit:
             if not T[i, i]:
@@ -66,8 +68,10 @@ def solve_triangular(
     **_: Any,
 ) -> Any:
     T = _square(arithmetic, a)
-    lower = function.__name__.startswith("sp") if lower is None else lower
-    T, lower = (T, lower) if trans in (0, "N") else (T.T, not lower)
+    if lower is None:  # SciPy's sparse and dense functions have opposite defaults
+        lower = function.__name__.startswith("sp")
+    if trans not in (0, "N"):
+        T, lower = T.T, not lower
     x = _substitute(T, _right_side(arithmetic, b, len(T)), lower=lower, unit=unit_diagonal)
     return _solved(arithmetic, x, b)
 
@@ -117,14 +121,17 @@ def inv(arithmetic: Arithmetic, a: Any) -> Any:
 def solve_banded(arithmetic: Arithmetic, l_and_u: Any, ab: Any, b: Any) -> Any:
     bands = cells_of(arithmetic, ab)
     band, columns = np.divmod(np.arange(bands.size).reshape(bands.shape), bands.shape[1])
-    rows, n = columns + band - l_and_u[1], bands.shape[1]
-    inside, a = (rows >= 0) & (rows < n), Array.zeros(arithmetic, (n, n))
+    rows = columns + band - l_and_u[1]
+    n = bands.shape[1]
+    inside = (rows >= 0) & (rows < n)
+    a = Array.zeros(arithmetic, (n, n))
     a[rows[inside], columns[inside]] = bands[inside]
     return solve(arithmetic, a, b)
 
 
 def matrix_power(arithmetic: Arithmetic, a: Any, n: int) -> Any:
-    power, factor = eye(arithmetic, len(a)), a if n >= 0 else inv(arithmetic, a)
+    power = eye(arithmetic, len(a))
+    factor = a if n >= 0 else inv(arithmetic, a)
     for _ in range(abs(n)):
         power = power @ factor
     return power
@@ -177,12 +184,15 @@ def qr(function: Any, arithmetic: Arithmetic, a: Any, mode: str | None = None) -
     if mode not in (None, "reduced", "economic", "complete", "full"):
         raise arithmetic.refuse(f"{full_name(function)} with mode={mode!r}")
     R = as_array(arithmetic, a).viewed_as(Array).copy()
-    (m, n), reflections = R.shape, []
+    m, n = R.shape
+    reflections = []
     for j in range(min(m - 1, n)):
-        if (v := R[j:, j].copy())[1:].any():
+        v = R[j:, j].copy()
+        if v[1:].any():
             v[0] += OF_SCALARS["copysign"]((v @ v).sqrt(), v[0])
-            reflections.append((j, v, 2 / (v @ v)))
-            R[j:, j:] -= v[:, None] * (reflections[-1][2] * (v @ R[j:, j:]))
+            weight = 2 / (v @ v)
+            reflections.append((j, v, weight))
+            R[j:, j:] -= v[:, None] * (weight * (v @ R[j:, j:]))
     is_thin = mode in ("reduced", "economic") or (mode is None and function is np.linalg.qr)
     Q = eye(arithmetic, m, min(m, n) if is_thin else m)
     for j, v, weight in reversed(reflections):
@@ -198,7 +208,8 @@ def _rotate(arithmetic: Arithmetic, rows: Cells, i: int, j: int, c: Number, s: N
 def _least_squares(arithmetic: Arithmetic, a: Any, b: Any, rcond: Any) -> tuple[Any, int]:
     """The minimum-norm solution and the rank. Only a matrix near to lower rank needs the SVD."""
     R = cells_of(arithmetic, a)
-    (m, n), B = R.shape, _right_side(arithmetic, b, len(R))
+    B = _right_side(arithmetic, b, len(R))
+    m, n = R.shape
     if not arithmetic.bits:  # exact arithmetic has no square roots, and nothing to lose
         a = as_array(arithmetic, a)
         return solve(arithmetic, a.T @ a, a.T @ as_array(arithmetic, b)), n
@@ -218,7 +229,8 @@ def _least_squares(arithmetic: Arithmetic, a: Any, b: Any, rcond: Any) -> tuple[
 def lstsq(
     function: Any, arithmetic: Arithmetic, a: Any, b: Any, rcond: Any = None, cond: Any = None
 ) -> tuple[Any, ...]:
-    a, b, eps = as_array(arithmetic, a), as_array(arithmetic, b), finfo(arithmetic, float).eps
+    a, b = as_array(arithmetic, a), as_array(arithmetic, b)
+    eps = finfo(arithmetic, float).eps
     rcond = cond if rcond is None else rcond
     if rcond is None or rcond < 0:
         rcond = eps * max(a.shape) if rcond is None and function is np.linalg.lstsq else eps
@@ -263,7 +275,8 @@ ROUTINES: dict[str, Callable[..., Any]] = {
 
 def routine(function: Any, arithmetic: Arithmetic, *arguments: Any, **options: Any) -> Any:
     """One that is called by its name, such as `ddot`."""
-    return ROUTINES[function.__name__.split()[-1][1:]](arithmetic, *arguments, **options)
+    name = function.__name__.split()[-1]  # f2py calls it "function ddot"
+    return ROUTINES[name.removeprefix("d")](arithmetic, *arguments, **options)
 
 
 def routines(function: Any, arithmetic: Arithmetic, names: Any, *_: Any, **__: Any) -> Any:

@@ -10,12 +10,14 @@ from gmpy2 import mpq
 from precisionlab.adapting.arithmetic import Arithmetic
 
 # Where exponents have no limit, `finfo` gives a range that no run gets near.
-_RANGE_PER_BIT, _LEAST_RANGE = 20, 1022
+_RANGE_PER_BIT = 20  # about float64's ratio, 1022 / 53
+_LEAST_RANGE = 1022  # float64's least normal number is 2^-1022
 
 
 def finfo(arithmetic: Arithmetic, dtype: Any) -> Any:
     """Of the run's arithmetic, whatever type is asked for. Exact arithmetic has an eps of 0."""
-    bits, number = arithmetic.backend.bits, arithmetic.number
+    bits = arithmetic.backend.bits
+    number = arithmetic.number
     if bits is None:
         eps, tiny, largest = number(0), number(0), number(math.inf)
     else:

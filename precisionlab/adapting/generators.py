@@ -35,7 +35,7 @@ def watched(
     """What the generator yields, or whatever else it returns."""
     is_long = (backend.finest_bits or 0) > 53
     watch = _Watch(name, _Strict(backend, name, len(b)) if is_long else None)
-    rebind = _Mending(watch.arithmetic) if watch.arithmetic else None
+    rebind = _KeepingDigits(watch.arithmetic) if watch.arithmetic else None
     seen_A = replace(A, apply=lambda x: _Watched(watch, A @ _read(x)))
     states = (rebind.solver(generator) if rebind else generator)(seen_A, _Watched(watch, b))
     return _plain_states(states, rebind) if isinstance(states, Iterator) else states
@@ -80,7 +80,7 @@ class _Strict(Arithmetic):
 
     truths = False, True
 
-    def beside_a_number(self, value: Any) -> Number:
+    def scalar_operand(self, value: Any) -> Number:
         return Number(self, value) if type(value) in (int, Fraction) else self.number(value)
 
     def call(self, function: Any, *arguments: Any, **options: Any) -> Any:
@@ -120,15 +120,18 @@ def _in_place(operation: Callable[[Any, Any], Any]) -> Any:
     def method(self: "_Watched", other: Any) -> "_Watched":
         result: _Watched = operation(self, other)
         # Names that share this vector go on sharing it on NumPy arrays, through later updates too.
-        result.shared, self.shared[0] = self.shared, (result, here())
+        result.shared = self.shared
+        self.shared[0] = result, here()
         return result
 
     return method
 
 
 class _Watched(Vector):
-    """Attributes:
-    shared: Holds what NumPy's array would be by now, and the line that last updated it.
+    """A vector that notices being read after NumPy would have overwritten it.
+
+    Attributes:
+        shared: Holds what NumPy's array would be by now, and the line that last updated it.
     """
 
     __slots__ = ("shared", "vector", "watch")
@@ -138,13 +141,15 @@ class _Watched(Vector):
         self.shared: list[tuple[_Watched, str] | None] = [None]
 
     def read(self) -> Vector:
-        if (update := self.shared[0]) and update[0] is not self:
-            if not (update[0].vector - self.vector).is_zero():
+        update = self.shared[0]
+        if update and update[0] is not self:
+            updated, place = update
+            if not (updated.vector - self.vector).is_zero():
                 name = self.watch.name
                 note(
                     Kind.ALIASING,
                     f"{name} would act differently on NumPy arrays: the update in place at "
-                    f"{update[1]} would also change another name for that vector, which is used "
+                    f"{place} would also change another name for that vector, which is used "
                     f"later. Here it does not. adapt({name}) runs it as NumPy does.",
                 )
             self.shared = [None]
@@ -166,7 +171,8 @@ class _Watched(Vector):
         return self.like(self.read() / self.watch.scalar(_read(scalar)))
 
     def __matmul__(self, other: Self) -> Scalar:
-        product, arithmetic = self.read() @ _read(other), self.watch.arithmetic
+        product = self.read() @ _read(other)
+        arithmetic = self.watch.arithmetic
         return Number(arithmetic, product) if arithmetic else product
 
     __iadd__, __isub__ = _in_place(operator.add), _in_place(operator.sub)
@@ -203,7 +209,7 @@ def _read(value: Any) -> Any:
     return value.read() if isinstance(value, _Watched) else value
 
 
-class _Mending(CodeRebinder):
+class _KeepingDigits(CodeRebinder):
     """`float` and math's functions still give floats, but ones that keep every digit."""
 
     def __init__(self, arithmetic: Arithmetic) -> None:
@@ -235,5 +241,7 @@ class _Mending(CodeRebinder):
         if not isinstance(value, Number):
             return value
         return (
-            Constant(self.arithmetic, value.exact, value.doubt) if value.is_finite else float(value)
+            Constant(self.arithmetic, value.exact, value.inexact)
+            if value.is_finite
+            else float(value)
         )

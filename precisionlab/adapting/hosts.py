@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from precisionlab.adapting.arithmetic import Arithmetic, Endless, Unheld
+from precisionlab.adapting.arithmetic import Arithmetic, TooManyProducts, Unrepresentable
 from precisionlab.adapting.arrays import Array, operand
 from precisionlab.adapting.dispatch import replacement
 from precisionlab.adapting.numbers import Number
@@ -22,7 +22,7 @@ from precisionlab.backends.matrices import MatrixFree
 from precisionlab.notes import Kind, note
 from precisionlab.solvers.function_progress import FunctionProgress
 
-# Far more than any solver needs between two iterates, or for a whole run that shows none.
+# Empirical: far more than a solver needs between two iterates, or for a whole run that shows none.
 _MOST_PRODUCTS, _MOST_PRODUCTS_PER_UNKNOWN = 100_000, 400
 
 
@@ -40,7 +40,8 @@ class Host(ABC):
     b: Any
 
     def __init__(self, name: str, unknowns: int) -> None:
-        self.name, self.unknowns, self.progress = name, unknowns, FunctionProgress()
+        self.name, self.unknowns = name, unknowns
+        self.progress = FunctionProgress()
         self.allow_products()
 
     @property
@@ -53,7 +54,7 @@ class Host(ABC):
     def count(self) -> None:
         self.progress.products += 1
         if self.products > self._limit:
-            raise Endless
+            raise TooManyProducts
 
     def star_was_a_product(self) -> None:
         note(
@@ -112,7 +113,8 @@ class Emulation(Host):
     """Any arithmetic but float64."""
 
     def __init__(self, name: str, A: Operator, origin: Origin, b: Vector, form: Form) -> None:
-        super().__init__(name, n := len(b))
+        n = len(b)
+        super().__init__(name, n)
         self.arithmetic = arithmetic = Arithmetic(origin.backend, name, n, replacement)
         self.rebind = Substitution(arithmetic)
         self.b = Array.of_vector(arithmetic, b, (n, 1) if form.column else (n,))
@@ -121,7 +123,7 @@ class Emulation(Host):
         def product(x: Vector) -> Vector:
             self.count()
             if arithmetic.has_range and not x.is_finite():
-                raise Unheld
+                raise Unrepresentable
             return A @ x
 
         @cache
@@ -138,7 +140,8 @@ class Emulation(Host):
         @cache
         def diagonal() -> Vector:
             matrix = origin.matrix.to_sparse()
-            on, values = matrix.rows == matrix.indices, matrix.values
+            on = matrix.rows == matrix.indices
+            values = matrix.values
             entries = np.zeros(n) if values.dtype != object else as_exact(np.zeros(n))
             entries[matrix.indices[on]] = values[on]
             return origin.backend.vector(entries)
@@ -186,9 +189,9 @@ class Emulation(Host):
             vector: Vector = operand(self.arithmetic, value).vector()
             if vector.is_finite():
                 return vector
-        except Unheld as unheld:
-            if unheld.doubt:
-                raise self.arithmetic.irrational(unheld.doubt) from None
+        except Unrepresentable as error:
+            if error.inexact:
+                raise self.arithmetic.irrational(error.inexact) from None
         raise self.not_finite()
 
     def not_finite(self) -> ArithmeticError:

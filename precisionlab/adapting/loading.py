@@ -25,7 +25,8 @@ def solver_from_text(text: str) -> str | Adapted:
     while len(parts) > 2 and "=" in parts[-1]:
         key, _, value = parts.pop().partition("=")
         keywords = {key: _value(value), **keywords}
-    source, name = ":".join(parts[:-1]), parts[-1]
+    source = ":".join(parts[:-1])  # a Windows path holds a colon
+    name = parts[-1]
     if name.endswith(".py"):
         raise InputError(f"name the function too, as in {text}:my_cg")
     if not source:

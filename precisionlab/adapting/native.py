@@ -10,7 +10,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from precisionlab.adapting.arithmetic import MOST_LOST_PRODUCTS, Lost
+from precisionlab.adapting.arithmetic import MOST_NON_FINITE_PRODUCTS, NonFiniteProducts
 from precisionlab.adapting.broadcasting import MixedShapes
 from precisionlab.adapting.hosts import Form, Host
 from precisionlab.adapting.rebinding import CodeRebinder, Where
@@ -31,12 +31,13 @@ _CONVERSIONS = (
 
 class Native(Host):
     def __init__(self, name: str, A: Operator, origin: Origin, b: Vector, form: Form) -> None:
-        self.backend, self.dtype = origin.backend, np.dtype(complex if origin.is_complex else float)
+        self.backend = origin.backend
+        self.dtype = np.dtype(complex if origin.is_complex else float)
         self.b = b.scalars().copy().view(self.dtype)
         super().__init__(name, len(self.b))
         self.b = self.b.reshape(-1, 1) if form.column else self.b
         self.events: set[str] = set()  # floating-point errors
-        self.lost_products = 0
+        self.non_finite_products = 0
         if isinstance(origin.matrix, MatrixFree) or (
             isinstance(origin.matrix, Kronecker) and not form.dense
         ):
@@ -107,10 +108,11 @@ def _count(host: Native, result: Any) -> Any:
     if isinstance(result, np.ndarray) and result.size == host.unknowns:
         host.count()
         if host.events and not np.isfinite(result).all():
-            host.lost_products += 1
-            if host.lost_products > MOST_LOST_PRODUCTS:
-                raise Lost
-        if result.shape == (host.unknowns, 1) != host.b.shape:
+            host.non_finite_products += 1
+            if host.non_finite_products > MOST_NON_FINITE_PRODUCTS:
+                raise NonFiniteProducts
+        column = (host.unknowns, 1)
+        if result.shape == column and host.b.shape != column:
             return result.view(_Suspect)
     return result
 

@@ -11,7 +11,7 @@ from mpmath import libmp
 
 from precisionlab.adapting.scalar_base import (
     UFUNCS,
-    Doubt,
+    Inexact,
     Operation,
     RunScalar,
     ScalarArithmetic,
@@ -23,7 +23,7 @@ from precisionlab.backends.scalars import Scalar, as_rational, log10
 
 # So that mpmath's functions take a number, and a generator's scalars act as `mpf` does.
 _OF_MPMATH = ("_mpf_", "context", "man", "exp", "man_exp", "bc", "ae")
-_FLOAT_RANGE = 300  # in powers of ten
+_FLOAT_RANGE = 300  # in powers of ten; a little inside float64's 308
 
 
 def _method(apply: Callable[..., Any], operation: Operation, mirrored: bool = False) -> Any:
@@ -32,8 +32,9 @@ def _method(apply: Callable[..., Any], operation: Operation, mirrored: bool = Fa
         if type(other) is Number and other.arithmetic is arithmetic:
             number = other
         elif is_scalar(other):
-            number = arithmetic.beside_a_number(other)
-            if apply is _compare and _is_constant(other):
+            number = arithmetic.scalar_operand(other)
+            # A `Constant` is the one scalar of a run that is also a float.
+            if apply is _compare and isinstance(other, float) and isinstance(other, RunScalar):
                 return _compare_with_constant(operation, self, number, other)
         elif isinstance(other, np.ndarray | list | tuple):
             return arithmetic.call(
@@ -48,19 +49,21 @@ def _method(apply: Callable[..., Any], operation: Operation, mirrored: bool = Fa
 
 def _combine(operation: Operation, a: "Number", b: "Number") -> Any:
     arithmetic, x, y = a.arithmetic, a.value, b.value
-    if type(x) is float or type(y) is float or (operation is operator.truediv and not y):
-        if operation is operator.truediv and not y:
+    divides_by_zero = operation is operator.truediv and not y
+    if type(x) is float or type(y) is float or divides_by_zero:
+        if divides_by_zero:
             arithmetic.divide_by_zero()
         with np.errstate(all="ignore"):  # only signs matter beside an infinity, or over a zero
             return arithmetic.number(float(operation(np.float64(_sign(a)), np.float64(_sign(b)))))
-    if a.doubt is None and b.doubt is None:
+    if a.inexact is None and b.inexact is None:
         return Number(arithmetic, operation(x, y))
     if a.is_irrational or b.is_irrational:
-        doubt = a.doubt if a.is_irrational else b.doubt
-        if (square := _square_of(operation, a, b)) is not None and doubt:
-            return arithmetic.signed_root(square, doubt)
-        return Number(arithmetic, operation(x, y), doubt)
-    return Number(arithmetic, operation(x, y), a.doubt or b.doubt)
+        inexact = a.inexact if a.is_irrational else b.inexact
+        square = _square_of(operation, a, b)
+        if square is not None and inexact:
+            return arithmetic.signed_root(square, inexact)
+        return Number(arithmetic, operation(x, y), inexact)
+    return Number(arithmetic, operation(x, y), a.inexact or b.inexact)
 
 
 def _square_of(operation: Operation, a: "Number", b: "Number") -> Scalar | None:
@@ -69,6 +72,7 @@ def _square_of(operation: Operation, a: "Number", b: "Number") -> Scalar | None:
         return None
     if operation in (operator.mul, operator.truediv):
         return operation(a.square, b.square)
+    # A sum or a difference stays known only if a term is zero.
     return None if a.square and b.square else operation(a.square, b.square)
 
 
@@ -80,11 +84,6 @@ def _compare(operation: Operation, a: "Number", b: "Number") -> Any:
     elif (a.is_irrational or b.is_irrational) and a.square is not None and b.square is not None:
         x, y = a.square, b.square
     return a.arithmetic.truths[bool(operation(x, y))]
-
-
-def _is_constant(value: object) -> bool:
-    """Whether it is a `Constant`: the one scalar of a run that is also a float."""
-    return isinstance(value, RunScalar) and isinstance(value, float)
 
 
 def _compare_with_constant(
@@ -100,7 +99,9 @@ def _sign(number: "Number") -> float:
     value = number.value
     if not number.is_finite:
         return float(value)
-    return 0.0 if not value else -1.0 if value < 0 else 1.0
+    if not value:
+        return 0.0
+    return -1.0 if value < 0 else 1.0
 
 
 class Number(RunScalar):
@@ -110,21 +111,27 @@ class Number(RunScalar):
         value: The back end's scalar, or a float that is not finite.
     """
 
-    __slots__ = ("_square", "arithmetic", "doubt", "value")
-    shape, ndim, size, dtype = (), 0, 1, np.dtype(float)
+    __slots__ = ("_square", "arithmetic", "inexact", "value")
+    shape = ()
+    ndim = 0
+    size = 1
+    dtype = np.dtype(float)
 
     def __init__(
         self,
         arithmetic: ScalarArithmetic,
         value: Scalar,
-        doubt: Doubt | None = None,
+        inexact: Inexact | None = None,
         square: Scalar = None,
     ) -> None:
-        self.arithmetic, self.value, self.doubt, self._square = arithmetic, value, doubt, square
+        self.arithmetic, self.value, self.inexact, self._square = arithmetic, value, inexact, square
 
-    __add__, __radd__ = (_method(_combine, operator.add, side) for side in (False, True))
-    __sub__, __rsub__ = (_method(_combine, operator.sub, side) for side in (False, True))
-    __mul__, __rmul__ = (_method(_combine, operator.mul, side) for side in (False, True))
+    __add__ = _method(_combine, operator.add)
+    __radd__ = _method(_combine, operator.add, mirrored=True)
+    __sub__ = _method(_combine, operator.sub)
+    __rsub__ = _method(_combine, operator.sub, mirrored=True)
+    __mul__ = _method(_combine, operator.mul)
+    __rmul__ = _method(_combine, operator.mul, mirrored=True)
     __truediv__ = _method(_combine, operator.truediv)
     __rtruediv__ = _method(_combine, operator.truediv, mirrored=True)
     __lt__, __le__ = _method(_compare, operator.lt), _method(_compare, operator.le)
@@ -133,11 +140,11 @@ class Number(RunScalar):
 
     def __neg__(self) -> "Number":
         square = None if self._square is None else -self._square
-        return Number(self.arithmetic, -self.value, self.doubt, square)
+        return Number(self.arithmetic, -self.value, self.inexact, square)
 
     def __abs__(self) -> "Number":
         square = None if self._square is None else abs(self._square)
-        return Number(self.arithmetic, abs(self.value), self.doubt, square)
+        return Number(self.arithmetic, abs(self.value), self.inexact, square)
 
     def __floordiv__(self, other: Any) -> Any:
         return self.arithmetic.number(math.floor(self / other))
@@ -153,7 +160,7 @@ class Number(RunScalar):
 
     @property
     def is_irrational(self) -> bool:
-        return self.doubt is not None and self.doubt.irrational is not None
+        return self.inexact is not None and self.inexact.irrational is not None
 
     @property
     def square(self) -> Scalar | None:
@@ -206,16 +213,19 @@ class Number(RunScalar):
         scale = mpq(10) ** (places or 0)
         ratio = self.exact * scale
         whole, rest = divmod(2 * ratio.numerator + ratio.denominator, 2 * ratio.denominator)
-        whole -= not rest and whole % 2  # a tie goes to the even neighbour
+        if not rest and whole % 2:  # a tie goes to the even neighbour
+            whole -= 1
         return int(whole) if places is None else self.arithmetic.number(whole / scale)
 
     def __hash__(self) -> int:
         return hash(float(self))
 
     def __repr__(self) -> str:
-        if not self.is_finite or ((self.arithmetic.bits or 99) <= 53 and self._fits_a_float()):
+        bits = self.arithmetic.bits
+        is_short = bits is not None and bits <= 53
+        if not self.is_finite or (is_short and self._fits_a_float()):
             return repr(float(self))
-        return self._text(digits_for(self.arithmetic.bits or 53))
+        return self._text(digits_for(bits or 53))
 
     def __format__(self, spec: str) -> str:
         if not spec:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from precisionlab.adapting.arithmetic import Arithmetic, Unheld
+from precisionlab.adapting.arithmetic import Arithmetic, Unrepresentable
 from precisionlab.adapting.arrays import Array, as_array, operand, wrapped
 from precisionlab.adapting.numbers import Number
 from precisionlab.adapting.views import cells_of
@@ -25,11 +25,7 @@ def matmul(arithmetic: Arithmetic, x: Any, y: Any) -> Any:
         return inner(x, y) if x.ndim == 1 else _times_vector(x, y)
     if x.ndim == 1:
         return _times_vector(y.T, x)
-    if y.shape[1] == 1:
-        return _times_vector(x, y).reshape(-1, 1)
-    if x.shape[0] == 1 or (y.compressed and not x.compressed):
-        return Array.of_rows([_times_vector(y.T, row) for row in x.viewed_as(Array)])
-    return Array.of_rows([_times_vector(x, column) for column in y.viewed_as(Array).T]).T
+    return _times_matrix(x, y)
 
 
 def dot(arithmetic: Arithmetic, x: Any, y: Any) -> Any:
@@ -45,7 +41,7 @@ def inner(x: Array, y: Array) -> Number:
         raise ValueError(f"shapes {x.shape} and {y.shape} are not aligned")
     try:
         return x.arithmetic.inner(x.vector(), y.vector())
-    except Unheld:
+    except Unrepresentable:
         terms = x.cells().ravel() * y.cells().ravel()
         total: Number = sum(terms.tolist(), x.arithmetic.zero)
         return total
@@ -73,15 +69,25 @@ def multi_dot(arithmetic: Arithmetic, arrays: Any) -> Any:
     return reduce(lambda right, left: matmul(arithmetic, left, right), reversed(arrays))
 
 
+def _times_matrix(x: Array, y: Array) -> Any:
+    """By rows or by columns, whichever uses a compressed factor's own product."""
+    if y.shape[1] == 1:
+        return _times_vector(x, y).reshape(-1, 1)
+    if x.shape[0] == 1 or (y.compressed and not x.compressed):
+        return Array.of_rows([_times_vector(y.T, row) for row in x.viewed_as(Array)])
+    return Array.of_rows([_times_vector(x, column) for column in y.viewed_as(Array).T]).T
+
+
 def _times_vector(matrix: Array, x: Array) -> Any:
-    arithmetic, (rows, columns) = matrix.arithmetic, matrix.shape
+    arithmetic = matrix.arithmetic
+    rows, columns = matrix.shape
     if compressed := matrix.compressed:
         try:
             return Array.of_vector(arithmetic, compressed.product(x.vector()), (rows,))
-        except Unheld as unheld:
-            if unheld.doubt:
-                raise arithmetic.irrational(unheld.doubt) from None
-            arithmetic.lose_product()
+        except Unrepresentable as error:
+            if error.inexact:
+                raise arithmetic.irrational(error.inexact) from None
+            arithmetic.count_non_finite_product()
             return operand(arithmetic, np.full(rows, np.nan))
     matrix = matrix.viewed_as(Array)
     if rows > 1 and matrix.kept_by_columns:

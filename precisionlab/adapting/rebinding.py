@@ -90,14 +90,10 @@ class Rebinder:
         if isinstance(value, ModuleType):
             seen = package_of(value) in _NUMERICAL_MODULES or Rebinder.follows(self, value)
             return Through(value, self) if seen else value
-        if type(value) in (tuple, list):
-            return _if_changed(value, type(value)(self._element(v, where) for v in value))
-        if type(value) is dict:
-            parts = {key: self._element(v, where) for key, v in value.items()}
-            return value if all(parts[key] is v for key, v in value.items()) else parts
+        if type(value) in (tuple, list, dict):
+            return self._container(value, where)
         if isinstance(value, partial):
-            keywords = {name: self(v, where) for name, v in value.keywords.items()}
-            return partial(self(value.func), *(self(v, where) for v in value.args), **keywords)
+            return self._partial(value, where)
         if self._follows_method(value):
             return MethodType(self(value.__func__), self(value.__self__, where))
         if isinstance(value, staticmethod | classmethod):
@@ -109,12 +105,27 @@ class Rebinder:
         if isinstance(value, SimpleNamespace):
             return self.instance(value, SimpleNamespace, where)
         if self.follows(value):
-            if isinstance(value, FunctionType):
-                return self._function(value)
-            if isinstance(value, type):
-                return self._class(value) if _can_copy(value) else value
-            if _can_copy(type(value)):
-                return self.instance(value, self(type(value)), where)
+            return self._followed(value, where)
+        return self.replaced(value, where)
+
+    def _container(self, value: Any, where: Where) -> Any:
+        """A tuple, list or dict; the very one, if nothing in it changes."""
+        if type(value) is not dict:
+            return _if_changed(value, type(value)(self._element(v, where) for v in value))
+        parts = {key: self._element(v, where) for key, v in value.items()}
+        return value if all(parts[key] is v for key, v in value.items()) else parts
+
+    def _partial(self, value: partial[Any], where: Where) -> partial[Any]:
+        keywords = {name: self(v, where) for name, v in value.keywords.items()}
+        return partial(self(value.func), *(self(v, where) for v in value.args), **keywords)
+
+    def _followed(self, value: Any, where: Where) -> Any:
+        if isinstance(value, FunctionType):
+            return self._function(value)
+        if isinstance(value, type):
+            return self._class(value) if _can_copy(value) else value
+        if _can_copy(type(value)):
+            return self.instance(value, self(type(value)), where)
         return self.replaced(value, where)
 
     def instance(self, value: Any, kind: type, where: Where) -> Any:

@@ -55,7 +55,8 @@ def norm(
     keepdims: bool = False,
     **_: Any,
 ) -> Any:
-    if type(x) is list and ord is axis is None and not keepdims and all(map(is_scalar, x)):
+    has_defaults = ord is None and axis is None and not keepdims
+    if type(x) is list and has_defaults and all(map(is_scalar, x)):
         return arithmetic.sqrt(sum((v * v for v in map(arithmetic.number, x)), arithmetic.zero))
     return _reduced(arithmetic, lambda v: _norm(v, ord, axis is None), x, axis, keepdims)
 
@@ -88,7 +89,10 @@ def extreme(function: Any, arithmetic: Arithmetic, a: Any, *more: Any, **options
     if function in (np.argmax, np.argmin):
         return function(cells_of(arithmetic, a), *more, **options)
     choose = OF_SCALARS["minimum" if "min" in function.__name__ else "maximum"]
-    axis, keepdims = (*more, options.pop("axis", None))[0], options.pop("keepdims", False)
+    axis = options.pop("axis", None)
+    if more:
+        axis = more[0]
+    keepdims = options.pop("keepdims", False)
     first = [arithmetic.constant(options.pop("initial"))] if "initial" in options else []
     if options:
         raise arithmetic.refuse(f"numpy.{function.__name__} with {', '.join(options)}")

@@ -40,6 +40,18 @@ def _libraries() -> tuple[str, ...]:
     return sysconfig.get_path("purelib"), site.getusersitepackages(), *site.getsitepackages()
 
 
+def full_name(function: Any) -> str:
+    """As users write it: numpy.linalg.eigh, without the private modules on the way."""
+    owner = getattr(function, "__self__", None)
+    module = (
+        getattr(function, "__module__", None)
+        or type(function if owner is None else owner).__module__
+    )
+    parts = [part for part in str(module).split(".") if part[0] != "_" and part != "builtins"]
+    name = getattr(function, "__qualname__", getattr(function, "__name__", type(function).__name__))
+    return ".".join([*parts[:3], name])
+
+
 def place(filename: str, line: int | None) -> str:
     return f"line {line} of {Path(filename).name}"
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from precisionlab.adapting.arithmetic import Arithmetic, Unheld
+from precisionlab.adapting.arithmetic import Arithmetic, Unrepresentable
 from precisionlab.adapting.arrays import Array, as_array, elementwise, operand
 from precisionlab.adapting.numpy_matrix import NumpyMatrix, as_matrix
 from precisionlab.adapting.products import matmul
@@ -38,7 +38,7 @@ def from_triplets(arithmetic: Arithmetic, shape: tuple[int, int], triplets: Trip
     rows, columns, values = (part[order] for part in triplets)
     try:
         packed = arithmetic.pack(values) if shape[0] == shape[1] > 1 and len(values) else None
-    except Unheld:
+    except Unrepresentable:
         packed = None
     if packed is None or not packed.is_finite():
         matrix = Array.zeros(arithmetic, shape)
@@ -62,7 +62,8 @@ def diagonal_of(matrix: Array, offset: int = 0) -> Array:
     rows, columns, values = triplets_of(matrix)
     height, width = matrix.shape
     length = max(min(height + min(offset, 0), width - max(offset, 0)), 0)
-    diagonal, on = Array.zeros(matrix.arithmetic, (length,)), columns - rows == offset
+    diagonal = Array.zeros(matrix.arithmetic, (length,))
+    on = columns - rows == offset
     diagonal[np.minimum(rows, columns)[on]] = values[on]
     return diagonal
 
@@ -73,7 +74,8 @@ def _sum(operation: Any, mirrored: bool = False) -> Any:
         x, y = (operand(arithmetic, v) for v in ((other, self) if mirrored else (self, other)))
         if not isinstance(other, SparseArray) or other.shape != self.shape:
             return elementwise(arithmetic, operation, x, y)
-        (height, width), parts = self.shape, [triplets_of(x), triplets_of(y)]
+        height, width = self.shape
+        parts = [triplets_of(x), triplets_of(y)]
         places = [rows.astype(np.int64) * width + columns for rows, columns, _ in parts]
         union = np.union1d(*places)
         terms = np.full((2, len(union)), None)
@@ -90,7 +92,8 @@ class SparseArray(Array):
     """As SciPy's `csr_array`."""
 
     __slots__ = ()
-    format, rank = "csr", 1
+    format = "csr"
+    rank = 1
     __add__, __radd__ = _sum(operator.add), _sum(operator.add, mirrored=True)
     __sub__, __rsub__ = _sum(operator.sub), _sum(operator.sub, mirrored=True)
 
@@ -172,9 +175,10 @@ class SparseArray(Array):
         return np.searchsorted(triplets_of(self)[0], np.arange(self.shape[0] + 1))
 
     def tocsc(self, copy: bool = False) -> Any:
-        return self.tocsr(copy).viewed_as(_BY_COLUMNS[isinstance(self, SparseMatrix)])
+        kind = _CSC_MATRIX if isinstance(self, SparseMatrix) else _CSC_ARRAY
+        return self.tocsr(copy).viewed_as(kind)
 
-    def _stands_for_one_with(self, name: str) -> bool:
+    def _original_has(self, name: str) -> bool:
         return hasattr(scipy.sparse.csr_matrix, name)
 
 
@@ -226,7 +230,7 @@ def _by_columns(kind: type[SparseArray]) -> type[SparseArray]:
     return type(kind.__name__, (kind,), parts | more)
 
 
-_BY_COLUMNS = _by_columns(SparseArray), _by_columns(SparseMatrix)
+_CSC_ARRAY, _CSC_MATRIX = _by_columns(SparseArray), _by_columns(SparseMatrix)
 
 
 class ReadOnly(Array):
@@ -247,7 +251,8 @@ class ReadOnly(Array):
 class LinearMap:
     """As SciPy's `LinearOperator`, and the base of the user's subclasses of that."""
 
-    ndim, dtype = 2, np.dtype(float)
+    ndim = 2
+    dtype = np.dtype(float)
     __array_ufunc__ = None
 
     def __init__(self, dtype: object = None, shape: Any = None) -> None:
@@ -307,7 +312,9 @@ class Product(LinearMap):
         self, shape: Any, matvec: Any, rmatvec: Any = None, *_: object, A: Any = None, **__: object
     ) -> None:
         self.shape, self.A = tuple(shape), A
-        vars(self).update({"_matvec": matvec}, **({"_rmatvec": rmatvec} if rmatvec else {}))
+        vars(self)["_matvec"] = matvec
+        if rmatvec:
+            vars(self)["_rmatvec"] = rmatvec
 
 
 def as_linear_map(arithmetic: Arithmetic, A: Any) -> LinearMap:

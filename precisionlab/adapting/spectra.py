@@ -24,6 +24,7 @@ def _orthogonal_columns(arithmetic: Arithmetic, a: Any) -> tuple[list[Array], li
     W = [column.copy() for column in as_array(arithmetic, a).viewed_as(Array).T]
     V = [row.copy() for row in eye(arithmetic, len(W))]
     eps = finfo(arithmetic, float).eps
+    # Empirical: a column of norm under eps^1.5 ‖A‖ is noise, which rotations need not settle.
     negligible = eps * eps * eps * sum(w @ w for w in W)
     for _ in range(_MOST_SWEEPS):
         rotated = False

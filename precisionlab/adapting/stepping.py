@@ -8,7 +8,7 @@ from typing import Any
 
 from greenlet import GreenletExit, getcurrent, greenlet
 
-from precisionlab.adapting.arithmetic import Endless, Lost
+from precisionlab.adapting.arithmetic import NonFiniteProducts, TooManyProducts
 from precisionlab.adapting.broadcasting import MixedShapes
 from precisionlab.adapting.ending import Return
 from precisionlab.adapting.hosts import Emulation, Form, Host
@@ -21,8 +21,10 @@ from precisionlab.errors import InputError
 from precisionlab.notes import Kind, note
 
 Fields = dict[str, Any]  # of a `State`
-_DENSE_DIAGONAL, _LARGEST_DENSE = 200, 5000  # unknowns
-# A function that was given the wrong form of A or b fails within its first step or two.
+# Empirical, in unknowns: judgements of when a dense A is cheap, and when it is still affordable.
+_DENSE_DIAGONAL = 200  # a diagonal A up to this size is given dense first
+_LARGEST_DENSE = 5000  # a sparse A up to this size is tried dense too: 200 MB in float64
+# Empirical: a function that was given the wrong form of A or b fails within a step or two.
 _EARLY_PRODUCTS = 6
 _SIGNS_OF_A_WRONG_FORM = (TypeError, ValueError, AttributeError, IndexError, NotImplementedError)
 
@@ -61,16 +63,18 @@ def _forms(origin: Origin) -> list[Form]:
     dense = isinstance(matrix, Dense) or (
         isinstance(matrix, Diagonal) and matrix.size <= _DENSE_DIAGONAL
     )
-    other = not isinstance(matrix, MatrixFree) and (dense or matrix.size <= _LARGEST_DENSE)
-    return [
-        Form(each, column) for each in [dense, *[not dense] * other] for column in (False, True)
-    ]
+    has_other = not isinstance(matrix, MatrixFree) and (dense or matrix.size <= _LARGEST_DENSE)
+    densities = [dense, not dense] if has_other else [dense]
+    return [Form(each, column) for each in densities for column in (False, True)]
 
 
 class _Attempt:
-    """Attributes:
-    x, before: The latest iterate, and the one before it.
-    steps: The iterates that it has shown, after the first.
+    """One call of the function, with one form of A and b.
+
+    Attributes:
+        x, before: The latest iterate, and the one before it.
+        calls: How often it has yielded, or called its callback with a vector.
+        steps: The iterates that it has shown, after the first.
     """
 
     def __init__(self, solver: UserFunction, host: Host, origin: Origin, zero: Vector) -> None:
@@ -92,7 +96,6 @@ class _Attempt:
                 self.keywords.setdefault("callback_type", "x")
 
     def run(self, A: Operator, b: Vector) -> Iterator[Fields]:
-        name, host = self.solver.__name__, self.host
         self.task = greenlet(self._call)
         self.task.gr_context = copy_context()
         try:
@@ -106,7 +109,12 @@ class _Attempt:
                 with suppress(Exception):  # from the function's own tidying up
                     self.task.parent = getcurrent()
                     self.task.throw(GreenletExit)
-        x = self._answer(shown.value)
+        yield from self._finish(shown.value, A, b)
+
+    def _finish(self, result: Any, A: Operator, b: Vector) -> Iterator[Fields]:
+        """Note why the function returned, and give its x if that is a new iterate."""
+        name, host = self.solver.__name__, self.host
+        x = self._answer(result)
         steps = None if self.calls else max(host.products, 1)
         if steps:
             note(
@@ -116,17 +124,23 @@ class _Attempt:
             )
         if not host.products and not x.is_zero():
             note(Kind.READING, f"{name} forms its products in a way that is not counted.")
-        is_new = bool(steps) or not _same(x, self.x)
-        before = None if steps else self.x if is_new else self.before
-        counts = {steps, steps - 1} if steps else {self.calls, self.steps + is_new}
-        ending = Return(self.solver, shown.value, x, before, counts)
+        if steps:
+            is_new = True
+            ending = Return(self.solver, result, x, None, {steps, steps - 1})
+        else:
+            is_new = not _same(x, self.x)
+            before = self.x if is_new else self.before
+            iterates_shown = self.steps + 1 if is_new else self.steps
+            ending = Return(self.solver, result, x, before, {self.calls, iterates_shown})
         host.progress.held_by = ending.explain(A, b, self.backend.bits)
-        host.progress.returned, host.progress.steps = True, steps
+        host.progress.returned = True
+        host.progress.steps = steps
         if is_new:
             yield self._advance({"x": x})
 
     def _advance(self, fields: Fields) -> Fields:
-        self.before, self.x, self.steps = self.x, fields["x"], self.steps + 1
+        self.before, self.x = self.x, fields["x"]
+        self.steps += 1
         self.host.allow_products()
         return fields | {"progress": self.host.progress}
 
@@ -134,9 +148,9 @@ class _Attempt:
         self.task.parent = getcurrent()
         try:
             shown = self.task.switch()
-        except Lost:
+        except NonFiniteProducts:
             raise self.host.not_finite() from None
-        except Endless:
+        except TooManyProducts:
             raise InputError(
                 f"{self.solver.__name__} went on for {self.host.products:,} products with A "
                 f"without an iterate or a result, in {self.backend.label}; its tolerance may be "

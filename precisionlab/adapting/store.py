@@ -18,7 +18,7 @@ from precisionlab.errors import TooLargeError
 
 ROWS, COLUMNS = 0, 1
 Line = tuple[int, int]  # ROWS or COLUMNS, and which one
-_MOST_ELEMENTS = 1 << 28  # each takes 12 bytes even if it is never used
+_MOST_ELEMENTS = 1 << 28  # 3 GiB, as each takes 12 bytes even if it is never used
 
 
 class Compressed(NamedTuple):
@@ -63,7 +63,8 @@ class Store:
 
     def line_of(self, places: Indices) -> Line | None:
         """The whole row or column that a view shows, in order, if it shows one."""
-        (rows, columns), size = self.shape, places.size
+        rows, columns = self.shape
+        size = places.size
         if size == 0:
             return None
         if size == columns and places.flags.c_contiguous:
@@ -78,7 +79,8 @@ class Store:
     def line(self, line: Line) -> Vector:
         kind, index = line
         if (vector := self.lines[kind].get(index)) is None:
-            if self._cells is None and self.compressed is None and not self.lines[1 - kind]:
+            is_zero = self._cells is None and self.compressed is None and not self.lines[1 - kind]
+            if is_zero:
                 return self.arithmetic.filled(0, self.shape[1 - kind])
             vector = self.lines[kind][index] = self.arithmetic.pack(self.cells()[self._span(line)])
         return vector
@@ -116,11 +118,13 @@ class Store:
     def copy(self) -> "Store":
         cells = None if self._cells is None or self.compressed else self._cells.copy()
         twin = Store(self.arithmetic, self.shape, cells, self.compressed)
-        twin.lines, twin.newer = (dict(self.lines[0]), dict(self.lines[1])), set(self.newer)
+        twin.lines = dict(self.lines[ROWS]), dict(self.lines[COLUMNS])
+        twin.newer = set(self.newer)
         return twin
 
     def _span(self, line: Line) -> slice:
-        (kind, index), columns = line, self.shape[1]
+        kind, index = line
+        columns = self.shape[1]
         if kind == ROWS:
             return slice(index * columns, (index + 1) * columns)
         return slice(index, None, columns)

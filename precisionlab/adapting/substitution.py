@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 from gmpy2 import mpq
+from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator, SuperLU, _interface
 
 from precisionlab.adapting import creation, ufuncs
-from precisionlab.adapting.arithmetic import Arithmetic, full_name
+from precisionlab.adapting.arithmetic import Arithmetic
 from precisionlab.adapting.arrays import Array, as_array, operand
 from precisionlab.adapting.constants import Constant
 from precisionlab.adapting.dispatch import replacement
@@ -21,7 +22,7 @@ from precisionlab.adapting.finfo import finfo
 from precisionlab.adapting.numbers import Number
 from precisionlab.adapting.numpy_matrix import NumpyMatrix, as_matrix
 from precisionlab.adapting.rebinding import Rebinder, Through, Where
-from precisionlab.adapting.source import as_written, literal, place_of
+from precisionlab.adapting.source import as_written, full_name, literal, place_of
 from precisionlab.adapting.sparse import (
     LinearMap,
     Product,
@@ -36,7 +37,7 @@ from precisionlab.notes import Kind, note
 
 _NUMERICAL = ("numpy", "scipy", "math", "cmath", "statistics")
 _FLOAT_TYPES = (np.float16, np.float32, np.float64, np.longdouble, np.complex64, np.complex128)
-_ON_WHOLE_NUMBERS = (math.floor, math.ceil, math.trunc, math.prod)  # these use our own operators
+_THROUGH_OPERATORS = (math.floor, math.ceil, math.trunc, math.prod)  # these use our own operators
 
 
 class Substitution(Rebinder):
@@ -57,7 +58,9 @@ class Substitution(Rebinder):
             self._is_data = False
 
     def builtin(self, value: Any) -> Any:
-        return self._float if value is float else self._isinstance if value is isinstance else value
+        if value is float:
+            return self._float
+        return self._isinstance if value is isinstance else value
 
     def constant(self, value: Any, code: CodeType) -> Any:
         if type(value) is not float or not math.isfinite(value):
@@ -90,11 +93,14 @@ class Substitution(Rebinder):
             return Through(value, self)
         if value is np.r_ or value is np.c_:
             return _Joiner(arithmetic, np.hstack if value is np.r_ else np.column_stack)
-        if (ours := replacement(value, arithmetic)) is not None:
+        return self._function_or_type(value, where)
+
+    def _function_or_type(self, value: Any, where: Where) -> Any:
+        if (ours := replacement(value, self.arithmetic)) is not None:
             return self._stand_in(value, ours) if isinstance(value, type) else ours
         if isinstance(value, type):
             return self._type(value)
-        if callable(value) and value not in _ON_WHOLE_NUMBERS:
+        if callable(value) and value not in _THROUGH_OPERATORS:
             return self._callable(value, where)
         return value
 
@@ -154,37 +160,42 @@ class Substitution(Rebinder):
         return float(value) if isinstance(value, Constant) else value
 
     def _array(self, value: Any, where: Where) -> Any:
-        arithmetic, is_sparse = self.arithmetic, scipy.sparse.issparse(value)
+        arithmetic = self.arithmetic
         if isinstance(value, np.matrix):
             return as_matrix(operand(arithmetic, self._array(np.asarray(value), where)))
         if value.dtype.kind == "c":
             return _Refused(arithmetic, f"a complex array, from {where()},")
-        if value.dtype.kind not in "fO" and not is_sparse:
-            return value
         if value.dtype.kind == "O":
             return operand(arithmetic, value)
-        listed = value.tocsr().tocoo(copy=True) if is_sparse else None
-        if listed is not None:
-            listed.sum_duplicates()
-        values = np.array(value if listed is None else listed.data, dtype=float)
-        finite = (v for v in values.flat if math.isfinite(v))
-        if self._is_data or any(as_written(float(v)) is None for v in finite):
-            if not self._is_data and (arithmetic.bits or math.inf) > 53:
+        if scipy.sparse.issparse(value):
+            return self._sparse(value, where)
+        if value.dtype.kind == "f":
+            return Array.of_cells(arithmetic, self._cells(value, where))
+        return value
+
+    def _sparse(self, value: Any, where: Where) -> Any:
+        entries = value.tocsr().tocoo(copy=True)
+        entries.sum_duplicates()
+        triplets = entries.row, entries.col, self._cells(entries.data, where)
+        kind = SparseMatrix if scipy.sparse.isspmatrix(value) else SparseArray
+        return from_triplets(self.arithmetic, value.shape, triplets).viewed_as(kind)
+
+    def _cells(self, floats: Any, where: Where) -> NDArray[Any]:
+        """As written, if all of them are short; otherwise, or if they are data, as stored."""
+        arithmetic = self.arithmetic
+        values = np.array(floats, dtype=float)
+        if not self._is_data:
+            finite = (v for v in values.flat if math.isfinite(v))
+            if all(as_written(float(v)) is not None for v in finite):
+                return as_array(arithmetic, values).cells()
+            if arithmetic.is_finer_than_float64:
                 note(
                     Kind.READING,
                     f"{arithmetic.name} uses a float64 array from outside, at {where()}. Its "
                     "rounded values are taken exactly as they are.",
                 )
-            numbers = (arithmetic.number(_binary(v)) for v in values.ravel().tolist())
-            cells = objects(numbers).reshape(values.shape)
-        else:
-            cells = as_array(arithmetic, values).cells()
-        if listed is None:
-            return Array.of_cells(arithmetic, cells)
-        kind = SparseMatrix if scipy.sparse.isspmatrix(value) else SparseArray
-        return from_triplets(arithmetic, value.shape, (listed.row, listed.col, cells)).viewed_as(
-            kind
-        )
+        numbers = (arithmetic.number(_binary(v)) for v in values.ravel().tolist())
+        return objects(numbers).reshape(values.shape)
 
     def _linear_operator(self, operator: Any, where: Where) -> LinearMap:
         if isinstance(operator, _interface.MatrixLinearOperator):

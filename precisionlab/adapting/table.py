@@ -32,17 +32,20 @@ class Entry(NamedTuple):
 
     Attributes:
         names: Separated by spaces. One without a prefix has that of the name before it.
+        implementation: Takes the arithmetic, and then the caller's arguments. If its first
+            parameter is named `function`, it gets the original function before those.
         example: A use of each of them as `f`. v and w are vectors, s a scalar, and M a matrix.
-        keeps_whole: Whether NumPy's own function serves if no argument is a float.
+        keeps_integers: Whether NumPy's own function serves if no argument is a float.
     """
 
     names: str
     implementation: Callable[..., Any]
     example: str
-    keeps_whole: bool = False
+    keeps_integers: bool = False
 
     def functions(self) -> dict[str, Any]:
-        found, module = {}, ""
+        found = {}
+        module = ""
         for name in self.names.split():
             path, _, last = name.rpartition(".")
             module = path or module
@@ -50,8 +53,9 @@ class Entry(NamedTuple):
         return found
 
 
-def _whole(names: str, implementation: Callable[..., Any], example: str) -> Entry:
-    return Entry(names, implementation, example, keeps_whole=True)
+def _integer(names: str, implementation: Callable[..., Any], example: str) -> Entry:
+    """Functions that give integers for integers."""
+    return Entry(names, implementation, example, keeps_integers=True)
 
 
 def _dot(arithmetic: Arithmetic, x: Any, y: Any) -> Any:
@@ -81,83 +85,83 @@ TABLE: dict[str, list[Entry]] = {
         Entry("np.identity", creation.identity, "f(3)"),
         Entry("np.arange", creation.arange, "f(0.1, 1.0, 0.2)"),
         Entry("np.linspace", creation.linspace, "f(0, s, 4)"),
-        _whole("np.diag", creation.diag, "f(v, -1), f(M)"),
-        _whole("np.diagflat", delegated.on_cells, "f(v[:, None], 1)"),
+        _integer("np.diag", creation.diag, "f(v, -1), f(M)"),
+        _integer("np.diagflat", delegated.on_cells, "f(v[:, None], 1)"),
         Entry("np.matrix asmatrix", numpy_matrix.matrix, "f(M).I * f(v).T, f(M)[:, 0], f(M) ** 2"),
-        _whole("np.diagonal", creation.diagonal, "f(M, 1)"),
+        _integer("np.diagonal", creation.diagonal, "f(M, 1)"),
         Entry("np.fill_diagonal", creation.fill_diagonal, "f(M, v) or M"),
         Entry("np.tril triu", creation.triangle, "f(M, -1)"),
-        _whole("np.stack vstack hstack column_stack concatenate", creation.stack, "f([v, w])"),
-        _whole("np.append", delegated.on_cells, "f(v, s)"),
-        _whole("np.insert", delegated.on_cells, "f(v, 1, s)"),
-        _whole("np.block", delegated.on_cells, "f([[M, M], [M, M]])"),
-        _whole("np.pad", delegated.on_cells, "f(v, 1)"),
-        _whole("np.copyto", delegated.copyto, "f(v, w) or v"),
+        _integer("np.stack vstack hstack column_stack concatenate", creation.stack, "f([v, w])"),
+        _integer("np.append", delegated.on_cells, "f(v, s)"),
+        _integer("np.insert", delegated.on_cells, "f(v, 1, s)"),
+        _integer("np.block", delegated.on_cells, "f([[M, M], [M, M]])"),
+        _integer("np.pad", delegated.on_cells, "f(v, 1)"),
+        _integer("np.copyto", delegated.copyto, "f(v, w) or v"),
     ],
     "Rearranging": [
-        _whole("np.ravel transpose squeeze atleast_1d atleast_2d flip flipud fliplr",
-               delegated.rearranging, "f(M[:2])"),
-        _whole("np.reshape", delegated.rearranging, "f(v, (-1, 1))"),
-        _whole("np.expand_dims roll repeat tile take delete", delegated.rearranging, "f(v, 1)"),
-        _whole("np.broadcast_to resize", delegated.rearranging, "f(v, (2, 3))"),
-        _whole("np.swapaxes moveaxis", delegated.rearranging, "f(M[:2], 0, 1)"),
-        _whole("np.sort argsort", delegated.on_cells, "f(w)"),
-        _whole("np.where", delegated.on_cells, "f(w > 0, v, s)"),
+        _integer("np.ravel transpose squeeze atleast_1d atleast_2d flip flipud fliplr",
+                 delegated.rearranging, "f(M[:2])"),
+        _integer("np.reshape", delegated.rearranging, "f(v, (-1, 1))"),
+        _integer("np.expand_dims roll repeat tile take delete", delegated.rearranging, "f(v, 1)"),
+        _integer("np.broadcast_to resize", delegated.rearranging, "f(v, (2, 3))"),
+        _integer("np.swapaxes moveaxis", delegated.rearranging, "f(M[:2], 0, 1)"),
+        _integer("np.sort argsort", delegated.on_cells, "f(w)"),
+        _integer("np.where", delegated.on_cells, "f(w > 0, v, s)"),
     ],
     "Element by element": [
-        _whole("np.add subtract multiply", ufuncs.basic, "f(v, w)"),
+        _integer("np.add subtract multiply", ufuncs.basic, "f(v, w)"),
         Entry("np.divide true_divide", ufuncs.basic, "f(v, w)"),
-        _whole("np.power", ufuncs.power, "f(v, 2), f(v, -3), f(v, s)"),
-        _whole("np.negative positive square conj conjugate real imag real_if_close",
-               ufuncs.unary, "f(w)"),
+        _integer("np.power", ufuncs.power, "f(v, 2), f(v, -3), f(v, s)"),
+        _integer("np.negative positive square conj conjugate real imag real_if_close",
+                 ufuncs.unary, "f(w)"),
         Entry("np.reciprocal", ufuncs.unary, "f(w)"),
         Entry(f"np.sqrt cbrt {_TRANSCENDENTAL} arctan", ufuncs.scalarwise, "f(v)"),
         Entry("np.arcsin arccos arctanh arcsinh", ufuncs.scalarwise, "f(1 / (1 + v))"),
         Entry("np.arccosh", ufuncs.scalarwise, "f(1 + v)"),
         Entry("np.hypot arctan2 copysign", ufuncs.scalarwise, "f(v, w)"),
-        _whole("np.abs absolute fabs sign floor ceil", ufuncs.scalarwise, "f(w)"),
-        _whole("np.maximum minimum mod floor_divide", ufuncs.scalarwise, "f(v, w)"),
-        _whole("np.round around", ufuncs.rounded, "f(w / 7, 2)"),
-        _whole("np.nan_to_num", ufuncs.nan_to_num, "f([s, np.nan])"),
-        _whole("np.clip", delegated.on_cells, "f(w, 0, s)"),
+        _integer("np.abs absolute fabs sign floor ceil", ufuncs.scalarwise, "f(w)"),
+        _integer("np.maximum minimum mod floor_divide", ufuncs.scalarwise, "f(v, w)"),
+        _integer("np.round around", ufuncs.rounded, "f(w / 7, 2)"),
+        _integer("np.nan_to_num", ufuncs.nan_to_num, "f([s, np.nan])"),
+        _integer("np.clip", delegated.on_cells, "f(w, 0, s)"),
     ],
     "Products, sums and norms": [
-        _whole("np.dot", _dot, "f(v, w), f(M, v), f(v, M), f(M, M), f(s, v)"),
-        _whole("np.matmul", _matmul, "f(v, w), f(M[:2], v), f(v, M[:, :2]), f(M, M)"),
-        _whole("np.linalg.matmul", _matmul, "f(M, v)"),
-        _whole("np.vecdot np.linalg.vecdot", products.vecdot, "f(v, w), f(M, v)"),
-        _whole("np.vdot", products.vdot, "f(M, M)"),
-        _whole("np.inner", products.numpy_inner, "f(v, w), f(M, M[:2])"),
-        _whole("np.outer np.linalg.outer", products.outer, "f(v, w)"),
+        _integer("np.dot", _dot, "f(v, w), f(M, v), f(v, M), f(M, M), f(s, v)"),
+        _integer("np.matmul", _matmul, "f(v, w), f(M[:2], v), f(v, M[:, :2]), f(M, M)"),
+        _integer("np.linalg.matmul", _matmul, "f(M, v)"),
+        _integer("np.vecdot np.linalg.vecdot", products.vecdot, "f(v, w), f(M, v)"),
+        _integer("np.vdot", products.vdot, "f(M, M)"),
+        _integer("np.inner", products.numpy_inner, "f(v, w), f(M, M[:2])"),
+        _integer("np.outer np.linalg.outer", products.outer, "f(v, w)"),
         Entry("np.linalg.multi_dot", products.multi_dot, "f([v, M, w])"),
-        _whole("np.einsum", delegated.on_cells, "f('i,ij->j', v, M)"),
-        _whole("np.tensordot kron", delegated.on_cells, "f(M, M)"),
-        _whole("np.sum", reductions.total, "f(v), f(M[:2], 0), f(M, axis=1)"),
+        _integer("np.einsum", delegated.on_cells, "f('i,ij->j', v, M)"),
+        _integer("np.tensordot kron", delegated.on_cells, "f(M, M)"),
+        _integer("np.sum", reductions.total, "f(v), f(M[:2], 0), f(M, axis=1)"),
         Entry("np.mean average", reductions.total, "f(v), f(M[:2], 0)"),
-        _whole("np.prod cumsum cumprod diff trace", delegated.on_cells, "f(M)"),
-        _whole("np.max min amax amin argmax argmin", reductions.extreme, "f(w), f(M, axis=0)"),
+        _integer("np.prod cumsum cumprod diff trace", delegated.on_cells, "f(M)"),
+        _integer("np.max min amax amin argmax argmin", reductions.extreme, "f(w), f(M, axis=0)"),
         Entry("np.linalg.norm sl.norm", reductions.norm,
               "[f(x, p) for x in (w, M) for p in (None, 1, 2, np.inf)], f(M, axis=0), f(w, 3)"),
         Entry("np.linalg.vector_norm", reductions.vector_norm, "f(v), f(M, ord=1)"),
         Entry("spla.norm", reductions.norm, "f(sp.csr_array(M))"),
     ],
     "Tests and types": [
-        _whole("np.less less_equal greater greater_equal equal not_equal", ufuncs.comparison,
-               "f(v, w), f(v, v[0])"),
-        _whole("np.isnan isinf isfinite", ufuncs.scalarwise, "f(v), f([s, np.nan, -np.inf])"),
-        _whole("np.any all count_nonzero nonzero flatnonzero", reductions.truth, "f(v - v[1])"),
-        _whole("np.isclose", ufuncs.isclose, "f(v, v + [0, 1e-9, 1])"),
-        _whole("np.allclose", ufuncs.allclose, "f(M, M.T), f(v, w)"),
-        _whole("np.array_equal", ufuncs.array_equal, "f(M, M.T), f(v, w)"),
-        _whole("np.shape size ndim isscalar isreal iscomplex isrealobj iscomplexobj iterable",
-               delegated.describing, "f(v)"),
-        _whole("np.diag_indices_from tril_indices_from triu_indices_from", delegated.describing,
-               "M[f(M)]"),
-        _whole("np.result_type", delegated.describing, "f(v, s, float).name"),
+        _integer("np.less less_equal greater greater_equal equal not_equal", ufuncs.comparison,
+                 "f(v, w), f(v, v[0])"),
+        _integer("np.isnan isinf isfinite", ufuncs.scalarwise, "f(v), f([s, np.nan, -np.inf])"),
+        _integer("np.any all count_nonzero nonzero flatnonzero", reductions.truth, "f(v - v[1])"),
+        _integer("np.isclose", ufuncs.isclose, "f(v, v + [0, 1e-9, 1])"),
+        _integer("np.allclose", ufuncs.allclose, "f(M, M.T), f(v, w)"),
+        _integer("np.array_equal", ufuncs.array_equal, "f(M, M.T), f(v, w)"),
+        _integer("np.shape size ndim isscalar isreal iscomplex isrealobj iscomplexobj iterable",
+                 delegated.describing, "f(v)"),
+        _integer("np.diag_indices_from tril_indices_from triu_indices_from", delegated.describing,
+                 "M[f(M)]"),
+        _integer("np.result_type", delegated.describing, "f(v, s, float).name"),
         Entry("np.finfo", finfo, "0 < f(float).eps < 1e-10"),
         Entry("np.spacing", ufuncs.scalarwise, "f(3.0) / np.finfo(float).eps"),
-        _whole("np.array2string array_str", delegated.showing, "f(v)"),
-        _whole("np.format_float_scientific", delegated.showing, "f(s, 3)"),
+        _integer("np.array2string array_str", delegated.showing, "f(v)"),
+        _integer("np.format_float_scientific", delegated.showing, "f(s, 3)"),
     ],
     "math": [
         Entry(f"math.sqrt fabs {_TRANSCENDENTAL} atan acosh asinh isnan isinf isfinite",
@@ -224,9 +228,9 @@ TABLE: dict[str, list[Entry]] = {
 def markdown() -> str:
     """The table as the manual shows it."""
     lines = ["| Topic | Functions |", "|---|---|"]
-    for topic, rows in TABLE.items():
+    for topic, entries in TABLE.items():
         modules: dict[str, list[str]] = {}
-        for name in (name for row in rows for name in row.functions()):
+        for name in (name for entry in entries for name in entry.functions()):
             module, _, last = name.rpartition(".")
             modules.setdefault(_spelled_out(module), []).append(last)
         listed = (f"`{module}`: {', '.join(names)}" for module, names in modules.items())

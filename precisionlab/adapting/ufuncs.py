@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
-from precisionlab.adapting.arithmetic import Arithmetic, Unheld
+from precisionlab.adapting.arithmetic import Arithmetic, Unrepresentable
 from precisionlab.adapting.arrays import Array, elementwise, operand, wrapped
 from precisionlab.adapting.constants import is_finite
 from precisionlab.adapting.finfo import finfo
@@ -56,7 +56,7 @@ def _sign(x: Any) -> Any:
     return x if not x or x != x else x.arithmetic.constant(1 if x > 0 else -1)
 
 
-def _whole(rounding: Callable[[Any], int]) -> Callable[[Any], Any]:
+def _to_integer(rounding: Callable[[Any], int]) -> Callable[[Any], Any]:
     return lambda x: x.arithmetic.constant(rounding(x)) if is_finite(x) else x
 
 
@@ -73,7 +73,9 @@ def _spacing(x: Any) -> Any:
         return finfo(x.arithmetic, float).tiny * eps
     size = abs(x.exact)
     exponent = size.numerator.bit_length() - size.denominator.bit_length()
-    return eps * _sign(x) * mpq(2) ** (exponent - (size < mpq(2) ** exponent))
+    if size < mpq(2) ** exponent:
+        exponent -= 1
+    return eps * _sign(x) * mpq(2) ** exponent
 
 
 OF_SCALARS: dict[str, Callable[..., Any]] = {
@@ -85,8 +87,8 @@ OF_SCALARS: dict[str, Callable[..., Any]] = {
     "hypot": _hypot,
     "maximum": lambda x, y: x if x >= y or x != x else y,
     "minimum": lambda x, y: x if x <= y or x != x else y,
-    "floor": _whole(math.floor),
-    "ceil": _whole(math.ceil),
+    "floor": _to_integer(math.floor),
+    "ceil": _to_integer(math.ceil),
     "remainder": operator.mod,
     "floor_divide": operator.floordiv,
     "spacing": _spacing,
@@ -109,7 +111,7 @@ def scalarwise(function: Any, arithmetic: Arithmetic, *arguments: Any) -> Any:
 def is_surely_finite(x: Any) -> bool:
     try:
         return isinstance(x, Array) and x.line is not None and x.vector().is_finite()
-    except Unheld:
+    except Unrepresentable:
         return False
 
 
@@ -120,13 +122,13 @@ def of_math(function: Any, arithmetic: Arithmetic, *arguments: Any) -> Any:
         return arithmetic.power(*values)
     result = scalarwise(function, arithmetic, *values)
     if isinstance(result, Number) and not result.is_finite and all(map(math.isfinite, values)):
-        function(*map(float, values))
+        function(*map(float, values))  # for math's own error
     return result
 
 
 def math_fsum(arithmetic: Arithmetic, terms: Any) -> Any:
     values = [arithmetic.constant(term) for term in terms]
-    if not arithmetic.bits or any(not is_finite(value) or value.doubt for value in values):
+    if not arithmetic.bits or any(not is_finite(value) or value.inexact for value in values):
         return sum(values)
     return arithmetic.number(sum(value.exact for value in values))
 
@@ -173,7 +175,8 @@ def array_equal(arithmetic: Arithmetic, a: Any, b: Any) -> bool:
 def _is_own_transpose(a: Any, b: Any) -> bool:
     """Spares the usual check that A is symmetric from writing A out."""
     matrices = [getattr(m, "compressed", None) for m in (a, b)]
-    return all(matrices) and len({p for m in matrices if m for p in m[:2]}) == 1
+    products = {product for m in matrices if m for product in (m.product, m.transposed)}
+    return all(matrices) and len(products) == 1
 
 
 def math_isclose(

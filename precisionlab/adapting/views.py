@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from precisionlab.adapting.arithmetic import Arithmetic, Unheld
+from precisionlab.adapting.arithmetic import Arithmetic, Unrepresentable
 from precisionlab.adapting.constants import Constant
 from precisionlab.adapting.numbers import Number
 from precisionlab.adapting.scalar_base import is_scalar
@@ -29,7 +29,8 @@ class View:
 
     def __init__(self, store: Store, shape: Shape, places: Indices | None = None) -> None:
         self.store, self.arithmetic, self._shape = store, store.arithmetic, shape
-        self._places, self.whole = places, int(places is None)
+        self._places = places
+        self.whole = 1 if places is None else 0
         if places is not None:
             self.line: Line | None = store.line_of(places)
         else:
@@ -38,7 +39,8 @@ class View:
     @classmethod
     def zeros(cls, arithmetic: Arithmetic, shape: Shape, cells: NDArray[Any] | None = None) -> Self:
         size = math.prod(shape)
-        rows = 1 if size in shape or not shape or not size else shape[0]
+        is_one_row = size in shape or not shape or not size  # a vector, a scalar or nothing
+        rows = 1 if is_one_row else shape[0]
         return cls(Store(arithmetic, (rows, size // rows), cells), shape)
 
     @classmethod
@@ -73,6 +75,7 @@ class View:
 
     @property
     def places(self) -> Indices:
+        """Each element's index in the store. NumPy indexes and reshapes these for us."""
         if self._places is None:
             places = self.store.places()
             transposed = self.whole < 0
@@ -97,16 +100,16 @@ class View:
         """A copy, as an array of `Number`."""
         return self.store.cells()[self.places.ravel()].reshape(self.shape)
 
-    def held(self) -> Vector | None:
+    def cached_vector(self) -> Vector | None:
         """The elements, if they are a vector of the back end already."""
         return None if self.line is None else self.store.lines[self.line[0]].get(self.line[1])
 
     def vector(self) -> Vector:
-        """The elements in order. Raises `Unheld` if the back end cannot hold them."""
+        """The elements in order. Raises `Unrepresentable` if the back end cannot hold them."""
         if self.line is not None:
             return self.store.line(self.line)
         if not self.size:
-            raise Unheld
+            raise Unrepresentable
         return self.arithmetic.pack(self.cells().ravel())
 
     def viewed_as(self, kind: type["View"], store: Store | None = None) -> Any:
