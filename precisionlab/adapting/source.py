@@ -4,18 +4,17 @@ import dis
 import linecache
 import math
 import re
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from types import CodeType, FrameType
 from typing import Any
 
 from gmpy2 import mpq
 
+from precisionlab.adapting.libraries import is_installed
 from precisionlab.backends.scalars import CONSTANT_BITS
 
 # A float that was really rounded passes for a decimal or a fraction this short once in a million.
@@ -29,15 +28,12 @@ def is_users(package: str) -> bool:
     """Whether a top-level name is that of a script, a notebook or a project, not of a library."""
     if package in sys.stdlib_module_names or package == "precisionlab":
         return False
+    if package == "__main__":
+        return True
     module = sys.modules.get(package)
-    return package == "__main__" or not str(getattr(module, "__file__", "")).startswith(
-        _libraries()
-    )
-
-
-@cache
-def _libraries() -> tuple[str, ...]:
-    return sysconfig.get_path("purelib"), site.getusersitepackages(), *site.getsitepackages()
+    file = getattr(module, "__file__", None)
+    locations = [file] if file else list(getattr(module, "__path__", ()))  # a namespace has no file
+    return not (locations and all(is_installed(package, str(each)) for each in locations))
 
 
 def full_name(function: Any) -> str:
