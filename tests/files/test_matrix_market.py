@@ -49,6 +49,21 @@ def test_repeated_entries_add_up_exactly_and_are_noted(tmp_path):
     assert "added up" in problem.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("layout", "body"),
+    [
+        ("coordinate", "3 3 5\n1 1 2 0\n2 1 1 3\n2 2 5 0\n3 2 -4 -0.5\n3 3 7 0\n"),
+        ("coordinate", "3 3 5\n1 1 2 0\n1 2 1 -3\n2 2 5 0\n2 3 -4 0.5\n3 3 7 0\n"),
+        ("array", "3 3\n2 0\n1 3\n0 0\n5 0\n-4 -0.5\n7 0\n"),
+    ],
+    ids=["lower", "upper", "array"],
+)
+def test_the_missing_triangle_of_a_hermitian_file_is_conjugated(tmp_path, layout, body):
+    path = saved(tmp_path, "A.mtx", f"%%MatrixMarket matrix {layout} complex hermitian\n{body}")
+    expected = [[2, 1 - 3j, 0], [1 + 3j, 5, -4 + 0.5j], [0, -4 - 0.5j, 7]]
+    assert as_complex(read_array(path)).tolist() == expected
+
+
 def test_a_last_line_that_may_be_cut_off_is_noted(tmp_path):
     assert "cut off" in load(saved(tmp_path, "A.mtx", SMALL[:-2])).notes[0]
 
