@@ -12,31 +12,29 @@ _COMMENT = re.compile(
     r"(?:^|(?<=\s))#(?!N/A|[A-Z/0]+[!?]|##+[,;]).*|^[ \t]*+(?:%|//|!|```).*|(?<=\s)% *+[^\W\d].*",
     re.MULTILINE,
 )
+# A first line such as "sep=;", as Excel reads it.
 _DECLARED = re.compile(r'\s*+"?sep=(.)"?[,;]*+\n', re.IGNORECASE)
 _SPACED_COMPLEX = re.compile(r"(?<=[0-9.]) ([+-]) ++(?=[0-9.][0-9.eE+/-]*+[ij])")
 _GROUPED = re.compile(r"(?<![0-9.,])[0-9]{1,3}(?:[\u00a0\u202f\u2009'’][0-9]{3})++(?![0-9])")
+# Such as "[1 2; 3 4]" or "A = np.array([[1, 2], [3, 4]])".
 _BRACKETED = re.compile(r"\s*+(?:\w++\s*+=\s*+)?(?:[\w.]++\()?\[(.*)\]\)?;?\s*+", re.DOTALL)
 _BLANK = " \t\f\v\u00a0,;|\"'"
 
 
 @dataclass
-class Grid:
+class CellGrid:
     rows: list[list[str]]  # none is blank or ends in a blank cell
     lines: list[int]  # where each row stands
     separator: str | None  # None for spaces and tabs
     declared: bool = False  # the file itself says what separates cells
+    had_row_labels: bool = False  # a first column of labels has been removed
 
     def drop_rows(self, count: int) -> None:
         del self.rows[:count], self.lines[:count]
 
 
-def split(text: str) -> Grid:
-    if any(mark in text for mark in ("#", "%", "//", "!", "```")):
-        text = _COMMENT.sub("", text)
-    if " + " in text or " - " in text:
-        text = _SPACED_COMPLEX.sub(r"\1", text)
-    if "'" in text or not text.isascii():
-        text = _GROUPED.sub(lambda match: re.sub(r"\D", "", match[0]), text)
+def split(text: str) -> CellGrid:
+    text = _tidied(text)
     if bracketed := _BRACKETED.fullmatch(text):
         return _bracketed(bracketed[1], text.count("\n", 0, bracketed.start(1)) + 1)
     if declared := _DECLARED.match(text):
@@ -53,7 +51,19 @@ def split(text: str) -> Grid:
         rows = [line.rstrip(_BLANK).split(separator) for line in lines]
         if re.search(r"[^\S\n]", text):
             rows = [[cell.strip() for cell in row] for row in rows]
-    return Grid(rows, numbers, separator, bool(declared))
+    return CellGrid(rows, numbers, separator, bool(declared))
+
+
+def _tidied(text: str) -> str:
+    """Without comments, and without the gaps inside numbers such as 1 + 2i and 1'000."""
+    # Each test is far quicker than the pattern that it spares.
+    if any(mark in text for mark in ("#", "%", "//", "!", "```")):
+        text = _COMMENT.sub("", text)
+    if " + " in text or " - " in text:
+        text = _SPACED_COMPLEX.sub(r"\1", text)
+    if "'" in text or not text.isascii():
+        text = _GROUPED.sub(lambda match: re.sub(r"\D", "", match[0]), text)
+    return text
 
 
 def _separator(last_lines: list[str]) -> str | None:
@@ -87,7 +97,7 @@ def _quoted_rows(
         yield row
 
 
-def _bracketed(inside: str, line: int) -> Grid:
+def _bracketed(inside: str, line: int) -> CellGrid:
     """An array as Python, JSON, Julia or MATLAB spells it, without its outer brackets."""
     if "[" in inside:
         pieces = re.split(r"(?<=\])", inside)
@@ -95,7 +105,7 @@ def _bracketed(inside: str, line: int) -> Grid:
         pieces = [inside]
     else:
         pieces = re.split(r"(?<=[;\n])", inside)
-    grid = Grid([], [], None, declared=True)
+    grid = CellGrid([], [], None, declared=True)
     for piece in pieces:
         if cells := piece.strip(_BLANK + "\n[]"):
             grid.rows.append([cell.strip("\"'") for cell in re.split(r"\s*+,\s*+|\s++", cells)])

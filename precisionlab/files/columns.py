@@ -10,6 +10,7 @@ from precisionlab.backends.entries import Entries, Indices
 from precisionlab.files.contents import at_line, quoted
 from precisionlab.files.values import Numerals, alike, joined
 
+# Characters split at a time. Empirical: it bounds the memory that the list of words takes.
 _PIECE = 2**20
 _NONE: Indices = np.zeros(0, dtype=np.int64)
 
@@ -23,7 +24,8 @@ class Columns(NamedTuple):
 def read_columns(text: str, line: int, indices: int, numbers: int, numerals: Numerals) -> Columns:
     """Lines of some whole numbers and then some values. `line` is where the text starts."""
     width = indices + numbers
-    all_lines, columns = [_NONE], [[_NONE] for _ in range(indices)]
+    all_lines = [_NONE]
+    columns = [[_NONE] for _ in range(indices)]
     parts: list[list[Entries]] = [[] for _ in range(numbers)]
     for tokens, lines, counts in pieces(text, 0, line):
         if (counts != width).any():
@@ -60,7 +62,14 @@ def pieces(text: str, start: int, line: int) -> Iterator[tuple[list[str], Indice
         counts = np.diff(np.searchsorted(word_starts, np.flatnonzero(codes == 10)), prepend=0)
         filled = np.flatnonzero(counts)
         yield piece.split(), filled + line, counts[filled]
-        start, line = end, line + len(counts) - 1
+        start = end
+        line += len(counts) - 1
+
+
+def sections(text: str, headings: list[re.Match[str]]) -> Iterator[tuple[re.Match[str], int]]:
+    """Each heading, and where the text under it ends."""
+    ends = [*(heading.start() for heading in headings[1:]), len(text)]
+    return zip(headings, ends, strict=False)
 
 
 def line_at(text: str, position: int) -> int:
@@ -68,10 +77,12 @@ def line_at(text: str, position: int) -> int:
 
 
 def _integers(tokens: list[str], lines: Indices) -> Indices:
-    text = " ".join(tokens) + " " * bool(tokens)
+    if not tokens:
+        return _NONE
+    text = " ".join(tokens) + " "
     valid = re.match(r"(?:[+-]?[0-9]{1,18}+ )*+", text)
     assert valid is not None
     if valid.end() < len(text):
         wrong = valid[0].count(" ")
         raise at_line(lines[wrong], f"{quoted(tokens[wrong])} is not an index; give a whole number")
-    return np.fromstring(text, dtype=np.int64, sep=" ") if tokens else _NONE
+    return np.fromstring(text, dtype=np.int64, sep=" ")

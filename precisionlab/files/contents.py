@@ -27,6 +27,7 @@ class Contents:
     rhs: RawArray | None = None
     notes: tuple[str, ...] = ()  # clauses that say what was assumed
     decimal_commas: bool = False
+    had_row_labels: bool = False  # a table's first column was taken for labels, and removed
     base: int = 1  # the first index in a list of entries
     unknowns: Indices | None = None  # what the file calls each row, if it does not count them
 

@@ -11,10 +11,11 @@ _ITEM = re.compile(
     re.ASCII,
 )
 _REAL = re.compile(r"([+-]?[0-9]*+(\.)?[0-9]*+)(?:[EDQ]?([+-][0-9]{1,9})|[EDQ]([0-9]{1,9}))?")
+# Nested repeat counts multiply. Empirical: far more than a line of a real file holds.
 _MOST_ITEMS = 30_000
 
 
-class Field(NamedTuple):
+class NumberField(NamedTuple):
     end: int  # it starts where the field before it ends, so it includes the gap between them
     decimals: int  # implied, in a number written with no point
     scale: int  # the power of ten that divides a number written with no exponent
@@ -25,16 +26,18 @@ class Field(NamedTuple):
         if not match or not match[1].strip("+-."):
             return token, False
         exponent = match[3] or match[4]  # 1.5-100 has one too
-        shift = (0 if match[2] else self.decimals) + (0 if exponent else self.scale)
-        return f"{match[1]}e{int(exponent or 0) - shift}", bool(shift and match[1].strip("+-.0"))
+        mantissa, point = match.group(1, 2)
+        shift = (0 if point else self.decimals) + (0 if exponent else self.scale)
+        is_zero = not mantissa.strip("+-.0")
+        return f"{mantissa}e{int(exponent or 0) - shift}", shift != 0 and not is_zero
 
 
 @dataclass(frozen=True)
-class Format:
+class RowFormat:
     """For each line after the first, Fortran goes back only to the format's last outer group."""
 
-    first: list[Field]
-    later: list[Field]
+    first: list[NumberField]
+    later: list[NumberField]
 
     def place(self, index: int) -> tuple[int, int]:
         """The line of a number, and its place on that line, all counted from 0."""
@@ -42,32 +45,36 @@ class Format:
             return 0, index
         return divmod(index - len(self.first) + len(self.later), len(self.later))
 
-    def fields(self, line: int) -> list[Field]:
+    def fields(self, line: int) -> list[NumberField]:
         return self.later if line else self.first
 
 
-def parse(text: str) -> Format | None:
+def parse(text: str) -> RowFormat | None:
     """None unless the text, in capitals and with no spaces, is a format of numbers on one line."""
+    # The brackets that are open, each with its repeat count and its items so far.
     groups: list[tuple[int, list[re.Match[str]]]] = [(1, [])]
-    position, restart = 1, 0
+    position = 1  # past the opening bracket
+    restart = 0  # the item at which later lines begin
     while item := _ITEM.match(text, position):
-        position, repeat = item.end(), int(item["repeat"] or 1)
+        position = item.end()
+        repeat = int(item["repeat"] or 1)
         if item["open"]:
-            restart = len(groups[0][1]) if len(groups) == 1 else restart
+            if len(groups) == 1:
+                restart = len(groups[0][1])
             groups.append((repeat, []))
             continue
         repeat, items = groups.pop() if item["close"] else (repeat, [item])
         if not groups:
             first, scale = _fields(items, 0)
             later, _ = _fields(items[restart:], scale)
-            return Format(first, later) if later else None
+            return RowFormat(first, later) if later else None
         if len(groups[-1][1]) + repeat * len(items) > _MOST_ITEMS:
             break
         groups[-1][1].extend(items * repeat)
     return None
 
 
-def _fields(items: list[re.Match[str]], scale: int) -> tuple[list[Field], int]:
+def _fields(items: list[re.Match[str]], scale: int) -> tuple[list[NumberField], int]:
     """The fields of one line, and the scale factor that stays in force after it."""
     fields, column = [], 0
     for item in items:
@@ -75,5 +82,5 @@ def _fields(items: list[re.Match[str]], scale: int) -> tuple[list[Field], int]:
         column += int(item["width"] or item["gap"] or item["tab"] or 0)
         if item["kind"]:
             whole = item["kind"] == "I"
-            fields.append(Field(column, 0 if whole else int(item["decimals"] or 0), scale))
+            fields.append(NumberField(column, 0 if whole else int(item["decimals"] or 0), scale))
     return fields, scale

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from precisionlab.errors import InputError
-from precisionlab.files.cells import Grid
+from precisionlab.files.cells import CellGrid
 from precisionlab.files.contents import Request, at_line, quoted
 from precisionlab.files.spelling import is_complex
 from precisionlab.problems.numbers import parse_number
@@ -17,12 +17,14 @@ _NUMBER_LIKE = re.compile(
     re.IGNORECASE,
 )
 _DATE = re.compile(r"[0-9]{1,4}([-./])[0-9]{1,2}\1[0-9]{1,4}(?:[ T].*)?")
-LABELLED = "the first column was taken to label the rows"
 _INDEX_NAMES = {"", "index", "idx", "unnamed: 0"}
 _TWO_COLUMN_HEADER = re.compile(r"(?:i|id|idx|index|row|node)?[,;\t] *\w+", re.IGNORECASE)
+# Empirical: a block that shows a shifted row or column, at a tolerance that forgives roundoff.
+_SYMMETRY_BLOCK = 8
+_SYMMETRY_DIGITS = 9
 
 
-def drop_remarks(grid: Grid, request: Request) -> list[str]:
+def drop_remarks(grid: CellGrid, request: Request) -> list[str]:
     """Remove the words that follow the numbers of each row, such as names or units. Gives notes."""
     judged = grid.rows if request.role == "b" else grid.rows[-1:]
     if all(is_number(row[-1]) for row in judged):
@@ -51,11 +53,12 @@ def _width_before_words(row: list[str]) -> int:
     return end if all(numeric[1:end]) else 0
 
 
-def drop_headings(grid: Grid) -> tuple[list[str], list[str]]:
+def drop_headings(grid: CellGrid) -> tuple[list[str], list[str]]:
     """Remove the leading rows of words. Gives the last of them, and notes."""
     if not grid.rows:
         raise InputError("it has only comments and blank rows; check that it was saved in full")
-    width, labelled = len(grid.rows[-1]), _has_labels(grid.rows)
+    width = len(grid.rows[-1])
+    labelled = _has_labels(grid.rows)
     count = next(
         (index for index, row in enumerate(grid.rows) if _is_data(row, width, labelled)), None
     )
@@ -70,7 +73,8 @@ def drop_headings(grid: Grid) -> tuple[list[str], list[str]]:
     for row, line in zip(grid.rows[:count], grid.lines, strict=False):
         if re.fullmatch(r"[0-9.]+e[+-][0-9]+ ?\*", " ".join(row)):
             raise at_line(line, "a common factor is not applied; save the numbers in full")
-    header, first, last = grid.rows[count - 1], grid.lines[0], grid.lines[count - 1]
+    header = grid.rows[count - 1]
+    first, last = grid.lines[0], grid.lines[count - 1]
     start = quoted((grid.separator or " ").join(grid.rows[0]))
     grid.drop_rows(count)
     if count == 1:
@@ -78,7 +82,7 @@ def drop_headings(grid: Grid) -> tuple[list[str], list[str]]:
     return header, [f"lines {first} to {last} were skipped as headings"]
 
 
-def drop_numbering(grid: Grid, header: list[str], request: Request) -> list[str]:
+def drop_numbering(grid: CellGrid, header: list[str], request: Request) -> list[str]:
     """Remove a row of column numbers and a column of row labels, if there are any. Gives notes."""
     rows = grid.rows
     short = len(rows) > 1 and len(rows[0]) == len(rows[1]) - 1 and _counts(rows[0], least=1)
@@ -86,13 +90,16 @@ def drop_numbering(grid: Grid, header: list[str], request: Request) -> list[str]
         rows[0].insert(0, "")  # the blank corner was lost among spaces
     _check_widths(grid)
     top, side = _margins(rows, header, request, grid.lines[0])
-    notes = [f"line {grid.lines[0]} was taken to number the columns"] if top else []
-    grid.drop_rows(top)
+    notes = []
+    if top:
+        notes.append(f"line {grid.lines[0]} was taken to number the columns")
+        grid.drop_rows(1)
     if side:
         _check_order([row[0] for row in rows], grid.lines)
         for row in rows:
             del row[0]
-        notes.append(LABELLED)
+        grid.had_row_labels = True
+        notes.append("the first column was taken to label the rows")
     return notes
 
 
@@ -100,41 +107,70 @@ def _margins(
     rows: list[list[str]], header: list[str], request: Request, line: int
 ) -> tuple[bool, bool]:
     """Whether the first row, and whether the first column, is no part of the array."""
-    height, width, first = len(rows), len(rows[0]), rows[0]
-
-    def fits(top: int, side: int) -> bool:
-        if request.role == "b":
-            return sorted((height - top, width - side)) == [1, request.length]
-        return height - top == width - side
-
-    if width == 1:
-        if _TWO_COLUMN_HEADER.fullmatch("\t".join(header)) and _counts([row[0] for row in rows]):
-            raise at_line(line, "the header names an index and values, but has no values; add them")
-        # pandas heads a column with "0", and spells a float zero "0.0".
-        values = [row[0] for row in rows[1:]] if first == ["0"] and fits(1, 0) else []
-        spelled = all("." in value for value in values) and any(v.endswith(".0") for v in values)
-        return spelled, False
+    first = rows[0]
+    if len(first) == 1:
+        return _is_headed_column(rows, header, request, line), False
+    numbers_the_columns = len(rows) > 1 and _counts(first[1:], least=1)
+    fits_without_both = _fits(rows, request, top=True, side=True)
     if _has_labels(rows):
-        numbered = height > 1 and _counts(first[1:], least=1)
-        return numbered and (not first[0] or (fits(1, 1) and not fits(0, 1))), True
-    named_corner = not (is_number(first[0]) or re.search(r"\s[-0-9]|^[-.?]+$", first[0]))
-    if height > 1 and named_corner and _counts(first[1:], least=1):
-        labels = [row[0] for row in rows[1:]]
-        if _counts(labels, least=1) or (request.role == "b" and fits(1, 1)):
+        top_is_extra = fits_without_both and not _fits(rows, request, side=True)
+        return numbers_the_columns and (not first[0] or top_is_extra), True
+    if numbers_the_columns and _is_name(first[0]):
+        numbers_the_rows = _counts([row[0] for row in rows[1:]], least=1)
+        if numbers_the_rows or (request.role == "b" and fits_without_both):
             return True, True
-    if len(header) == width and header[0].lower() in _INDEX_NAMES:
+    if len(header) == len(first) and header[0].lower() in _INDEX_NAMES:
         return False, True
-    if request.role is None or fits(0, 0):
+    return _margins_by_shape(rows, header, request, line)
+
+
+def _is_headed_column(
+    rows: list[list[str]], header: list[str], request: Request, line: int
+) -> bool:
+    """pandas heads a column with "0", and spells a float zero "0.0"."""
+    if _TWO_COLUMN_HEADER.fullmatch("\t".join(header)) and _counts([row[0] for row in rows]):
+        raise at_line(line, "the header names an index and values, but has no values; add them")
+    if rows[0] != ["0"] or not _fits(rows, request, top=True):
+        return False
+    values = [row[0] for row in rows[1:]]
+    return all("." in value for value in values) and any(value.endswith(".0") for value in values)
+
+
+def _margins_by_shape(
+    rows: list[list[str]], header: list[str], request: Request, line: int
+) -> tuple[bool, bool]:
+    """Where no word marks a margin, only a table of the wrong shape can be taken to have one."""
+    if request.role is None or _fits(rows, request):
         return False, False
-    top = fits(1, 0) and _counts(first)
-    side = fits(0, 1) and _counts([row[0] for row in rows])
-    if side and any(re.fullmatch(r"0[0-9]{2}(?:[.,][0-9]*)?", row[1]) for row in rows):
+    top = _fits(rows, request, top=True) and _counts(rows[0])
+    side = _fits(rows, request, side=True) and _counts([row[0] for row in rows])
+    if side and _could_be_thousands(rows):
         raise at_line(line, "these could be thousands set apart by spaces; remove the spaces")
     if top and side and not header:
         raise at_line(line, "the first row or the first column could be numbering; remove it")
-    if request.role == "A" and (top or side):
-        top, side = (top, side) if _looks_symmetric(rows[top:], side) else (False, False)
+    if request.role == "A" and (top or side) and not _looks_symmetric(rows[top:], side):
+        return False, False
     return top and not side, side
+
+
+def _could_be_thousands(rows: list[list[str]]) -> bool:
+    """Whether some row, such as "1 050", is better read as one number."""
+    return any(re.fullmatch(r"0[0-9]{2}(?:[.,][0-9]*)?", row[1]) for row in rows)
+
+
+def _fits(
+    rows: list[list[str]], request: Request, *, top: bool = False, side: bool = False
+) -> bool:
+    """Whether the table has the shape that was asked for, once these margins are removed."""
+    height, width = len(rows) - int(top), len(rows[0]) - int(side)
+    if request.role == "b":
+        return sorted((height, width)) == [1, request.length]
+    return height == width
+
+
+def _is_name(corner: str) -> bool:
+    """Whether the corner cell is a name or blank, and not a value that is mistyped or missing."""
+    return not (is_number(corner) or re.search(r"\s[-0-9]|^[-.?]+$", corner))
 
 
 def is_number(cell: str) -> bool:
@@ -148,7 +184,7 @@ def _has_labels(rows: list[list[str]]) -> bool:
 
 
 def _is_data(row: list[str], width: int, labelled: bool) -> bool:
-    values = row[labelled:]
+    values = row[1:] if labelled else row
     numbers = sum(map(is_number, values))
     if len(row) == width and 2 * numbers > len(values):
         return True
@@ -172,18 +208,18 @@ def _looks_symmetric(rows: list[list[str]], side: int) -> bool:
     """A check of the leading block, so that a matrix that is just not square is refused as that."""
     try:
         block = [
-            [parse_number(cell.replace(",", ".")) for cell in row[side : side + 8]]
-            for row in rows[:8]
+            [parse_number(cell.replace(",", ".")) for cell in row[side : side + _SYMMETRY_BLOCK]]
+            for row in rows[:_SYMMETRY_BLOCK]
         ]
     except InputError:
         return True
-    tolerance = max(abs(value) for row in block for value in row) / 10**9
+    tolerance = max(abs(value) for row in block for value in row) / 10**_SYMMETRY_DIGITS
     return all(
         abs(row[j] - block[j][i]) <= tolerance for i, row in enumerate(block) for j in range(i)
     )
 
 
-def _check_widths(grid: Grid) -> None:
+def _check_widths(grid: CellGrid) -> None:
     width = len(grid.rows[0])
     if set(map(len, grid.rows)) == {width}:
         return

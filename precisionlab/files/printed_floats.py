@@ -15,9 +15,11 @@ from precisionlab.errors import RangeError
 from precisionlab.files.contents import Contents
 from precisionlab.problems.raw import RawArray
 
+# Entries whose digits are examined. Empirical: one program printed them all alike.
 _SAMPLE = 500
 # From the 17 digits that name a float64 to the 19 of numpy.savetxt, and a few more.
 _PRINTED_DIGITS = range(17, 23)
+# A shortcut only: if these rows sum to nearly zero, every row is then summed.
 _ROWS_TRIED_FIRST = 3
 
 
@@ -46,8 +48,10 @@ def _is_printed(values: Entries) -> bool:
     if values.dtype != object:
         return False
     entries = values.ravel()
-    entries = entries[entries.astype(bool)] if values.ndim > 1 else entries  # most may be zeros
-    sample = set(entries[:: entries.size // _SAMPLE | 1].tolist())
+    if values.ndim > 1:  # most may be zeros
+        entries = entries[entries.astype(bool)]
+    odd_stride = (entries.size // _SAMPLE) | 1
+    sample = set(entries[::odd_stride].tolist())
     if not all(map(_prints_a_float, sample)):
         return False
     return any(value != float(value) and _has_17_digits(value) for value in sample)
@@ -59,7 +63,7 @@ def _has_17_digits(value: Any) -> bool:
 
 
 def _prints_a_float(value: Any) -> bool:
-    if value and not 1e-300 < abs(value) < 1e300:
+    if value and not 1e-300 < abs(value) < 1e300:  # safely inside float64's normal range
         return False
     nearest = float(value)
     if value.denominator == 1 and abs(value) < 2**64:

@@ -27,7 +27,7 @@ from precisionlab.files.source import decode, read_bytes, unpacked
 
 
 @dataclass(frozen=True)
-class Format(Generic[AnyStr]):
+class FileFormat(Generic[AnyStr]):
     name: str
     read: Callable[[AnyStr, Request], Contents]
     signature: re.Pattern[AnyStr] | None = None  # None if it has to be asked for
@@ -42,30 +42,30 @@ class Format(Generic[AnyStr]):
 
 
 _petsc_complex64 = partial(petsc.read, scalars=("complex64",))
-_HYPRE = Format("hypre", hypre.read, hypre.SIGNATURE, if_role={"b": hypre.TYPED_VECTOR})
-BINARY_FORMATS: tuple[Format[bytes], ...] = (
-    Format("npy", numpy_files.read_npy, numpy_files.NPY_SIGNATURE, "npy"),
-    Format("npz", numpy_files.read_npz, numpy_files.NPZ_SIGNATURE, "npz", has_variables=True),
-    Format("petsc", petsc.read, petsc.SIGNATURE, has_variables=True),
-    Format("petsc-complex64", _petsc_complex64, has_variables=True),
-    Format("matlab", matlab.read, matlab.SIGNATURE, has_variables=True),
+_HYPRE = FileFormat("hypre", hypre.read, hypre.SIGNATURE, if_role={"b": hypre.TYPED_VECTOR})
+BINARY_FORMATS: tuple[FileFormat[bytes], ...] = (
+    FileFormat("npy", numpy_files.read_npy, numpy_files.NPY_SIGNATURE, "npy"),
+    FileFormat("npz", numpy_files.read_npz, numpy_files.NPZ_SIGNATURE, "npz", has_variables=True),
+    FileFormat("petsc", petsc.read, petsc.SIGNATURE, has_variables=True),
+    FileFormat("petsc-complex64", _petsc_complex64, has_variables=True),
+    FileFormat("matlab", matlab.read, matlab.SIGNATURE, has_variables=True),
 )
-TEXT_FORMATS: tuple[Format[str], ...] = (
-    Format("matrix-market", matrix_market.read, matrix_market.SIGNATURE, "mtx|mm"),
-    Format(
+TEXT_FORMATS: tuple[FileFormat[str], ...] = (
+    FileFormat("matrix-market", matrix_market.read, matrix_market.SIGNATURE, "mtx|mm"),
+    FileFormat(
         "harwell-boeing", harwell_boeing.read, harwell_boeing.SIGNATURE, "hb|rb|[rcpi][suhzr][ae]"
     ),
-    Format("octave", octave.read, octave.SIGNATURE, has_variables=True),
-    Format("petsc-text", petsc.read_text, petsc.TEXT_SIGNATURE, has_variables=True),
+    FileFormat("octave", octave.read, octave.SIGNATURE, has_variables=True),
+    FileFormat("petsc-text", petsc.read_text, petsc.TEXT_SIGNATURE, has_variables=True),
     _HYPRE,
-    Format("abaqus", abaqus.read, abaqus.SIGNATURE, if_role={"A": abaqus.BARE_MATRIX}),
-    Format("dense", tables.read_dense),
-    Format("triplets", tables.read_triplets),
-    Format("edges", tables.read_edges, tables.NETWORKX_SIGNATURE),
+    FileFormat("abaqus", abaqus.read, abaqus.SIGNATURE, if_role={"A": abaqus.BARE_MATRIX}),
+    FileFormat("dense", tables.read_dense),
+    FileFormat("triplets", tables.read_triplets),
+    FileFormat("edges", tables.read_edges, tables.NETWORKX_SIGNATURE),
 )
-_FORMATS: tuple[Format[Any], ...] = (*BINARY_FORMATS, *TEXT_FORMATS)
+_FORMATS: tuple[FileFormat[Any], ...] = (*BINARY_FORMATS, *TEXT_FORMATS)
 _NAMED = {one.name: one for one in _FORMATS}
-_TABLE = Format("table", tables.read)
+_TABLE = FileFormat("table", tables.read)
 _NOT_READ = {
     rb"\x89HDF": "HDF5 is read only from MATLAB; save the arrays as .npz, .mtx or .mat",
     rb"\xd0\xcf\x11\xe0": "it is a spreadsheet; save it as CSV",
@@ -92,15 +92,18 @@ def check_format(name: str | None) -> None:
 def read(path: Path | None, request: Request) -> Contents:
     """Read a file, or standard input if there is no path."""
     files: Files = {}
-    name = "-" if path is None else path.name
     if path is not None:
         files = {part: partial(read_bytes, path.with_name(part)) for part in _parts_beside(path)}
-    if path is not None and files and not _PART.fullmatch(name):
-        name, request = min(files), replace(request, format=request.format or _HYPRE.name)
-        path = path.with_name(name)
+        if files and not _PART.fullmatch(path.name):  # NAME stands for hypre's NAME.00000, …
+            path = path.with_name(min(files))
+            request = replace(request, format=request.format or _HYPRE.name)
     data = read_bytes(path)
-    if (members := archives.members_of(data)) is None:
-        return _read_file(name, data, files, request)
+    if (members := archives.members_of(data)) is not None:
+        return _read_archive(members, request)
+    return _read_file("-" if path is None else path.name, data, files, request)
+
+
+def _read_archive(members: archives.Members, request: Request) -> Contents:
     inside = {name: partial(_unpacked_member, content) for name, content in members.items()}
     # Of several parts, only the first is offered.
     whole = {n: read for n, read in members.items() if _parts_of(n, members)[:1] in ([], [n])}
@@ -115,14 +118,10 @@ def _unpacked_member(content: Callable[[], bytes]) -> bytes:
 
 
 def _read_file(name: str, data: bytes, files: Files, request: Request) -> Contents:
+    """In order of trust: the format that was asked for, a signature, and the name's suffix."""
     suffix = re.sub(r"\.(gz|bz2|xz)$", "", name.lower()).rpartition(".")[2]
     asked = _NAMED.get(request.format or "")
-    if (binary := asked or _recognised(BINARY_FORMATS, data, request)) and binary in BINARY_FORMATS:
-        return _read_as(binary, data, request)
-    for signature, refusal in _NOT_READ.items():
-        if re.match(signature, data):
-            raise InputError(refusal)
-    if not asked and (binary := _promised(BINARY_FORMATS, suffix)):
+    if binary := _binary_format(data, suffix, asked, request):
         return _read_as(binary, data, request)
     text = decode(data)
     is_part = _HYPRE.recognises(text, request) or hypre.EMPTY_PART.fullmatch(text)
@@ -134,17 +133,30 @@ def _read_file(name: str, data: bytes, files: Files, request: Request) -> Conten
     return _read_as(known or _TABLE, text, request)
 
 
+def _binary_format(
+    data: bytes, suffix: str, asked: FileFormat[Any] | None, request: Request
+) -> FileFormat[bytes] | None:
+    """None for text. Refuses the formats that are recognised but not read."""
+    known = asked or _recognised(BINARY_FORMATS, data, request)
+    if known in BINARY_FORMATS:
+        return known
+    for signature, refusal in _NOT_READ.items():
+        if re.match(signature, data):
+            raise InputError(refusal)
+    return None if asked else _promised(BINARY_FORMATS, suffix)
+
+
 def _recognised(
-    formats: tuple[Format[AnyStr], ...], data: AnyStr, request: Request
-) -> Format[AnyStr] | None:
+    formats: tuple[FileFormat[AnyStr], ...], data: AnyStr, request: Request
+) -> FileFormat[AnyStr] | None:
     return next((one for one in formats if one.recognises(data, request)), None)
 
 
-def _promised(formats: tuple[Format[AnyStr], ...], suffix: str) -> Format[AnyStr] | None:
+def _promised(formats: tuple[FileFormat[AnyStr], ...], suffix: str) -> FileFormat[AnyStr] | None:
     return next((one for one in formats if suffix and re.fullmatch(one.suffixes, suffix)), None)
 
 
-def _read_as(format: Format[AnyStr], data: AnyStr, request: Request) -> Contents:
+def _read_as(format: FileFormat[AnyStr], data: AnyStr, request: Request) -> Contents:
     if request.variable is not None and not format.has_variables:
         raise InputError(f"it has no named variables; leave out {':' + request.variable!r}")
     return format.read(data, request)
@@ -166,7 +178,8 @@ def _parts_beside(path: Path) -> list[str]:
 def _parts_of(name: str, names: Iterable[str]) -> list[str]:
     if not (part := _PART.fullmatch(name)):
         return []
-    return sorted(n for n in names if (other := _PART.fullmatch(n)) and other[1] == part[1])
+    matches = filter(None, map(_PART.fullmatch, names))
+    return sorted(other[0] for other in matches if other[1] == part[1])
 
 
 def _with_other_parts(name: str, text: str, files: Files, request: Request) -> str:

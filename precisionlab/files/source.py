@@ -17,7 +17,9 @@ from precisionlab.errors import InputError
 from precisionlab.files.limits import MAX_BYTES, check_unpacked
 from precisionlab.output import check_source
 
+# Bytes read between checks of the size limit. Any size far below that limit would do.
 _PIECE = 2**20
+# Bytes unpacked before the size is known. Empirical: little memory, and most files in one pass.
 _KEPT_UNSEEN = 32 * 2**20
 _PACKINGS = {
     rb"\x1f\x8b": gzip.open,
@@ -91,8 +93,10 @@ def unpacked(data: bytes) -> bytes:
 
 def _read_pipe(file: io.BufferedIOBase) -> bytes:
     data = bytearray()
-    while len(data) <= MAX_BYTES and (piece := file.read(_PIECE)):
+    while piece := file.read(_PIECE):
         data += piece
+        if len(data) > MAX_BYTES:
+            break
     check_unpacked(len(data), len(data))
     return bytes(data)
 

@@ -1,6 +1,7 @@
 """What a table of numbers stands for: an array as it is, triplets, or the edges of a graph."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from precisionlab.errors import InputError
 from precisionlab.files.cells import split
 from precisionlab.files.contents import Contents, Request, at_line
 from precisionlab.files.formats import delimited, lists
-from precisionlab.files.margins import LABELLED, is_number
+from precisionlab.files.margins import is_number
 from precisionlab.files.values import Numerals, dense_array
 from precisionlab.problems.raw import RawArray
 
@@ -21,13 +22,13 @@ _EDGE_HEADINGS = re.compile(
     r"(?:target|dst|dest|to|end|v|j|node_?[2b]|id_?2)\w*",
     re.IGNORECASE,
 )
+_INTEGER_ABOVE_DECIMALS = re.compile(r"\s*+([0-9]++)(?:\s*?\n[^\S\n]*+[+-]?[0-9]*+[.e]\S*+)++\s*+")
 
 
 def read(text: str, request: Request) -> Contents:
     """Reads a table in the way that its shape and its numbers suggest, and says which."""
-    if request.role is None:
-        return read_dense(text, request)
-    return {"A": _matrix, "b": _vector, "graph": _graph}[request.role](text, request)
+    readers = {None: read_dense, "A": _matrix, "b": _vector, "graph": _graph}
+    return readers[request.role](text, request)
 
 
 def read_dense(text: str, request: Request) -> Contents:
@@ -63,20 +64,21 @@ def read_edges(text: str, request: Request) -> Contents:
 
 def _matrix(text: str, request: Request) -> Contents:
     table, listing, notes = _listed(text, request)
+    if listing is None:
+        assert table is not None
+        height, width = table.array.shape
+        if width == 5 and height > width:
+            raise InputError(
+                f"A is not square: it is {height} × 5; if each line has two nodes "
+                "with their degrees of freedom and a value, give the format abaqus"
+            )
+        return table
     if table is not None and table.array.shape[0] == table.array.shape[1]:
-        if listing is None or not lists.could_be_triplets(listing, square=True):
+        if not lists.could_be_triplets(listing, square=True):
             return table
         if _is_symmetric(table.array):
             doubt = "the table was read as a dense matrix; if its lines are rows, columns and"
             return _noting(table, f"{doubt} values, give the format triplets")
-    elif listing is None:
-        assert table is not None
-        if table.array.shape[1] == 5 < table.array.shape[0]:
-            raise InputError(
-                f"A is not square: it is {table.array.shape[0]} × 5; if each line has two nodes "
-                "with their degrees of freedom and a value, give the format abaqus"
-            )
-        return table
     elif lists.could_be_unweighted_edges(listing):
         return _after(notes, lists.graph(listing, laplacian=True))
     elif not lists.could_be_triplets(listing, square=False):
@@ -96,9 +98,13 @@ def _graph(text: str, request: Request) -> Contents:
     as_matrix = replace(request, role="A")
     if listing is None or len(listing.parts) > 1 or (listing.parts and listing.has_loops):
         return _matrix(text, as_matrix)
-    if table is None or not _is_symmetric(array := read_dense(text, as_matrix).array):
+    if table is None:
         return _after(notes, lists.graph(listing, laplacian=False))
-    if LABELLED in notes or not array.real.diagonal().any() or not lists.is_simple_graph(listing):
+    array = read_dense(text, as_matrix).array
+    if not _is_symmetric(array):
+        return _after(notes, lists.graph(listing, laplacian=False))
+    has_zero_diagonal = not array.real.diagonal().any()
+    if table.had_row_labels or has_zero_diagonal or not lists.is_simple_graph(listing):
         return _matrix(text, as_matrix)
     graph = _after(notes, lists.graph(listing, laplacian=False))
     return _noting(graph, "if it is a matrix instead, give the format dense")
@@ -128,37 +134,53 @@ def _noting(contents: Contents, note: str) -> Contents:
 
 def _vector(text: str, request: Request) -> Contents:
     table, lines = delimited.read(text, request)
-    shape, length = table.array.shape, request.length or 0
-    listing = lists.listing_of(table.array, lines.__getitem__) if shape[1] == 3 else None
-    sparse = listing and lists.sparse_vector(listing, length)
-    if listing and shape[0] == 1:  # three numbers are far more often a dense b
-        base = request.matrix.base if request.matrix else 1
-        usual = (table.array.real == 1).all() or listing.parts[0][0] == 0
-        sparse = None if usual or listing.second[0] != base else sparse
-    if sorted(shape) != [1, length]:
+    length = request.length or 0
+    sparse = _as_vector_triplets(table.array, lines, request)
+    if sorted(table.array.shape) != [1, length]:
         return _after(table.notes, sparse) if sparse else table
     if sparse:
         doubt = "the line was read as the three entries of b; if it is a row, a column and a value"
         return _noting(table, f"{doubt}, give b the format triplets")
     # pandas heads a column with "0", and other programs with its length.
-    bare = re.fullmatch(r"\s*+([0-9]++)(?:\s*?\n[^\S\n]*+[+-]?[0-9]*+[.e]\S*+)++\s*+", text)
+    bare = _INTEGER_ABOVE_DECIMALS.fullmatch(text)
     if bare and bare[1] in ("0", str(length - 1)) and not table.notes:
         doubt = f"the {bare[1]} on its first line was read as an entry of b"
         return _noting(table, f"{doubt}; if it is a header, b is one entry short")
     return table
 
 
+def _as_vector_triplets(table: RawArray, lines: Sequence[int], request: Request) -> Contents | None:
+    """b, if each line of the table could be a row, a column and a value."""
+    height, width = table.shape
+    listing = lists.listing_of(table, lines.__getitem__) if width == 3 else None
+    if listing is None:
+        return None
+    if height == 1:  # three numbers are far more often a dense b
+        looks_dense = (table.real == 1).all() or listing.parts[0][0] == 0
+        if looks_dense or listing.second[0] != _base_of_matrix(request):
+            return None
+    return lists.sparse_vector(listing, request.length or 0)
+
+
+def _base_of_matrix(request: Request) -> int:
+    return request.matrix.base if request.matrix else 1
+
+
 def _sparse_vector(text: str, request: Request) -> Contents:
     """Asked for by name, so that lines "row value" will do too. They count as those of A do."""
     table, lines = delimited.read(text, replace(request, role=None, length=None))
-    array, length = table.array, request.length or 0
-    if array.shape[1] == 2:
-        base = min(request.matrix.base if request.matrix else 1, int(array.real[:, 0].all()))
+    array = table.array
+    length = request.length or 0
+    if array.shape[1] == 2:  # put in the column index that these lines leave out
+        has_row_zero = not array.real[:, 0].all()
+        base = 0 if has_row_zero else _base_of_matrix(request)
         parts = [np.insert(array.real, 1, base, axis=1)]
-        parts += [] if array.imaginary is None else [np.insert(array.imaginary, 1, 0, axis=1)]
+        if array.imaginary is not None:
+            parts.append(np.insert(array.imaginary, 1, 0, axis=1))
         array = dense_array((array.shape[0], 3), parts)
     listing = lists.listing_of(array, lines.__getitem__)
-    if not (sparse := listing and lists.sparse_vector(listing, length)):
+    sparse = lists.sparse_vector(listing, length) if listing else None
+    if sparse is None:
         raise InputError(
             f"its lines are not a row of the {length} that A has and a value; check the format"
         )
@@ -172,7 +194,8 @@ def _has_named_edges(text: str) -> bool:
 
 
 def _named_edges(text: str, request: Request) -> tuple[lists.Listing, tuple[str, ...]]:
-    grid, notes = split(text), tuple[str, ...]()
+    grid = split(text)
+    notes: tuple[str, ...] = ()
     top = grid.rows[0]
     if _EDGE_HEADINGS.fullmatch(" ".join(top[:2])) or (len(top) > 2 and not is_number(top[2])):
         notes = (f"line {grid.lines[0]} was skipped as a heading",)
@@ -181,11 +204,14 @@ def _named_edges(text: str, request: Request) -> tuple[lists.Listing, tuple[str,
         notes = (f"line {grid.lines[0]} was read as an edge, not as a heading",)
     if not grid.rows:
         raise InputError("it has a heading but no edges; check that it was saved in full")
-    width, numbers = len(grid.rows[-1]), dict[str, int]()
+    width = len(grid.rows[-1])
+    numbers: dict[str, int] = {}  # of the nodes, in the order of their first mention
     for row, line in zip(grid.rows, grid.lines, strict=True):
         if len(row) != width or "" in row:
             raise at_line(line, f"an edge has {width} cells here; check for a missing one")
     ends = np.array([[numbers.setdefault(n, len(numbers)) for n in row[:2]] for row in grid.rows])
-    read_weights, line_of = Numerals(request.float64).read, grid.lines.__getitem__
-    parts = [read_weights([row[2] for row in grid.rows], line_of)] if width == 3 else []
+    line_of = grid.lines.__getitem__
+    parts = []
+    if width == 3:
+        parts.append(Numerals(request.float64).read([row[2] for row in grid.rows], line_of))
     return lists.Listing(ends[:, 0], ends[:, 1], parts, line_of), notes

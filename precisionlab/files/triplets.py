@@ -29,7 +29,8 @@ def assemble(
     where: Callable[[int], str] = lambda entry: f"entry {entry + 1}",
 ) -> Contents:
     """Build from places counted from 0, and the real and perhaps the imaginary parts."""
-    rows, columns, parts = rows.astype(np.int64), columns.astype(np.int64), alike(parts)
+    rows, columns = rows.astype(np.int64), columns.astype(np.int64)
+    parts = alike(parts)
     notes: tuple[str, ...] = ()
     if symmetry != "general":
         _check_one_triangle(shape[0], rows, columns, symmetry, where)
@@ -56,11 +57,12 @@ def assemble_listed(
 ) -> Contents:
     """A square matrix from a format that does not say whether it holds both triangles."""
     check_shape((size, size), len(rows))
-    if (rows < columns).any() == (rows > columns).any():
+    has_upper, has_lower = (rows < columns).any(), (rows > columns).any()
+    if has_upper == has_lower:
         return assemble((size, size), rows, columns, parts)
     symmetry: Symmetry = "hermitian" if len(parts) > 1 else "symmetric"
     contents = assemble((size, size), rows, columns, parts, symmetry)
-    note = f"only the {'upper' if (rows < columns).any() else 'lower'} triangle is given"
+    note = f"only the {'upper' if has_upper else 'lower'} triangle is given"
     return replace(contents, notes=(f"{note}, so it was mirrored", *contents.notes))
 
 
@@ -89,6 +91,7 @@ def _index(token: str) -> int:
 
 
 def _sums(values: Entries, starts: Indices) -> Entries:
+    """The exact sum of each group. Floats add whole numbers exactly up to 2⁵³."""
     small = values.dtype != object and np.abs(values).max() < 2**53 / len(values)
     if small and (values == np.round(values)).all():
         return np.add.reduceat(values, starts)
@@ -98,7 +101,8 @@ def _sums(values: Entries, starts: Indices) -> Entries:
 def _check_one_triangle(
     size: int, rows: Indices, columns: Indices, symmetry: str, where: Callable[[int], str]
 ) -> None:
-    above, below = np.flatnonzero(rows < columns), rows > columns
+    above = np.flatnonzero(rows < columns)
+    below = rows > columns
     if not (above.size and below.any()):
         return
     twice = np.isin(columns[above] * size + rows[above], rows[below] * size + columns[below])

@@ -19,6 +19,7 @@ _PLAIN_DECIMALS = re.compile(r"(?:-?[0-9]{1,999}+(?:\.[0-9]{1,999}+)?+(?:e[+-]?[
 _BARE_POINT_BEFORE = re.compile(r"\.(?<![0-9]\.)(?=[0-9])")
 _BARE_POINT_AFTER = re.compile(r"\.(?<=[0-9]\.)(?![0-9])")
 _LONG_EXPONENT = re.compile(r"[edq][+-]?0*+([0-9]{4,6})(?![0-9])")
+# Numerals at a time. Empirical: an unusual one sends only its own batch down the slow route.
 _BATCH = 2**16
 
 

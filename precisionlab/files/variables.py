@@ -30,13 +30,26 @@ def choose(variables: Mapping[str, Variable], request: Request) -> Contents:
         struct = name[: name.rfind(".") + 1]
         for other in (struct + usual for usual in _USUAL_NAMES["b"]):
             if other in variables and other != name:
-                return with_own_rhs(chosen, variables[other], f"the variable {other}")
+                return with_own_rhs(chosen, variables[other], other, prefix="the variable ")
     return chosen
 
 
-def with_own_rhs(matrix: Contents, variable: Variable, name: str) -> Contents:
-    """Add the b that is stored beside a matrix, with a note that calls it `name`."""
-    rhs, note = _own_rhs(name, variable, matrix.array.shape[0])
+def with_own_rhs(matrix: Contents, variable: Variable, name: str, prefix: str = "") -> Contents:
+    """Add the b that is stored beside a matrix, with a note that calls it `name`.
+
+    `prefix` goes before the name where that opens the note.
+    """
+    shape = variable.shape
+    size = matrix.array.shape[0]
+    if _fits(shape, Request("b", size)):
+        rhs = variable.read().array
+        note = f"{prefix}{name} was taken as b"
+    elif len(shape) == 2 and shape[0] == size and shape[1] != 0:
+        rhs = _first_column(variable.read().array, size)
+        note = f"the first of the {shape[1]} columns of {name} was taken as b"
+    else:
+        rhs = None
+        note = f"{prefix}{name} ({_size(shape)}) does not fit A, so it was not used"
     return replace(matrix, rhs=rhs, notes=(*matrix.notes, note))
 
 
@@ -63,28 +76,43 @@ def from_array(array: Any, name: str) -> Contents:
 
 
 def _name_of(variables: Mapping[str, Variable], request: Request) -> tuple[str, tuple[str, ...]]:
-    if not variables:
-        raise InputError("it holds no array of numbers; save A or b as a full or sparse array")
-    names, wanted, role = list(variables), request.variable, "b" if request.role == "b" else "A"
-    if wanted is not None:
-        if wanted in variables:
-            return wanted, ()
-        names = [n for n in names if n.startswith(f"{wanted}.") or n.endswith(f".{wanted}")]
-        if not names:
-            raise InputError(f"it has no array {wanted!r}; choose from {_listed(variables)}")
+    """The variable to read, and a note if only its shape chose it."""
+    names = _candidates(variables, request.variable)
     if len(names) == 1:
         return names[0], ()
-    usual = [name for name in names if name.rpartition(".")[2] in _USUAL_NAMES[role]]
-    usual = [name for name in usual if name.count(".") == min(n.count(".") for n in usual)]
+    role = "b" if request.role == "b" else "A"
+    usual = _with_usual_name(names, role)
     fitting = usual or [name for name in names if _fits(variables[name].shape, request)]
     if len(fitting) != 1:
-        example = (fitting or names)[0]
+        offered = fitting or names
         raise InputError(
             f"{'several' if fitting else 'none'} of its arrays could be {role}: "
-            f"{_listed({name: variables[name] for name in fitting or names})}; "
-            f"choose one by adding {':' + example!r} or the like to the file name"
+            f"{_listed({name: variables[name] for name in offered})}; "
+            f"choose one by adding {':' + offered[0]!r} or the like to the file name"
         )
-    return fitting[0], () if usual else (f"the variable {fitting[0]} was taken as {role}",)
+    notes = () if usual else (f"the variable {fitting[0]} was taken as {role}",)
+    return fitting[0], notes
+
+
+def _candidates(variables: Mapping[str, Variable], wanted: str | None) -> list[str]:
+    """The names that `wanted` could mean: itself, a struct's fields, or a field of any struct."""
+    if not variables:
+        raise InputError("it holds no array of numbers; save A or b as a full or sparse array")
+    if wanted is None:
+        return list(variables)
+    if wanted in variables:
+        return [wanted]
+    names = [n for n in variables if n.startswith(f"{wanted}.") or n.endswith(f".{wanted}")]
+    if not names:
+        raise InputError(f"it has no array {wanted!r}; choose from {_listed(variables)}")
+    return names
+
+
+def _with_usual_name(names: list[str], role: str) -> list[str]:
+    """Those that are called what A or b usually is, and lie least deep in structs."""
+    usual = [name for name in names if name.rpartition(".")[2] in _USUAL_NAMES[role]]
+    least_depth = min((name.count(".") for name in usual), default=0)
+    return [name for name in usual if name.count(".") == least_depth]
 
 
 def _fits(shape: tuple[int, ...], request: Request) -> bool:
@@ -93,22 +121,14 @@ def _fits(shape: tuple[int, ...], request: Request) -> bool:
     return len(shape) == 2 and shape[0] == shape[1] > 1
 
 
-def _own_rhs(name: str, variable: Variable, size: int) -> tuple[RawArray | None, str]:
-    shape = variable.shape
-    if _fits(shape, Request("b", size)):
-        return variable.read().array, f"{name} was taken as b"
-    if len(shape) != 2 or shape[0] != size or shape[1] == 0:
-        return None, f"{name} ({_size(shape)}) does not fit A, so it was not used"
-    array = variable.read().array
+def _first_column(array: RawArray, size: int) -> RawArray:
     kept: Any = np.s_[:, :1] if array.places is None else array.places[1] == 0
-    first = RawArray(
+    return RawArray(
         (size, 1),
         array.real[kept],
         None if array.imaginary is None else array.imaginary[kept],
         None if array.places is None else (array.places[0][kept], array.places[1][kept]),
     )
-    short = name.removeprefix("the variable ")
-    return first, f"the first of the {shape[1]} columns of {short} was taken as b"
 
 
 def _listed(variables: Mapping[str, Variable]) -> str:

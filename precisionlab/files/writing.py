@@ -98,7 +98,8 @@ def _numeral(value: Any) -> str:
 
 
 def _plain(columns: list[list[str]], width: int, suffix: str) -> list[str]:
-    entries, between = _entries(columns), {".csv": ",", ".tsv": "\t"}.get(suffix, " ")
+    entries = _entries(columns)
+    between = {".csv": ",", ".tsv": "\t"}.get(suffix, " ")
     return [between.join(entries[k : k + width]) for k in range(0, len(entries), width)]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from precisionlab.backends.entries import Entries, Indices
 from precisionlab.errors import InputError
-from precisionlab.files.columns import Columns, line_at, read_columns
+from precisionlab.files.columns import Columns, line_at, read_columns, sections
 from precisionlab.files.contents import Contents, Request, at_line
 from precisionlab.files.triplets import assemble, assemble_listed
 from precisionlab.files.values import Numerals, joined
@@ -27,7 +27,7 @@ BARE_MATRIX = re.compile(rf"{_COMMENTS}(?:(?:{_ENTRY}){{7}}|(?:{_REAL_ENTRY})++\
 _KEYWORD = re.compile(r"^[^\S\n]*+\*(?!\*)(.*)", re.MULTILINE)
 _SEPARATORS = str.maketrans(',;"', "   ")
 _DEGREES = 2**20  # more than any node has, so that one integer names an unknown
-_MOST_NODES = 2**40
+_MOST_NODES = 2**40  # so that this integer fits in int64
 
 
 def read(text: str, request: Request) -> Contents:
@@ -67,19 +67,20 @@ def _keys(columns: Columns, first: int) -> Indices:
 def _load(text: str, keywords: list[re.Match[str]], request: Request) -> Contents:
     if request.role != "b" or request.length is None:
         raise InputError("it holds Abaqus's loads; give the stiffness matrix first, and this as b")
-    blocks: dict[bool, tuple[Indices, Entries]] = {}
-    ends = [*(keyword.start() for keyword in keywords[1:]), len(text)]
-    for keyword, end in zip(keywords, ends, strict=True):
-        line, imaginary = line_at(text, keyword.start()), "IMAGINARY" in keyword[1].upper()
+    blocks: dict[bool, tuple[Indices, Entries]] = {}  # by whether the loads are imaginary
+    for keyword, end in sections(text, keywords):
+        line = line_at(text, keyword.start())
+        imaginary = "IMAGINARY" in keyword[1].upper()
         if imaginary in blocks or not keyword[1].upper().startswith("CLOAD"):
             raise at_line(line, "only the loads of one load case are read; remove the others")
         body = text[keyword.end() : end].translate(_SEPARATORS)
         by_node = len(body.lstrip().partition("\n")[0].split()) == 3
-        columns = read_columns(body, line, 1 + by_node, 1, Numerals(request.float64))
+        columns = read_columns(body, line, 2 if by_node else 1, 1, Numerals(request.float64))
         blocks[imaginary] = _rows(columns, request), columns.parts[0]
     rows = np.concatenate([rows for rows, _ in blocks.values()])
+    # Each block's values go into its own part, real or imaginary, and zeros into the other.
     parts = [
-        joined([values * int(kind == part) for kind, (_, values) in blocks.items()])
+        joined([values if kind == part else 0 * values for kind, (_, values) in blocks.items()])
         for part in sorted({False, *blocks})
     ]
     array = assemble((request.length, 1), rows, np.zeros_like(rows), parts).array
@@ -88,14 +89,17 @@ def _load(text: str, keywords: list[re.Match[str]], request: Request) -> Content
 
 def _rows(columns: Columns, request: Request) -> Indices:
     unknowns = request.matrix.unknowns if request.matrix else None
-    if len(columns.lines) and (unknowns is None) != (len(columns.indices) == 1):
+    has_loads = len(columns.lines) > 0
+    matrix_by_node, loads_by_node = unknowns is not None, len(columns.indices) == 2
+    if has_loads and matrix_by_node != loads_by_node:
         raise InputError("A and the loads are numbered differently; write both with one FORMAT")
-    if unknowns is None or not len(columns.lines):
+    if unknowns is None or not has_loads:
         rows = columns.indices[0] - 1
         wrong = (rows < 0) | (rows >= (request.length or 0))
     else:
         keys = _keys(columns, 0)
-        rows, wrong = np.searchsorted(unknowns, keys), ~np.isin(keys, unknowns)
+        rows = np.searchsorted(unknowns, keys)
+        wrong = ~np.isin(keys, unknowns)
     if wrong.any():
         cause = "A has no such unknown; give the matrix and the loads of the same step"
         raise at_line(columns.lines[np.argmax(wrong)], cause)

@@ -33,33 +33,25 @@ class Extras:
 def declared(header: str) -> Extras:
     words = " ".join(TAG.findall(header)).lower().split()
     block = next((int(word) for word in words if re.fullmatch(r"[1-9][0-9]{0,3}", word)), 1)
-    base = int("base0" not in words)
-    return Extras(block * ("diagonal" in words), "rhs" in words, "solution" in words, base)
+    return Extras(
+        diagonal_block=block if "diagonal" in words else 0,
+        rhs="rhs" in words,
+        solution="solution" in words,
+        base=0 if "base0" in words else 1,
+    )
 
 
 def with_extras(
     matrix: Contents, extras: Extras, tail: str, line: int, numbers: int, request: Request
 ) -> Contents:
     """`tail` is the text after the entries, from `line` on. `numbers` of it make one value."""
-    size, tokens, lines = matrix.array.shape[0], list[str](), list[int]()
+    size = matrix.array.shape[0]
+    tokens: list[str] = []
+    lines: list[int] = []
     for words, filled, counts in pieces(tail, 0, line):
         tokens += words
         lines += np.repeat(filled, counts).tolist()
-    start, vectors = size * extras.diagonal_block * numbers, extras.rhs + extras.solution
-    spare = len(tokens) - start - vectors * size * numbers
-    step = size * numbers + 1
-    counted = (
-        len(tokens) > start and bool(vectors) and all(t == str(size) for t in tokens[start::step])
-    )
-    # A length in front of a vector that lacks one value would make the count come out right.
-    spelled = size > 1 and all("." in token for token in tokens[start + 1 : start + step - 1])
-    counted = counted and (spare == vectors or (spelled and "e" in tokens[-1]))
-    if spare != vectors * counted or size % (extras.diagonal_block or 1):
-        raise at_line(
-            lines[-1] if lines else line - 1,
-            f"{len(tokens):,} numbers follow the matrix, where its AMGX line calls for "
-            f"{len(tokens) - spare + vectors * counted:,}; check for a cut-off file",
-        )
+    rhs_start = _rhs_start(tokens, extras, size, numbers, lines[-1] if lines else line - 1)
 
     def parts(first: int, count: int) -> list[Entries]:
         words = tokens[first : first + count * numbers]
@@ -68,13 +60,46 @@ def with_extras(
 
     if block := extras.diagonal_block:
         matrix = _with_diagonal(matrix, block, parts(0, size * block))
-    if not (extras.rhs and (request.with_rhs or request.role == "b")):
+    wants_rhs = request.with_rhs or request.role == "b"
+    if not (extras.rhs and wants_rhs):
         return matrix
-    rhs = dense_array((size,), parts(start + counted, size))
+    rhs = dense_array((size,), parts(rhs_start, size))
     note = "the vector after the matrix was taken as b"
     if request.role == "b":
         return Contents(rhs, notes=(note,))
     return replace(matrix, rhs=rhs, notes=(*matrix.notes, note))
+
+
+def _rhs_start(tokens: list[str], extras: Extras, size: int, numbers: int, last_line: int) -> int:
+    """Where the values of b start. Refuses a count of tokens that the extras do not call for."""
+    diagonal_tokens = size * extras.diagonal_block * numbers
+    vectors = int(extras.rhs) + int(extras.solution)
+    has_lengths = _has_lengths(tokens[diagonal_tokens:], vectors, size, numbers)
+    length_tokens = 1 if has_lengths else 0
+    expected = diagonal_tokens + vectors * (length_tokens + size * numbers)
+    blocks_fit = size % (extras.diagonal_block or 1) == 0
+    if len(tokens) != expected or not blocks_fit:
+        raise at_line(
+            last_line,
+            f"{len(tokens):,} numbers follow the matrix, where its AMGX line calls for "
+            f"{expected:,}; check for a cut-off file",
+        )
+    return diagonal_tokens + length_tokens
+
+
+def _has_lengths(tokens: list[str], vectors: int, size: int, numbers: int) -> bool:
+    """Whether each of the vectors in `tokens` has its length in front of it."""
+    if not (tokens and vectors):
+        return False
+    stride = 1 + size * numbers
+    if any(token != str(size) for token in tokens[::stride]):
+        return False
+    if len(tokens) == vectors * stride:
+        return True
+    # A length in front of a vector that lacks one value would make the count come out right.
+    # Such a length still stands out among values that have points and exponents.
+    have_points = size > 1 and all("." in token for token in tokens[1 : stride - 1])
+    return have_points and "e" in tokens[-1]
 
 
 def _with_diagonal(matrix: Contents, block: int, diagonal: list[Entries]) -> Contents:

@@ -16,7 +16,8 @@ from precisionlab.files.limits import check_unpacked
 from precisionlab.files.variables import Variable, with_own_rhs
 
 Members = dict[str, Callable[[], bytes]]
-_TAR, _ZIP = re.compile(rb"(?s).{257}ustar"), re.compile(rb"PK\x03\x04")
+_TAR = re.compile(rb"(?s).{257}ustar")
+_ZIP = re.compile(rb"PK\x03\x04")
 _OFFICE_PARTS = {"[Content_Types].xml", "mimetype"}
 _HIDDEN = re.compile(r"(^|/)(\.[^/.]|__MACOSX/)")
 _PROSE = re.compile(r"readme|licen[cs]e|notes?$", re.IGNORECASE)
@@ -54,7 +55,8 @@ def read(
     others = [other for other in members if other != name]
     stems = f"{_stem(name)}_b", "b", "rhs"
     beside = [other for stem in stems for other in others if _stem(other) == stem]
-    if request.with_rhs and contents.rhs is None and beside and len(contents.array.shape) == 2:
+    needs_rhs = request.with_rhs and contents.rhs is None and len(contents.array.shape) == 2
+    if needs_rhs and beside:
         asked = Request("b", contents.array.shape[0], float64=request.float64, matrix=contents)
         rhs = contents_of(beside[0], asked)
         contents = replace(contents, notes=(*contents.notes, *rhs.notes))
@@ -105,18 +107,23 @@ def _chosen(names: list[str], request: Request) -> str:
     else:
         # The collection's Rutherford–Boeing download has its notes in NAME.txt.
         def heads_the_rest(name: str) -> bool:
-            stem, data = _stem(name), filter(_is_data, names)
-            return not name.endswith(".txt") and all(
-                _stem(other).startswith(stem) for other in data
-            )
+            if name.endswith(".txt"):
+                return False
+            stem = _stem(name)
+            return all(_stem(other).startswith(stem) for other in filter(_is_data, names))
 
         tests = [heads_the_rest, _named("A"), lambda name: _is_data(name) and not _is_rhs(name)]
     for test in tests:
-        if len(found := [name for name in names if test(name)]) == 1:
+        found = [name for name in names if test(name)]
+        if len(found) == 1:
             return found[0]
-    listed = ", ".join(name if name.isprintable() else repr(name) for name in names[:8])
     cause = f"it has no one file {wanted!r}" if wanted else "it is not clear which file to read"
-    raise InputError(f"{cause}; add ':NAME' with one of {listed}{', …' * (len(names) > 8)}")
+    raise InputError(f"{cause}; add ':NAME' with one of {_listed(names)}")
+
+
+def _listed(names: list[str]) -> str:
+    shown = ", ".join(name if name.isprintable() else repr(name) for name in names[:8])
+    return f"{shown}, …" if len(names) > 8 else shown
 
 
 def _named(*stems: str) -> Callable[[str], bool]:

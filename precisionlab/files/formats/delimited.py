@@ -6,7 +6,7 @@ from itertools import chain
 
 from precisionlab.errors import InputError
 from precisionlab.files import margins, spelling
-from precisionlab.files.cells import Grid, split
+from precisionlab.files.cells import CellGrid, split
 from precisionlab.files.contents import Contents, Request, at_line, quoted
 from precisionlab.files.limits import SPARE_LINES
 from precisionlab.files.values import Numerals, dense_array
@@ -49,8 +49,13 @@ def read(text: str, request: Request) -> tuple[Contents, Sequence[int]]:
     numerals = Numerals(request.float64)
     parts = [numerals.read(part, line_of) for part in spelling.complex_parts(cells)]
     _check_likely_slips(grid, request)
-    array = dense_array(shape, parts)
-    return Contents(array, notes=tuple(notes), decimal_commas=commas == "decimal"), grid.lines
+    contents = Contents(
+        dense_array(shape, parts),
+        notes=tuple(notes),
+        decimal_commas=commas is spelling.CommaUse.DECIMAL,
+        had_row_labels=grid.had_row_labels,
+    )
+    return contents, grid.lines
 
 
 def _had_decimal_commas(request: Request) -> bool:
@@ -78,20 +83,18 @@ def _check_height(lines: int, request: Request) -> None:
         )
 
 
-def _rejoin_decimal_commas(grid: Grid, header: list[str], request: Request) -> None:
+def _rejoin_decimal_commas(grid: CellGrid, header: list[str], request: Request) -> None:
     """Settle whether lines such as "1,5" hold one number or two."""
-    if grid.separator != "," or grid.declared or len(header) == 2 == len(grid.rows[-1]):
-        return
-    if not all(_DECIMAL_COMMA.fullmatch(",".join(row)) for row in grid.rows):
-        return
-    if (request.role == "A" and len(grid.rows) > 1) or request.length not in (None, len(grid.rows)):
+    if not _could_be_one_column(grid, header, request):
         return
     lines = [",".join(row) for row in grid.rows]
-    evident = any("," not in line for line in lines[:-1]) or any(
-        map(_NO_PAIR_OF_INTEGERS.search, lines)
-    )
-    if evident or _had_decimal_commas(request) or ("," not in lines[-1] and request.role == "b"):
-        grid.rows, grid.separator = [[line] for line in lines], None
+    # A last line with no comma could also be a row that is cut off, unless it is of b.
+    judged = lines if request.role == "b" else lines[:-1]
+    has_whole_number = any("," not in line for line in judged)
+    has_evident_decimal = any(map(_NO_PAIR_OF_INTEGERS.search, lines))
+    if has_whole_number or has_evident_decimal or _had_decimal_commas(request):
+        grid.rows = [[line] for line in lines]
+        grid.separator = None
     elif request.role == "b":
         raise at_line(
             grid.lines[0],
@@ -100,9 +103,21 @@ def _rejoin_decimal_commas(grid: Grid, header: list[str], request: Request) -> N
         )
 
 
-def _check_likely_slips(grid: Grid, request: Request) -> None:
+def _could_be_one_column(grid: CellGrid, header: list[str], request: Request) -> bool:
+    """Whether each line could be one number with a decimal comma, in an array that would fit."""
+    names_two_columns = len(header) == 2 and len(grid.rows[-1]) == 2
+    if grid.separator != "," or grid.declared or names_two_columns:
+        return False
+    height = len(grid.rows)
+    if (request.role == "A" and height > 1) or request.length not in (None, height):
+        return False
+    return all(_DECIMAL_COMMA.fullmatch(",".join(row)) for row in grid.rows)
+
+
+def _check_likely_slips(grid: CellGrid, request: Request) -> None:
     """Name the likely cause of a b that is one entry too long."""
-    height, width, corner = len(grid.rows), len(grid.rows[0]), grid.rows[0][0]
+    height, width = len(grid.rows), len(grid.rows[0])
+    corner = grid.rows[0][0]
     length = request.length
     if length and (height, width) == (length + 1, 1) and corner in ("0", str(length)):
         raise at_line(

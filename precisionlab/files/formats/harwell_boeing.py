@@ -52,7 +52,8 @@ def _type_line(line: str) -> tuple[str, tuple[int, int], int]:
     match = re.fullmatch(_TYPE_LINE, line.upper())
     if not match:
         raise at_line(3, f"{quoted(line)} is not a type and size; write one like 'RSA 48 48 224 0'")
-    kind, (rows, columns, entries) = match[1], map(int, match[2].split()[:3])
+    kind = match[1]
+    rows, columns, entries = map(int, match[2].split()[:3])
     if kind[2] == "E":
         raise at_line(3, f"type {kind} holds unassembled elements; assemble the matrix first")
     if kind[0] == "Q":
@@ -66,7 +67,7 @@ def _type_line(line: str) -> tuple[str, tuple[int, int], int]:
     return kind, (rows, columns), entries
 
 
-def _formats(line: str, needed: int) -> list[fortran.Format]:
+def _formats(line: str, needed: int) -> list[fortran.RowFormat]:
     """The first `needed` formats on the line."""
     written = _BRACKETS.findall(line[:200].upper().replace(" ", ""))
     formats = list(filter(None, map(fortran.parse, written[:needed])))
@@ -88,7 +89,8 @@ def _rhs(cards: "_Cards", size: int, per_value: int) -> tuple[RawArray, str]:
     formats = _formats(cards.header(4), max(3, min(written, 4)))
     rows: Indices
     if match[1] == "F":
-        rows, parts = np.arange(size), cards.values(size, per_value, formats[-1], count * size)
+        rows = np.arange(size)
+        parts = cards.values(size, per_value, formats[-1], count * size)
     else:
         entries = int(match[3] or 0)
         rows, columns, _ = cards.places((size, count), entries, formats)
@@ -108,6 +110,7 @@ class _Cards:
         self.numerals = numerals
         self.next = 0
         self.notes: list[str] = []
+        self._noted_scaling = False
 
     def header(self, line: int) -> str:
         if line > len(self.lines):
@@ -121,7 +124,7 @@ class _Cards:
             )
 
     def places(
-        self, shape: tuple[int, int], entries: int, formats: list[fortran.Format]
+        self, shape: tuple[int, int], entries: int, formats: list[fortran.RowFormat]
     ) -> tuple[Indices, Indices, Callable[[int], int]]:
         """The rows and columns of the entries, from 0, and the line of each."""
         tokens, line_of = self._block(shape[1] + 1, formats[0])
@@ -137,7 +140,7 @@ class _Cards:
         return rows, np.repeat(np.arange(shape[1]), np.diff(pointers)), line_of
 
     def values(
-        self, count: int, per_value: int, format: fortran.Format, stored: int | None = None
+        self, count: int, per_value: int, format: fortran.RowFormat, stored: int | None = None
     ) -> list[Entries]:
         """The real and perhaps imaginary parts of the first `count` of the `stored` values."""
         tokens, line_of = self._block(count * per_value, format, more=(stored or count) > count)
@@ -151,16 +154,17 @@ class _Cards:
         return [values[part::per_value] for part in range(per_value)]
 
     def _block(
-        self, count: int, format: fortran.Format, more: bool = False
+        self, count: int, format: fortran.RowFormat, more: bool = False
     ) -> tuple[list[str], Callable[[int], int]]:
         """The next `count` fields. With `more`, others may follow them on their last line."""
-        first, (last, place) = self.next, format.place(count - 1)
-        self.next += last + 1 if count else 0
+        first = self.next
+        last, place = format.place(count - 1)
+        if count:
+            self.next += last + 1
         lines = self.lines[first : self.next]
         ends_early = self.next == len(self.lines) and not self.ends_in_line_break
-        if self.next > len(self.lines) or (
-            ends_early and lines and len(lines[-1]) < format.fields(last)[place].end
-        ):
+        cut_in_a_line = ends_early and lines and len(lines[-1]) < format.fields(last)[place].end
+        if self.next > len(self.lines) or cut_in_a_line:
             raise at_line(len(self.lines), "the file is cut off; copy it again")
         # Some writers miscount their widths, so spaces decide wherever they set every field apart.
         text = _SIGN_AFTER_EXPONENT.sub(r"\1 -", " ".join(lines))
@@ -168,23 +172,30 @@ class _Cards:
         if len(tokens) != count or _TOUCHING.search(text):
             tokens = []
             for index, line in enumerate(lines):
-                number, fields = first + 1 + index, format.fields(index)
+                fields = format.fields(index)
                 expected = place + 1 if index == last else len(fields)
-                # An editor may have trimmed blank fields. At the very end, they look like a cut.
-                if number < self.last_filled:
-                    line = line.ljust(fields[expected - 1].end)
-                found = _fields(line, fields, expected, number)
-                if len(found) < expected or (len(found) > expected and not more):
-                    cause = f"it has {len(found)} numbers where the header calls for {expected}"
-                    raise at_line(number, f"{cause}; check for a cut-off file or a wrong format")
-                tokens += found[:expected]
+                tokens += self._by_widths(line, first + 1 + index, fields, expected, more)
         return tokens, lambda index: first + 1 + format.place(index)[0]
 
-    def _explicit(self, tokens: list[str], format: fortran.Format) -> list[str]:
+    def _by_widths(
+        self, line: str, number: int, fields: list[fortran.NumberField], expected: int, more: bool
+    ) -> list[str]:
+        """The first `expected` fields of one line, cut at the columns that its format gives."""
+        # An editor may have trimmed blank fields. At the very end, they look like a cut.
+        if number < self.last_filled:
+            line = line.ljust(fields[expected - 1].end)
+        found = _fields(line, fields, expected, number)
+        if len(found) < expected or (len(found) > expected and not more):
+            cause = f"it has {len(found)} numbers where the header calls for {expected}"
+            raise at_line(number, f"{cause}; check for a cut-off file or a wrong format")
+        return found[:expected]
+
+    def _explicit(self, tokens: list[str], format: fortran.RowFormat) -> list[str]:
         fields = chain(format.first, cycle(format.later))
         read = [field.explicit(token) for field, token in zip(fields, tokens, strict=False)]
         moved = next((k for k, (_, shifted) in enumerate(read) if shifted), None)
-        if moved is not None and not any("scaled" in note for note in self.notes):
+        if moved is not None and not self._noted_scaling:
+            self._noted_scaling = True
             self.notes.append(
                 "numbers with no point or no exponent were scaled by their Fortran format, "
                 f"so {tokens[moved]} is {read[moved][0]}"
@@ -192,7 +203,7 @@ class _Cards:
         return [number for number, _ in read]
 
 
-def _fields(line: str, fields: list[fortran.Field], expected: int, number: int) -> list[str]:
+def _fields(line: str, fields: list[fortran.NumberField], expected: int, number: int) -> list[str]:
     """The text of each field that the line reaches. Blank ones past the expected are left out."""
     ends = [0, *(field.end for field in fields)]
     filled = len(line[: ends[-1]].rstrip())

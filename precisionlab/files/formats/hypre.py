@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from precisionlab.errors import InputError
-from precisionlab.files.columns import Columns, line_at, read_columns
+from precisionlab.files.columns import Columns, line_at, read_columns, sections
 from precisionlab.files.contents import Contents, Request, at_line, quoted
 from precisionlab.files.limits import check_shape
 from precisionlab.files.triplets import assemble
@@ -39,12 +39,16 @@ def read(text: str, request: Request) -> Contents:
     is_matrix = bool(re.match(rf"\s*+{_MATRIX_RANGES}", text))
     parts = list(_matrix_parts(text) if is_matrix else _vector_parts(text))
     whole = _joined_range([rows for rows, _, _ in parts])
-    numerals, is_complex = Numerals(request.float64), " , " in text
-    read_parts, line, position = [], 1, 0
+    numerals = Numerals(request.float64)
+    indices = 2 if is_matrix else 1
+    numbers = 2 if " , " in text else 1  # a complex value is printed "real , imaginary"
+    read_parts = []
+    line, position = 1, 0
     for rows, start, end in parts:
-        line, position = line + text.count("\n", position, start), start
+        line += text.count("\n", position, start)
+        position = start
         body = text[start:end].replace(" , ", " ")
-        columns = read_columns(body, line, 1 + is_matrix, 1 + is_complex, numerals)
+        columns = read_columns(body, line, indices, numbers, numerals)
         _check_indices(columns, rows, whole)
         read_parts.append(columns)
     places = [
@@ -60,8 +64,7 @@ def read(text: str, request: Request) -> Contents:
 
 
 def _matrix_parts(text: str) -> Iterator[_Part]:
-    headers = list(_MATRIX_HEADER.finditer(text))
-    for header, end in zip(headers, [*(h.start() for h in headers[1:]), len(text)], strict=True):
+    for header, end in sections(text, list(_MATRIX_HEADER.finditer(text))):
         if header.group(1, 2) != header.group(3, 4):
             cause = "the rows and the columns of this part differ; give a square matrix"
             raise at_line(line_at(text, header.start()), cause)
@@ -69,13 +72,16 @@ def _matrix_parts(text: str) -> Iterator[_Part]:
 
 
 def _vector_parts(text: str) -> Iterator[_Part]:
-    position, filled = 0, re.compile(r"\S.*+\s*+")
+    filled = re.compile(r"\S.*+\s*+")
+    position = 0
     while position < len(text):
         if not (header := _VECTOR_HEADER.match(text, position)):
             found = quoted(text[position : position + 99].strip().partition("\n")[0])
             cause = f"{found} is not the first and last row of a part; check the file"
             raise at_line(line_at(text, position), cause)
-        rows = range(int(header[2]), int(header[3]) + (header[1] is None))
+        first, last = int(header[2]), int(header[3])
+        includes_last = header[1] is None  # see _VECTOR_RANGE
+        rows = range(first, last + 1 if includes_last else last)
         position = header.end()
         for _ in rows:
             if not (entry := filled.match(text, position)):

@@ -37,7 +37,7 @@ class Listing:
 
     @property
     def base(self) -> int:
-        return int(min(self.first.min(), self.second.min()) > 0)
+        return 1 if min(self.first.min(), self.second.min()) > 0 else 0
 
     @property
     def has_loops(self) -> bool:
@@ -64,7 +64,8 @@ def plain_listing(text: str, request: Request) -> tuple[Listing, list[str]] | No
     """The quick route for a long list with nothing unusual in it. Gives notes too."""
     for numbers, pattern in _PLAIN.items():
         if match := pattern.fullmatch(text):
-            body, line = text[match.end(1) :], match[1].count("\n") + 1
+            body = text[match.end(1) :]
+            line = match[1].count("\n") + 1
             if "," in body and re.search(r"[0-9][ \t]++[-+0-9.]", body):
                 return None  # commas beside spaces may be decimal ones
             found = read_columns(
@@ -159,33 +160,54 @@ def graph(listing: Listing, *, laplacian: bool, by_name: bool = False) -> Conten
     if len(listing.parts) > 1:
         raise InputError("an edge has two nodes and at most one real weight; remove the rest")
     nodes, places = np.unique([listing.first, listing.second], return_inverse=True)
-    size, (low, high) = len(nodes), np.sort(places.reshape(2, -1), axis=0)
+    size = len(nodes)
+    low, high = np.sort(places.reshape(2, -1), axis=0)
     weights = listing.parts[0] if listing.parts else np.ones(len(low))
-    _, kept, twin = np.unique(low * size + high, return_index=True, return_inverse=True)
-    if (differs := weights != weights[kept][twin]).any():
-        entry = int(np.argmax(differs))
-        cause = f"this edge has another weight on line {listing.line_of(kept[twin[entry]])}"
-        raise at_line(listing.line_of(entry), f"{cause}; give an undirected graph")
+    kept = _first_mentions(low * size + high, weights, listing.line_of)
     loops = np.count_nonzero(low[kept] == high[kept])
     kept = kept[low[kept] != high[kept]]
-    low, high, weights = low[kept], high[kept], weights[kept]
-    rows, columns, values = [low, high], [high, low], [weights, weights]
-    if laplacian:
-        rows, columns, values = rows * 2, columns + rows, [-weights, -weights, *values]
-    array = assemble(
-        (size, size), np.concatenate(rows), np.concatenate(columns), [joined(values)]
-    ).array
+    array = _graph_matrix(size, low[kept], high[kept], weights[kept], laplacian)
+
     order = "in the order of their first mention" if by_name else f"{nodes[0]} to {nodes[-1]}"
-    order += "" if nodes[-1] - nodes[0] < size else ", less the numbers that no edge has"
+    if nodes[-1] - nodes[0] >= size:
+        order += ", less the numbers that no edge has"
     notes = [f"each line was read as an edge of a graph of {size:,} nodes, {order}"]
-    notes += [f"edges from a node to itself were left out ({loops:,})"] * bool(loops)
-    return Contents(array, notes=(*notes, *["A is the graph's Laplacian"] * laplacian))
+    if loops:
+        notes.append(f"edges from a node to itself were left out ({loops:,})")
+    if laplacian:
+        notes.append("A is the graph's Laplacian")
+    return Contents(array, notes=tuple(notes))
+
+
+def _first_mentions(edges: Indices, weights: Entries, line_of: Callable[[int], object]) -> Indices:
+    """Where each edge is first listed. Refuses one that comes again with another weight."""
+    _, first, twin = np.unique(edges, return_index=True, return_inverse=True)
+    if (differs := weights != weights[first][twin]).any():
+        entry = int(np.argmax(differs))
+        cause = f"this edge has another weight on line {line_of(first[twin[entry]])}"
+        raise at_line(line_of(entry), f"{cause}; give an undirected graph")
+    return first
+
+
+def _graph_matrix(
+    size: int, low: Indices, high: Indices, weights: Entries, laplacian: bool
+) -> RawArray:
+    if laplacian:  # each weight also goes on the diagonal at both ends, where they add up
+        rows, columns = [low, high, low, high], [high, low, low, high]
+        values = [-weights, -weights, weights, weights]
+    else:
+        rows, columns = [low, high], [high, low]
+        values = [weights, weights]
+    shape = size, size
+    return assemble(shape, np.concatenate(rows), np.concatenate(columns), [joined(values)]).array
 
 
 def _declared_size(listing: Listing) -> int | None:
-    size, others = int(listing.first[0]), len(listing.first) - 1
-    counts = others and listing.second[0] == size and listing.parts[0][0] == others
-    return size if counts and 0 < size >= listing.largest else None
+    """The n of a first line "n n count", if the other lines agree with it."""
+    size = int(listing.first[0])
+    others = len(listing.first) - 1
+    is_size_line = others > 0 and listing.second[0] == size and listing.parts[0][0] == others
+    return size if is_size_line and size > 0 and size >= listing.largest else None
 
 
 def _without_first(listing: Listing) -> Listing:

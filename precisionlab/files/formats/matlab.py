@@ -28,6 +28,7 @@ SIGNATURE = re.compile(
     rb"MATLAB [57]\..{115}(\0[\1\2]IM|[\1\2]\0MI)|.{124}(\0\1IM|\1\0MI)|" + _VERSION_4.pattern,
     re.DOTALL,
 )
+# From the MAT-file format: the header's bytes, type codes, bytes by type, array classes and flags.
 _HEADER = 128
 _INT8, _MATRIX, _COMPRESSED = 1, 14, 15
 _ITEM_SIZES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}
@@ -97,9 +98,14 @@ class _File:
         at = 0
         while at < len(data):
             kind, size = struct.unpack_from(self.order + "II", data, at)
-            start, room = at + 8, size if kind == _COMPRESSED else size + -size % 8
             if kind >> 16:  # up to four bytes, kept inside the tag
-                kind, size, start, room = kind & 0xFFFF, kind >> 16, at + 4, 4
+                size, kind = divmod(kind, 2**16)
+                start = at + 4
+                room = 4
+            else:
+                start = at + 8
+                padding = 0 if kind == _COMPRESSED else -size % 8
+                room = size + padding
             if size > room or start + size > len(data) or kind == 0:
                 raise ValueError("an element runs past its end")
             yield kind, data[start : start + size]
@@ -118,25 +124,31 @@ class _File:
         if kind not in (_STRUCT, _SPARSE, *_FULL):
             return
         dimensions, label = next(elements), next(elements)
-        shape, name = self._integers(dimensions), name or _text(label[1])
+        shape = self._integers(dimensions)
+        name = name or _text(label[1])
         if kind != _STRUCT and name:
             yield name, Variable(shape, partial(self._array, name, flags, dimensions, elements))
         elif kind == _STRUCT and math.prod(shape) == 1 and name.count(".") < DEEPEST_STRUCT:
-            (width,), (_, fields) = self._integers(next(elements)), next(elements)
+            (width,) = self._integers(next(elements))  # of each field's name
+            _, fields = next(elements)
             for start, (_, field) in zip(range(0, len(fields), width), elements, strict=True):
                 yield from self._arrays(field, f"{name}.{_text(fields[start : start + width])}")
 
     def _array(
         self, name: str, flags: Element, dimensions: Element, rest: Iterator[Element]
     ) -> Contents:
-        (bits, _), shape, stored = self._integers(flags), self._integers(dimensions), list(rest)
+        bits, _ = self._integers(flags)
+        shape = self._integers(dimensions)
+        stored = list(rest)
         if bits & _LOGICAL_FLAG and len(stored) == 3:  # Octave does not mark these as sparse
             bits = bits & ~0xFF | _SPARSE
             flags = flags[0], memoryview(struct.pack(self.order + "i", bits) + flags[1][4:])
         sparse = bits & 0xFF == _SPARSE
         counts = [len(body) // _ITEM_SIZES[kind] for kind, body in stored]
         check_shape(shape, counts[0] if sparse else None)
-        if len(stored) != 1 + 2 * sparse + bool(bits & _COMPLEX_FLAG) or min(shape) < 0:
+        index_parts = 2 if sparse else 0
+        value_parts = 2 if bits & _COMPLEX_FLAG else 1
+        if len(stored) != index_parts + value_parts or min(shape) < 0:
             raise ValueError(f"{name} lacks a part")
         if not sparse and set(counts) != {math.prod(shape)}:
             raise ValueError(f"{name} is not of the size it declares")

@@ -37,7 +37,8 @@ def _variables(
     for key in group:
         if (item := _member(group, key)) is None:
             continue
-        name, kind = f"{prefix}{key}", item.attrs.get("MATLAB_class", "")
+        name = f"{prefix}{key}"
+        kind = item.attrs.get("MATLAB_class", "")
         kind = kind.decode() if isinstance(kind, bytes) else str(kind)
         if kind == "struct" and hasattr(item, "keys"):
             if name.count(".") < DEEPEST_STRUCT and item.id not in seen:

@@ -35,7 +35,8 @@ _BANNER_WORDS = {
 }
 _FIRST_LINE = re.compile(r"(\S.*)")
 _UNCOMMENTED_LINE = re.compile(r"^[^\S\n]*+[^%\s].*", re.MULTILINE)
-_WORTH_SCIPY = 100_000  # entries
+# Entries. Empirical: a shorter file is read quickly enough without importing scipy.io.
+_WORTH_SCIPY = 100_000
 _SHORT_INTEGER = r"-?[0-9]{1,15}+(?:\.0*+)?+(?:[eE]\+?0++)?+"
 _DECIMAL_IN_RANGE = r"-?[0-9]{1,99}+(?:\.[0-9]{0,99}+)?+(?:[eE][+-]?[0-9]{1,2}+)?+"
 
@@ -60,8 +61,9 @@ def read(text: str, request: Request) -> Contents:
     extras, end = _appended(text, header)
     contents = _array(text[:end], header, request)
     if extras.follow:
-        tail, line = text[end:], line_at(text, end)
-        contents = amgx.with_extras(contents, extras, tail, line, header.numbers or 1, request)
+        line = line_at(text, end)
+        numbers = header.numbers or 1
+        contents = amgx.with_extras(contents, extras, text[end:], line, numbers, request)
     if text[-1].isspace():
         return contents
     doubt = "the last line has no line break, so check that its last number is not cut off"
@@ -70,7 +72,8 @@ def read(text: str, request: Request) -> Contents:
 
 def _appended(text: str, header: _Header) -> tuple[amgx.Extras, int]:
     """What follows the entries, and where it starts. A lone b may come with no line to say so."""
-    extras, last = header.extras, text[-200:].rstrip().rpartition("\n")[2]
+    extras = header.extras
+    last = text[-200:].rstrip().rpartition("\n")[2]
     lone_number = (header.indices, header.numbers) == (2, 1) and len(last.split()) == 1
     if extras.follow or lone_number:
         after = islice(_UNCOMMENTED_LINE.finditer(text, header.end), header.entries, None)
@@ -91,7 +94,8 @@ def _array(text: str, header: _Header, request: Request) -> Contents:
     elif header.symmetry == "general":
         return Contents(dense_array(header.shape, parts, by_columns=True))
     else:
-        across, down = np.triu_indices(header.shape[0], int(header.symmetry == "skew-symmetric"))
+        first_diagonal = 1 if header.symmetry == "skew-symmetric" else 0
+        across, down = np.triu_indices(header.shape[0], first_diagonal)
         places = [down, across]
     contents = assemble(
         header.shape,
@@ -107,32 +111,24 @@ def _array(text: str, header: _Header, request: Request) -> Contents:
 def _header(text: str) -> _Header:
     banner = SIGNATURE.match(text) or _FIRST_LINE.search(text)
     assert banner is not None  # blank files are refused on decoding
-    line = line_at(text, banner.start(1))
-    kind, layout, field, symmetry = _banner_words(banner[1], line)
+    kind, layout, field, symmetry = _banner_words(banner[1], line_at(text, banner.start(1)))
     size = _UNCOMMENTED_LINE.search(text, banner.end())
     if size is None:
         raise at_line(_last_line(text), "the file is cut off before its size line; copy it again")
     line = line_at(text, size.start())
-    names = ["rows", "columns"] if kind == "matrix" else ["length"]
-    indices = len(names) if layout == "coordinate" else 0
-    names += ["entries"] if indices else []
-    words = size[0].partition("%")[0].split()
-    if len(words) != len(names) or not all(re.fullmatch(r"\+?[0-9]{1,99}", w) for w in words):
-        expected = f"{', '.join(names)} as whole numbers, none negative"
-        raise at_line(line, f"the size is {quoted(size[0])}; give {expected}")
-    rows, columns = int(words[0]), int(words[1]) if kind == "matrix" else 1
+    rows, columns, listed = _size(size[0], line, kind, layout)
     if symmetry != "general" and rows != columns:
         raise at_line(line, f"a {symmetry} matrix cannot be {rows} × {columns}; correct the size")
     try:
-        check_shape((rows, columns), int(words[-1]) if indices else None)
+        check_shape((rows, columns), listed)
     except InputError as error:
         raise at_line(line, error) from None
-    if indices:
-        entries = int(words[-1])
-    elif symmetry == "general":
-        entries = rows * columns
+    if listed is None:
+        entries = _array_entries(rows, columns, symmetry)
+        indices = 0
     else:
-        entries = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
+        entries = listed
+        indices = 2 if kind == "matrix" else 1
     return _Header(
         (rows, columns),
         entries,
@@ -143,6 +139,28 @@ def _header(text: str) -> _Header:
         size.end(),
         amgx.declared(text[: size.start()]) if indices == 2 else amgx.Extras(),
     )
+
+
+def _size(text: str, line: int, kind: str, layout: str) -> tuple[int, int, int | None]:
+    """The rows, the columns and, in the coordinate layout, the entries on the size line."""
+    names = ["rows", "columns"] if kind == "matrix" else ["length"]
+    if layout == "coordinate":
+        names.append("entries")
+    words = text.partition("%")[0].split()
+    if len(words) != len(names) or not all(re.fullmatch(r"\+?[0-9]{1,99}", w) for w in words):
+        expected = f"{', '.join(names)} as whole numbers, none negative"
+        raise at_line(line, f"the size is {quoted(text)}; give {expected}")
+    sizes = dict(zip(names, map(int, words), strict=True))
+    return sizes[names[0]], sizes.get("columns", 1), sizes.get("entries")
+
+
+def _array_entries(rows: int, columns: int, symmetry: str) -> int:
+    """How many values the array layout stores: all, or a triangle with or without the diagonal."""
+    if symmetry == "general":
+        return rows * columns
+    if symmetry == "skew-symmetric":
+        return rows * (rows - 1) // 2
+    return rows * (rows + 1) // 2
 
 
 def _banner_words(banner: str, line: int) -> list[str]:
@@ -186,7 +204,8 @@ def _body_by_scipy(text: str, header: _Header, float64: bool) -> _Body | None:
 
 
 def _body(text: str, header: _Header, numerals: Numerals) -> _Body:
-    width, base = header.indices + header.numbers, header.extras.base
+    width = header.indices + header.numbers
+    base = header.extras.base
     empty: Indices = np.zeros(0, dtype=np.int64)
     all_lines = [empty]
     places: list[list[Indices]] = [[empty] for _ in range(header.indices)]
@@ -210,7 +229,8 @@ def _body(text: str, header: _Header, numerals: Numerals) -> _Body:
         found += len(lines)
         all_lines.append(lines)
         for axis, place in enumerate(places):
-            name, last = ("row index", "column index")[axis], header.shape[axis] - 1 + base
+            name = ("row index", "column index")[axis]
+            last = header.shape[axis] - 1 + base
             written = whole_numbers(tokens[axis::width], last, name, lines.__getitem__, base)
             place.append(written - base)
         for column, part in enumerate(parts, header.indices):
@@ -225,4 +245,4 @@ def _body(text: str, header: _Header, numerals: Numerals) -> _Body:
 
 
 def _last_line(text: str) -> int:
-    return text.count("\n") + (not text.endswith("\n"))
+    return text.removesuffix("\n").count("\n") + 1

@@ -18,6 +18,7 @@ from precisionlab.files.variables import Variable, choose, from_array
 
 NPY_SIGNATURE = re.compile(rb"\x93NUMPY")
 NPZ_SIGNATURE = re.compile(rb"PK\x03\x04|PK\x05\x06")
+# Bytes. NumPy itself refuses a header of over 10,000 characters by default.
 _MAX_HEADER = 2**14
 _DAMAGE = (zipfile.BadZipFile, zlib.error, tokenize.TokenError, SyntaxError, RuntimeError)
 

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from precisionlab.backends.entries import Entries, Indices
 from precisionlab.errors import InputError
-from precisionlab.files.columns import line_at, read_columns
+from precisionlab.files.columns import line_at, read_columns, sections
 from precisionlab.files.contents import Contents, Request, at_line, refusing_damage
 from precisionlab.files.limits import check_shape
 from precisionlab.files.triplets import assemble_listed
@@ -23,7 +24,7 @@ from precisionlab.files.values import Numerals
 from precisionlab.files.variables import Variable, choose, from_array, with_own_rhs
 from precisionlab.problems.raw import RawArray
 
-_VECTOR, _MATRIX, _INDEX_SET = 1211214, 1211216, 1211218
+_VECTOR, _MATRIX, _INDEX_SET = 1211214, 1211216, 1211218  # PETSc's class ids
 _DENSE = -1  # in place of the number of stored entries
 SIGNATURE = re.compile(rb"(\0{4})?\0\x12\x7b[\x4e\x50\x52]")
 # In the order of how common they are. complex64 is as long as float64, so it has to be asked for.
@@ -59,8 +60,9 @@ def read_text(text: str, request: Request) -> Contents:
     if not headings:
         raise InputError("it has no line 'Mat Object:' or 'Vec Object:'; check the format")
     objects = []
-    for heading, end in zip(headings, [*(h.start() for h in headings[1:]), len(text)], strict=True):
-        body, line = text[heading.end() : end], line_at(text, heading.start())
+    for heading, end in sections(text, headings):
+        body = text[heading.end() : end]
+        line = line_at(text, heading.start())
         if re.search(r"[0-9.] ?i\b", body):
             raise at_line(line, "PETSc's complex text is not read; use its binary viewer")
         if heading[0].startswith("%") and "];" not in body:
@@ -73,7 +75,8 @@ def read_text(text: str, request: Request) -> Contents:
 
 def _chosen(objects: list[tuple[str, Variable]], request: Request) -> Contents:
     """The objects are called Mat1, Vec1, Vec2 and so on. The first of each kind are A and b."""
-    variables, counts = {}, {"Mat": 0, "Vec": 0}
+    variables = {}
+    counts = {"Mat": 0, "Vec": 0}
     for kind, variable in objects:
         counts[kind] += 1
         variables[f"{kind}{counts[kind]}"] = variable
@@ -95,8 +98,10 @@ class _Objects:
     """Walks a binary file. Raises EOFError unless the widths are the right ones."""
 
     def __init__(self, data: bytes, bits: int, scalar: str) -> None:
-        self.data, self.position = data, 0
-        self.index, self.scalar = np.dtype(f">i{bits // 8}"), np.dtype(scalar).newbyteorder(">")
+        self.data = data
+        self.position = 0
+        self.index = np.dtype(f">i{bits // 8}")
+        self.scalar = np.dtype(scalar).newbyteorder(">")
 
     def __iter__(self) -> Iterator[tuple[str, Variable]]:
         while self.position < len(self.data):
@@ -122,7 +127,8 @@ class _Objects:
         return Variable((rows, columns), partial(_sparse, columns, lengths, indices, values))
 
     def _take(self, dtype: np.dtype[Any], count: int) -> NDArray[Any]:
-        start, self.position = self.position, self.position + count * dtype.itemsize
+        start = self.position
+        self.position += count * dtype.itemsize
         if count < 0 or self.position > len(self.data):
             raise EOFError
         return np.frombuffer(self.data, dtype, count, start)
@@ -163,30 +169,43 @@ def _text_vector(body: str, line: int, numerals: Numerals) -> Contents:
 
 
 def _text_matrix(body: str, line: int, numerals: Numerals) -> Contents:
-    """The default view, "row 0: (0, 2.) (1, -1.)", or the triplets of the format ascii_matlab."""
+    """The triplets of the format ascii_matlab, which declares a size, or else the default view."""
     declared = re.search(r"% Size = ([0-9]{1,18}) \1\b", body)
-    body, notes = _NOT_DATA.sub("", body), tuple[str, ...]()
+    body = _NOT_DATA.sub("", body)
+    notes: tuple[str, ...] = ()
     if declared:
+        size = int(declared[1])
         _, (rows, columns), parts = read_columns(body, line, 2, 1, numerals)
-        size, rows, columns = int(declared[1]), rows - 1, columns - 1
+        rows, columns = rows - 1, columns - 1
     else:
-        size, entries, lines = 0, [], []
-        for number, text in enumerate(body.split("\n"), line):
-            if not text.strip():
-                continue
-            if not (row := _ROW.fullmatch(text)) or int(row[1]) != size:
-                raise at_line(
-                    number, f"this is not row {size} of a sparse matrix; use PETSc's binary viewer"
-                )
-            pairs = re.findall(r"\(([0-9]{1,18}), *+([^)]++)\)", row[2])
-            entries += [(size, int(column), value) for column, value in pairs]
-            lines += [number] * len(pairs)
-            size += 1
-        rows, columns = np.array([entry[:2] for entry in entries], np.int64).reshape(-1, 2).T
-        parts = [numerals.read([entry[2] for entry in entries], lines.__getitem__)]
+        size, rows, columns, parts = _default_view(body, line, numerals)
         notes = ("PETSc's default view keeps only 6 digits; its binary viewer keeps them all",)
     places = np.concatenate([rows, columns])
     if ((places < 0) | (places >= size)).any():
         raise at_line(line, "this matrix is cut off, or is not square; save it again")
     contents = assemble_listed(size, rows, columns, parts)
     return replace(contents, notes=(*notes, *contents.notes))
+
+
+def _default_view(
+    body: str, line: int, numerals: Numerals
+) -> tuple[int, Indices, Indices, list[Entries]]:
+    """The size, rows, columns and values in lines such as "row 0: (0, 2.) (1, -1.)"."""
+    size = 0
+    entries: list[tuple[int, int, str]] = []
+    lines: list[int] = []
+    for number, text in enumerate(body.split("\n"), line):
+        if not text.strip():
+            continue
+        row = _ROW.fullmatch(text)
+        if not row or int(row[1]) != size:
+            raise at_line(
+                number, f"this is not row {size} of a sparse matrix; use PETSc's binary viewer"
+            )
+        pairs = re.findall(r"\(([0-9]{1,18}), *+([^)]++)\)", row[2])
+        entries += [(size, int(column), value) for column, value in pairs]
+        lines += [number] * len(pairs)
+        size += 1
+    rows, columns = np.array([entry[:2] for entry in entries], np.int64).reshape(-1, 2).T
+    values = numerals.read([entry[2] for entry in entries], lines.__getitem__)
+    return size, rows, columns, [values]
