@@ -144,8 +144,8 @@ def _margins_by_shape(
         return False, False
     top = _fits(rows, request, top=True) and _counts(rows[0])
     side = _fits(rows, request, side=True) and _counts([row[0] for row in rows])
-    if side and _could_be_thousands(rows):
-        raise at_line(line, "these could be thousands set apart by spaces; remove the spaces")
+    if side:
+        _check_not_thousands(rows, line)
     if top and side and not header:
         raise at_line(line, "the first row or the first column could be numbering; remove it")
     if request.role == "A" and (top or side) and not _looks_symmetric(rows[top:], side):
@@ -153,9 +153,10 @@ def _margins_by_shape(
     return top and not side, side
 
 
-def _could_be_thousands(rows: list[list[str]]) -> bool:
-    """Whether some row, such as "1 050", is better read as one number."""
-    return any(re.fullmatch(r"0[0-9]{2}(?:[.,][0-9]*)?", row[1]) for row in rows)
+def _check_not_thousands(rows: list[list[str]], line: int) -> None:
+    """A row such as "1 050" is more likely one number than an index and a value."""
+    if any(re.fullmatch(r"0[0-9]{2}(?:[.,][0-9]*)?", row[1]) for row in rows):
+        raise at_line(line, "these could be thousands set apart by spaces; remove the spaces")
 
 
 def _fits(
