@@ -1,4 +1,8 @@
-"""Ready-made problems. A seed gives the same numbers in every release of NumPy."""
+"""Ready-made problems. A seed gives the same numbers in every release of NumPy.
+
+Each module builds one family, and hilberts.py is the shortest to start from. diagonals.py has the
+paper's random matrices, and poisson.py, images.py and kernels.py its three applications.
+"""
 
 from precisionlab.gallery.diagonals import diagonal, strakos
 from precisionlab.gallery.graphs import graph_laplacian

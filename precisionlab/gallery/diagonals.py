@@ -17,10 +17,13 @@ from precisionlab.problems.reference.diagonal import DiagonalSystem
 from precisionlab.problems.system import random_rhs
 
 SPECTRA = ("psd", "indefinite", "slightly_indefinite")
+# Empirical: these keep a mistyped size from exhausting time or memory. A rotated matrix has d²
+# exact entries, and each of Strakoš's eigenvalues takes a power in multiple precision.
 _MAX_SIZE = 10_000_000
 _MAX_ROTATED_SIZE = 3000
 _MAX_STRAKOS_SIZE = 1_000_000
-_STRAKOS_BITS = 160
+_STRAKOS_BITS = 160  # three times float64's 53, so that only the last rounding shows
+_SCALE_BITS = 14  # Empirical: b stays short for exact runs, and its inconsistency has four digits
 
 
 def diagonal(
@@ -64,12 +67,13 @@ def diagonal(
         True
     """
     d = whole_number("d", d, 1, _MAX_ROTATED_SIZE if rotated else _MAX_SIZE)
-    zeros, cluster = whole_number("zeros", zeros, 0, d), whole_number("cluster", cluster, 1)
+    zeros = whole_number("zeros", zeros, 0, d)
+    cluster = whole_number("cluster", cluster, 1)
     rank = d - zeros
     seed = whole_number("seed", seed, 0, 2**32 - 1)
     if spectrum not in SPECTRA:
         raise unknown("spectrum", spectrum, SPECTRA)
-    details = [f"d = {d}", f"{zeros} zero{'s' * (zeros != 1)}"]
+    details = [f"d = {d}", "1 zero" if zeros == 1 else f"{zeros} zeros"]
 
     # One stream for each choice, so that a keyword changes nothing but what it names.
     sizes, signs, places, turns = (np.random.RandomState([seed, part]) for part in range(4))
@@ -77,7 +81,8 @@ def diagonal(
     values = _numerators(rank, grid, spectrum == "indefinite", sizes) / grid
     if smallest is not None:
         values = _with_smallest(values, grid, smallest, cluster)
-        details.append(f"smallest {smallest:g}" + f" (cluster of {cluster})" * (cluster > 1))
+        clustered = f" (cluster of {cluster})" if cluster > 1 else ""
+        details.append(f"smallest {smallest:g}{clustered}")
     elif cluster != 1:
         raise InputError("cluster counts the eigenvalues near smallest; give smallest too")
     order = signs.permutation(rank)
@@ -138,7 +143,8 @@ def strakos(
     """
     n = whole_number("n", n, 2, _MAX_ROTATED_SIZE if rotated else _MAX_STRAKOS_SIZE)
     seed = whole_number("seed", seed, 0, 2**32 - 1)
-    smallest, rho = finite_number("smallest", smallest), finite_number("rho", rho)
+    smallest = finite_number("smallest", smallest)
+    rho = finite_number("rho", rho)
     largest = finite_number("largest", largest, zero_allowed=False)
     if smallest > largest:
         raise InputError(f"smallest must not exceed largest; got {smallest:g} and {largest:g}")
@@ -186,16 +192,19 @@ def _with_smallest(values: Entries, grid: int, smallest: float, cluster: int) ->
 
 
 def _with_inconsistency(b: Entries, in_range: NDArray[np.bool_], share: float) -> Entries:
-    if (share := finite_number("inconsistency", share)) > 1:
+    share = finite_number("inconsistency", share)
+    if share > 1:
         raise InputError(f"inconsistency is ‖b⊥‖/‖b‖, so it must be at most 1; got {share!r}")
-    if share in (0, 1) and (part := in_range == (share == 0)).any():
-        return np.where(part, b, 0)
+    if share == 0 and in_range.any():
+        return np.where(in_range, b, 0)
+    if share == 1 and not in_range.all():
+        return np.where(in_range, 0, b)
     if in_range.all() or not in_range.any():
         remedy = "at least one zero" if in_range.all() else "fewer zeros than d"
         raise InputError(f"an inconsistency of {share:g} needs {remedy}")
     balance = math.sqrt(math.fsum(b[in_range] ** 2) / math.fsum(b[~in_range] ** 2))
     fraction, exponent = math.frexp(share / math.sqrt(1 - share * share) * balance)
-    short = math.ldexp(round(fraction * 2**14), exponent - 14)
+    short = math.ldexp(round(fraction * 2**_SCALE_BITS), exponent - _SCALE_BITS)
     return np.where(in_range, b, short * b)
 
 

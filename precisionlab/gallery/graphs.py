@@ -50,8 +50,9 @@ def graph_laplacian(
     source = graph if isinstance(graph, Problem) else Problem(graph, name="a graph")
     if weighted and system_of(source).is_complex:
         raise InputError("the weights of a graph must be real; leave out weighted")
-    matrix, size = system_of(source).matrix.to_sparse(), source.size
-    block = matrix.size // size
+    matrix = system_of(source).matrix.to_sparse()
+    size = source.size
+    block = matrix.size // size  # 2 where a complex matrix is stored as a real one
     rows, columns = matrix.rows // block, matrix.indices // block
     edges = np.unique(rows * size + columns, return_index=True)[1]
     edges = edges[rows[edges] != columns[edges]]
@@ -64,8 +65,8 @@ def graph_laplacian(
         np.concatenate([columns, nodes]),
         np.concatenate([-weights, _degrees(size, rows, weights)]),
     )
-    name = f"{'weighted ' * weighted}Laplacian of {source.name}"
-    problem = Problem(laplacian, b, name=name, seed=seed)
+    kind = "weighted Laplacian" if weighted else "Laplacian"
+    problem = Problem(laplacian, b, name=f"{kind} of {source.name}", seed=seed)
     problem.notes = notes + problem.notes
     return problem
 

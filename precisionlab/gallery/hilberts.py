@@ -11,7 +11,7 @@ from precisionlab.errors import whole_number
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.problems.reference import Reference
 
-_MAX_SIZE = 3000
+_MAX_SIZE = 3000  # Empirical: it bounds the memory of n² exact entries
 
 
 def hilbert(n: int) -> Problem:

@@ -18,7 +18,7 @@ Pixels = NDArray[np.float64]
 
 CHANNELS = ("red", "green", "blue", "grey")
 _SAMPLE = "grace_hopper.jpg"
-_MAX_SIDE = 8192
+_MAX_SIDE = 8192  # Empirical: one float64 vector of such an image takes 512 MiB
 
 
 class Deblurring(Problem):
@@ -65,8 +65,10 @@ def deblurring(
     """
     if channel not in CHANNELS:
         raise unknown("channel", channel, CHANNELS)
-    sigma, noise = finite_number("sigma", sigma, zero_allowed=False), finite_number("noise", noise)
-    radius, seed = whole_number("radius", radius, 0), whole_number("seed", seed, 0, 2**32 - 1)
+    sigma = finite_number("sigma", sigma, zero_allowed=False)
+    noise = finite_number("noise", noise)
+    radius = whole_number("radius", radius, 0)
+    seed = whole_number("seed", seed, 0, 2**32 - 1)
     title, pixels = _source(image)
     original = _plane(pixels, channel)
     if size is not None:
@@ -99,7 +101,8 @@ def _source(image: Any) -> tuple[str, NDArray[Any]]:
     if image is None:
         from matplotlib import get_data_path
 
-        if not (sample := Path(get_data_path(), "sample_data", _SAMPLE)).is_file():
+        sample = Path(get_data_path(), "sample_data", _SAMPLE)
+        if not sample.is_file():
             raise InputError("this Matplotlib came without its sample photograph; give an image")
         return "Matplotlib's sample", _read(sample)
     if isinstance(image, str | os.PathLike):
@@ -135,6 +138,7 @@ def _read(path: Path) -> NDArray[Any]:
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file; check the name") from None
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+        # Pillow's message ends with the path in quotes, which ours begins with.
         cause = getattr(error, "strerror", None) or str(error).partition(" '")[0]
         raise InputError(f"{path}: {cause}; give a whole PNG, JPEG or TIFF file") from None
 

@@ -77,11 +77,12 @@ def kernel_regression(
         (8, (2, 8))
     """
     gamma = finite_number("gamma", gamma, zero_allowed=False)
-    share, seed = finite_number("validation", validation), whole_number("seed", seed, 0, 2**32 - 1)
+    share = finite_number("validation", validation)
+    seed = whole_number("seed", seed, 0, 2**32 - 1)
     title, data, notes = _source(table)
     target, columns = _columns(data.shape[1], target, features)
     count = len(data) if rows is None else whole_number("rows", rows, 1, len(data))
-    training = int(count * (1 - share) + 1e-9)
+    training = int(count * (1 - share) + 1e-9)  # rounding must not take a whole number one lower
     if training < 1:
         raise InputError(
             f"validation={share:g} leaves no row to train on; give a share such as 0.2"
@@ -94,7 +95,9 @@ def kernel_regression(
     points = train[:, columns]
     name = f"kernel regression on {title} ({training:,} rows, γ = {gamma:g}, seed {seed})"
     problem = KernelRegression(Dense(_kernel(points, points, gamma)), train[:, target], name=name)
-    problem.notes, problem._training, problem._gamma = notes, points, gamma
+    problem.notes = notes
+    problem._training = points
+    problem._gamma = gamma
     problem._validation = test[:, columns], test[:, target]
     return problem
 
@@ -115,7 +118,8 @@ def _source(table: Any) -> tuple[str, Table, tuple[str, ...]]:
     from precisionlab.files.contents import Request
     from precisionlab.files.loading import notes_on, read_contents
 
-    parts, notes = [], list[str]()
+    parts = []
+    notes: list[str] = []
     for path in paths:
         contents = read_contents(path, Request(float64=True))
         parts.append(_numbers(contents.array, os.fspath(path)))

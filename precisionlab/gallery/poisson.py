@@ -14,9 +14,9 @@ from precisionlab.problems.system import random_rhs
 Grid = NDArray[np.float64]
 
 _LOW, _HIGH = -10 + 0.001, 10 + 0.001  # off centre, since the paper's u has a cusp at the origin
-_MAX_CELLS = 4096
-_MOST_STRETCH = 1000
-_REFINEMENT_SECONDS = 120.0
+_MAX_CELLS = 4096  # Empirical: it bounds memory, at 17 million unknowns
+_MOST_STRETCH = 1000  # Empirical: _stencil rounds 1 + ρ, which at this ratio costs ρ six digits
+_REFINEMENT_SECONDS = 120.0  # Empirical: more than the usual budget, so that fine grids get an A⁺b
 
 
 def neumann_poisson(
@@ -84,7 +84,8 @@ def neumann_poisson(
 
 class _Axis:
     def __init__(self, low: float, high: float, cells: int) -> None:
-        self.nodes, self.h = np.linspace(low, high, cells + 1), (high - low) / cells
+        self.nodes = np.linspace(low, high, cells + 1)
+        self.h = (high - low) / cells
         self.weights = np.concatenate([[0.5], np.ones(cells - 1), [0.5]])
 
     def matrices(self) -> tuple[Any, Any]:
@@ -124,12 +125,13 @@ def _load(along_x: _Axis, along_y: _Axis, f: Any, flux: Any) -> Grid:
     x, y = np.meshgrid(along_x.nodes, along_y.nodes, indexing="ij")
     h = along_x.h
     b: Grid = h**2 * np.outer(along_x.weights, along_y.weights) * _sampled("f", f, x, y)
-    upright, level = h * along_y.weights, h * (h / along_y.h) * along_x.weights
+    vertical = h * along_y.weights
+    horizontal = h * (h / along_y.h) * along_x.weights
     for normal, side, lengths in (
-        ((-1.0, 0.0), np.s_[0, :], upright),
-        ((1.0, 0.0), np.s_[-1, :], upright),
-        ((0.0, -1.0), np.s_[:, 0], level),
-        ((0.0, 1.0), np.s_[:, -1], level),
+        ((-1.0, 0.0), np.s_[0, :], vertical),
+        ((1.0, 0.0), np.s_[-1, :], vertical),
+        ((0.0, -1.0), np.s_[:, 0], horizontal),
+        ((0.0, 1.0), np.s_[:, -1], horizontal),
     ):
         b[side] += lengths * _sampled("flux", flux, x[side], y[side], *normal)
     return b.ravel()

@@ -24,7 +24,8 @@ class Rotation:
             upper, lower = Q[first], Q[second]
             Q *= 5
             Q[first], Q[second] = 3 * upper - 4 * lower, 4 * upper + 3 * lower
-        self.integers, self.scale = Q.astype(object), mpq(1, 5**layers)
+        self.integers = Q.astype(object)
+        self.scale = mpq(1, 5**layers)
 
     def vector(self, entries: Entries) -> Entries:
         """Qx."""
