@@ -99,12 +99,13 @@ def bit_length(vector: Vector) -> int:
 
 def _directions(vectors: Sequence[Vector]) -> Array:
     """The vectors as columns, each up to a non-zero factor."""
-    return np.column_stack(
-        [
-            v.integers * bool(v.scale) if isinstance(v, RationalVector) else v.scalars()
-            for v in vectors
-        ]
-    )
+    return np.column_stack([_direction(vector) for vector in vectors])
+
+
+def _direction(vector: Vector) -> Array:
+    if not isinstance(vector, RationalVector):
+        return vector.scalars()
+    return vector.integers if vector.scale else 0 * vector.integers
 
 
 def _beyond_rationals(M: Array) -> bool:
@@ -126,7 +127,8 @@ def _flint_echelon(M: Array) -> Echelon:
 
 
 def _gauss_jordan(M: Array) -> Echelon:
-    rows, pivots = [list(row) for row in M], list[int]()
+    rows = [list(row) for row in M]
+    pivots: list[int] = []
     for column in range(M.shape[1]):
         top = len(pivots)
         candidates = [place for place in range(top, len(rows)) if rows[place][column]]

@@ -1,4 +1,4 @@
-"""A system under check: its truth, and the runs of the solvers on it."""
+"""A system under check: its ground truth, and the runs of the solvers on it."""
 
 import traceback
 from collections.abc import Mapping
@@ -15,18 +15,19 @@ from precisionlab.solvers.method import Gives, Method
 from precisionlab.solvers.registry import METHODS
 from precisionlab.solvers.state import State
 from precisionlab.theory.algebra import bit_length
-from precisionlab.theory.branching import UNKNOWN_OPERATION, first_look, users_line
-from precisionlab.theory.trace import ROLES, Trace, collect
-from precisionlab.theory.truth import Solutions, Truth
+from precisionlab.theory.branching import Branch, BranchCause, first_branch, users_line
+from precisionlab.theory.ground_truth import GroundTruth, Solutions
+from precisionlab.theory.trace import ROLES, Trace, TraceEnd, collect
 
 _TWINS = {"cd0": "cg", "cd1": "cr"}
 # A wrong recurrence can triple the length of its numbers at every step, so it has to be cut off.
+# Empirical: generous, so that a solver which is only slightly wrong is followed to its end.
 _TOLERATED_GROWTH = 8
 _TOLERATED_BITS = 20_000
 
 
 def substitutes(solvers: Mapping[str, Solver] | None) -> dict[str, Method]:
-    """The solvers that stand in for built-in ones, by role."""
+    """The user's solvers, by the role of the built-in one that each replaces."""
     if not isinstance(solvers, Mapping | None):
         raise InputError("solvers must be a dict that names each one's role, such as {'cg': my_cg}")
     for role in solvers or {}:
@@ -45,13 +46,13 @@ def failure(name: str, error: Exception) -> InputError:
     )
 
 
-class Case(Truth):
+class Case(GroundTruth):
     """Runs are made on first use.
 
     Attributes:
         exact: False where runs are rounded, so that spans and ranks mean nothing.
         ordered: False for symbols, which have no size.
-        branching: For each stand-in that did more than arithmetic on symbols, what it did.
+        branching: On symbols, the first data-dependent branch of each of the user's solvers.
         aliasing: The roles whose solver would act differently on NumPy arrays.
         hidden: The roles whose solver shows no iterates.
         unfinished: The roles whose `finish` divided by zero where x already solved Ax = b.
@@ -68,9 +69,10 @@ class Case(Truth):
         backend: Backend | None = None,
     ) -> None:
         super().__init__(matrix, rhs, backend)
-        self.name, self.solvers = name, dict(solvers or {})
+        self.name = name
+        self.solvers = dict(solvers or {})
         self.ordered = not getattr(self.backend, "symbolic", False)
-        self.branching: dict[str, str] = {}
+        self.branching: dict[str, Branch] = {}
         self.aliasing: set[str] = set()
         self.hidden: set[str] = set()
         self.unfinished: set[str] = set()
@@ -117,17 +119,20 @@ class Case(Truth):
         return self.solvers.get(role, METHODS[role])
 
     def _run(self, role: str, on_range: bool) -> Trace:
-        b, last = self.b_range if on_range else self.b, self.last_step(role)
+        b = self.b_range if on_range else self.b
+        last = self.last_step(role)
         hopeless = partial(self._hopeless, role, on_range) if role in self.solvers else None
         # One state too many is asked for, to see whether the solver moves on from its answer.
-        method, count = self.method(role), last + 2
+        count = last + 2
+        method = self.method(role)
         recurrence = method.recurrence(self.backend)
         try:
             with collected() as notes:
                 run = Trace(role, self.A, b, last, collect(recurrence, self.A, b, count, hopeless))
         except InputError:
             # Symbols cannot be compared with a tolerance. Any other error is the user's to see.
-            if (self._look(role, b, count) or UNKNOWN_OPERATION).startswith(UNKNOWN_OPERATION):
+            branch = self._record_branch(role, b, count)
+            if branch is None or branch.cause is BranchCause.UNKNOWN:
                 raise
             run = Trace(role, self.A, b, last, ([], None))
             run.unseen = "needs numbers"
@@ -137,10 +142,9 @@ class Case(Truth):
             raise failure(method.name, error) from error
         else:
             # No further than it was followed, since a wrong step on symbols can take hours.
-            self._look(role, b, min(len(run.states) + (run.halt is not None), count))
+            followed = len(run.states) if run.termination is None else len(run.states) + 1
+            self._record_branch(role, b, min(followed, count))
         kinds = {note.kind for note in notes}
-        if method.adapted and len(run.states) == 1 and run.halt == "divided by zero":
-            kinds.add(Kind.RESULT_ONLY)  # at a step that it did not show, perhaps past the last
         self._excuse_missing_steps(run, kinds, on_range)
         if Kind.ALIASING in kinds:
             self.aliasing.add(role)
@@ -150,14 +154,23 @@ class Case(Truth):
 
     def _excuse_missing_steps(self, run: Trace, kinds: set[Kind], on_range: bool) -> None:
         """A NumPy function may stop by its own test, or show nothing but its result."""
+        # It may divide by zero at a step that it did not show, perhaps one past the last.
+        failed_unseen = (
+            self.method(run.role).adapted
+            and len(run.states) == 1
+            and run.termination is TraceEnd.DIVIDED_BY_ZERO
+        )
         early = bool(kinds & {Kind.OWN_TOLERANCE, Kind.OWN_LIMIT})
         if early:
-            run.halt, run.unseen = None, "stopped by its own test"
-        if Kind.RESULT_ONLY in kinds:
+            run.termination = None
+            run.unseen = "stopped by its own test"
+        if Kind.RESULT_ONLY in kinds or failed_unseen:
             self.hidden.add(run.role)
             if len(run.states) > 1 and not (early and self._could_stop_at(run, on_range)):
                 run.result = run.states[-1]
-            run.states, run.halt, run.unseen = run.states[:1], None, "shows no iterates"
+            run.states = run.states[:1]
+            run.termination = None
+            run.unseen = "shows no iterates"
 
     def _could_stop_at(self, run: Trace, on_range: bool) -> bool:
         """Whether its result is some iterate of the method. A corrected one cannot be told."""
@@ -166,16 +179,20 @@ class Case(Truth):
         iterates = (self.iterates(run.role, k).x for k in range(run.last + 1))
         return any(x is not None and (x - run.states[-1].x).is_zero() for x in iterates)
 
-    def _look(self, role: str, b: Vector, count: int) -> str | None:
-        """What a stand-in does on symbols besides arithmetic, which is also recorded."""
+    def _record_branch(self, role: str, b: Vector, count: int) -> Branch | None:
+        """Find and record the first data-dependent branch of a user's solver, on symbols."""
         if self.ordered or role not in self.solvers:
             return None
-        if look := first_look(self.solvers[role], self.A, b, count):
-            self.branching.setdefault(role, look)
-        return look
+        if branch := first_branch(self.solvers[role], self.A, b, count):
+            self.branching.setdefault(role, branch)
+        return branch
 
     def _hopeless(self, role: str, on_range: bool, k: int, state: State) -> bool:
-        if k > self.last_step(role) or (right := self.iterates(role, k).x) is None:
+        """Whether a user's solver has gone so wrong that following it further costs too much."""
+        if k > self.last_step(role):
+            return False
+        right = self.iterates(role, k).x
+        if right is None:
             return False
         right = self.range_part(right) if on_range else right
         if not self.ordered:  # with symbols, one more wrong step can take hours

@@ -36,14 +36,17 @@ def parts(
 ) -> list[str | Table]:
     """`proved` is None unless the systems were of symbols."""
     single = len(systems) == 1 and proved is None
-    opening = [first_line, *([_facts(systems[0])] if single else []), *notes]
+    opening = [first_line]
+    if single:
+        opening.append(_facts(systems[0]))
+    opening += notes
     opening += [
         f"{name} first departs at step {violation.step} ({violation.statement})."
         for name, violation in departures.items()
     ]
     found: list[str | Table] = ["\n".join(opening)]
     if proved is not None:
-        legend = _SYMBOLIC_MEANING + _NOT_PROVED * bool(unproved_roles)
+        legend = _SYMBOLIC_MEANING + (_NOT_PROVED if unproved_roles else "")
     else:
         legend = "" if single else _legend(systems)
     for in_paper in (True, False):
@@ -82,7 +85,7 @@ def _facts(system: Checked) -> str:
 
 
 def _outside_table(results: Sequence[Result]) -> list[Result]:
-    return [result for result in results if not result.id.startswith("table-1")]
+    return [result for result in results if not result.id.startswith(table1.ID)]
 
 
 def _outcomes(results: Sequence[Result]) -> Table:
@@ -122,11 +125,12 @@ def _by_class(results: Sequence[Result], systems: Sequence[Checked]) -> Table:
             return f"✗{violated}"
         return str(sum(Outcome.HOLDS in found for found in outcomes) or "·")
 
-    members, shown = _members(systems), {result.id for result in results}
+    members = _members(systems)
+    shown = {result.id for result in results}
     places: dict[str, list[int]] = {}
     for place, id in enumerate(result.id for result in systems[0].results):
         if id in shown:
-            places.setdefault("table-1" if id.startswith("table-1") else id, []).append(place)
+            places.setdefault(table1.ID if id.startswith(table1.ID) else id, []).append(place)
     groups = [systems, *members.values()]
     rows = [("(systems)", *(str(len(group)) for group in groups))]
     rows += [(id, *(cell(group, own) for group in groups)) for id, own in places.items()]
@@ -142,18 +146,19 @@ def _legend(systems: Sequence[Checked]) -> str:
 
 
 def _table_1(results: Mapping[str, Result]) -> str | Table:
+    if all(results[cell.id].outcome == Outcome.NOT_APPLICABLE for cell in table1.CELLS):
+        return "No cell of Table 1 is applicable."
+
     def mark(*cell: str) -> str:
-        outcome, printed = results[table1.cell_id(*cell)].outcome, table1.printed(*cell)
+        outcome = results[table1.cell_id(*cell)].outcome
         if outcome == Outcome.VIOLATED:
             return "VIOLATED"
-        return _TICKS[printed] if outcome == Outcome.HOLDS else "·"
+        return _TICKS[table1.printed(*cell)] if outcome == Outcome.HOLDS else "·"
 
     header = ("Table 1, as computed", *(f"{kind} {name.upper()}" for kind, name in table1.COLUMNS))
     rows = [
         (row.label, *(mark(*column, key) for column in table1.COLUMNS))
         for key, row in table1.ROWS.items()
     ]
-    if all(cell == "·" for row in rows for cell in row[1:]):
-        return "No cell of Table 1 is applicable."
     legend = "At the end it is so (✓) or not so (✗), as the paper says; · is not applicable."
     return Table(header, rows, note=legend)

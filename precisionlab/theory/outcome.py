@@ -6,7 +6,9 @@ from enum import StrEnum
 
 from precisionlab.printing import Printable
 
-_SHOWN_CHARACTERS = 160
+_SHOWN_CHARACTERS = 160  # of one exact value: under two lines of a report
+# How the reasons in statement.py begin when they lie in the system. A stored Result has only the
+# text of its reason, so those sentences must keep these openings.
 _OF_THE_SYSTEM = ("needs b", "needs no unlucky", "needs more steps")
 
 
@@ -97,7 +99,8 @@ class Checked:
 
 def combined(results: Sequence[Result]) -> Result:
     """One statement's verdict over several systems."""
-    first, claims = results[0], sum(result.claims for result in results)
+    first = results[0]
+    claims = sum(result.claims for result in results)
     if violations := [violation for result in results for violation in result.violations]:
         violations.sort(key=lambda violation: violation.step)
         return Result(first.id, first.statement, Outcome.VIOLATED, claims, None, tuple(violations))

@@ -13,27 +13,35 @@ from precisionlab.theory.claims import Equality
 from precisionlab.theory.statement import Statement
 from precisionlab.theory.trace import MissingStep, Trace, collect
 
-_GUARD_BITS = 64
+_GUARD_BITS = 64  # Empirical: the measurement's own rounding is then 19 digits below the run's
 
 
 class RoundedCase(Case):
-    """The solvers run in `working`. The truth is exact, and is measured against at more bits."""
+    """The solvers run in `working`. The ground truth is exact, and is compared at more bits."""
 
     exact = False
 
-    def __init__(self, truth: Case, working: Backend, bits: int) -> None:
+    def __init__(self, ground_truth: Case, working: Backend, bits: int) -> None:
         finer = Mpmath(bits=bits + _GUARD_BITS)
-        super().__init__(truth.name, truth.matrix, truth.b.entries(), backend=finer)
-        self.truth, self.working, self._working_A = truth, working, working.operator(truth.matrix)
-        self.grade, self.consistent, self.breakdown = truth.grade, truth.consistent, truth.breakdown
-        self.b_perp, self.solution = finer.convert(truth.b_perp), finer.convert(truth.solution)
-        self.null_projector = finer.operator(truth.null_entries)
+        super().__init__(
+            ground_truth.name, ground_truth.matrix, ground_truth.b.entries(), backend=finer
+        )
+        self.ground_truth = ground_truth
+        self.working = working
+        self._working_A = working.operator(ground_truth.matrix)
+        self.grade = ground_truth.grade
+        self.consistent = ground_truth.consistent
+        self.breakdown = ground_truth.breakdown
+        self.b_perp = finer.convert(ground_truth.b_perp)
+        self.solution = finer.convert(ground_truth.solution)
+        self.null_projector = finer.operator(ground_truth.null_entries)
 
     def answer(self, run: Trace) -> Vector:
         rule = StoppingCriterion(
-            self._working_A, self.working.convert(self.truth.b), self.working.bits
+            self._working_A, self.working.convert(self.ground_truth.b), self.working.bits
         )
-        if (answer := Step(run.last, run.state(run.last), rule).answer) is None:
+        answer = Step(run.last, run.state(run.last), rule).answer
+        if answer is None:
             raise ZeroDivisionError
         return self.backend.convert(answer)
 
@@ -58,7 +66,8 @@ class RoundedCase(Case):
         return worst
 
     def _run(self, role: str, on_range: bool) -> Trace:
-        b, last = self.truth.b_range if on_range else self.truth.b, self.last_step(role)
+        b = self.ground_truth.b_range if on_range else self.ground_truth.b
+        last = self.last_step(role)
         recurrence = self.method(role).recurrence(self.working)
         states = collect(recurrence, self._working_A, self.working.convert(b), last + 1)
         return Trace(role, self.A, self.backend.convert(b), last, states, self.backend.convert)

@@ -1,4 +1,4 @@
-"""What a report says about the solvers that stand in for built-in ones."""
+"""What a report says about the user's solvers, which replace built-in ones."""
 
 from collections.abc import Iterator, Mapping
 from itertools import islice
@@ -8,10 +8,11 @@ from precisionlab.solvers.method import Method
 from precisionlab.solvers.registry import METHODS
 from precisionlab.theory.case import Case
 from precisionlab.theory.statements.directions import ALGORITHM_5
+from precisionlab.theory.trace import same_vector
 
 
 class StandIns:
-    """Is shown each case once it has been checked."""
+    """Gathers what is known of the user's solvers, from each case once it has been checked."""
 
     def __init__(self, methods: Mapping[str, Method]) -> None:
         self.methods = methods
@@ -50,19 +51,16 @@ class StandIns:
             self.remarks[role] |= dict.fromkeys(self._remarks(case, role))
             self.same[role] = _same_as_built_in(case, role, self.same[role])
             doubted = role in case.branching or role in case.aliasing
-            if not case.ordered and (doubted or case.run(role).halt is None):
+            if not case.ordered and (doubted or case.run(role).termination is None):
                 self._unproved[role] = None
 
     def notes(self) -> Iterator[str]:
         for role, method in self.methods.items():
             yield f"{_name(method)} stands in for {role}."
-            same = (
-                self.systems
-                and "x" in self.same[role]
-                and role not in {*self._unproved, *self._aliasing}
-            )
-            if same and method is not METHODS[role]:
-                where = f", on all {counted(self.systems, 'system')}" * (self.systems > 1)
+            has_same_iterates = self.systems > 0 and "x" in self.same[role]
+            doubted = role in self._unproved or role in self._aliasing
+            if has_same_iterates and not doubted and method is not METHODS[role]:
+                where = f", on all {counted(self.systems, 'system')}" if self.systems > 1 else ""
                 yield (
                     f"{_name(method)} has exactly the {listed(self.same[role])} of the built-in "
                     f"{role} at every step{where}."
@@ -70,7 +68,8 @@ class StandIns:
             yield from self.remarks[role]
 
     def _remarks(self, case: Case, role: str) -> Iterator[str]:
-        name, states = _name(self.methods[role]), case.run(role).states
+        name = _name(self.methods[role])
+        states = case.run(role).states
         if states and not states[0].x.is_zero():
             yield f"{name} does not yield x₀ = 0 first; its first yield counts as step 0."
         if role in ALGORITHM_5 and any(state.p is None for state in states[1:]):
@@ -93,7 +92,7 @@ def _name(method: Method) -> str:
 
 
 def _same_as_built_in(case: Case, role: str, names: list[str]) -> list[str]:
-    """Those of the named vectors that the stand-in yields, at every step, as the built-in does."""
+    """Those of the named vectors in which the user's solver equals the built-in at every step."""
     run = case.run(role)
     if "x" not in names or len(run.states) <= run.last:
         return []
@@ -102,10 +101,5 @@ def _same_as_built_in(case: Case, role: str, names: list[str]) -> list[str]:
     return [
         name
         for name in names
-        if all(
-            (mine := getattr(one, name)) is not None
-            and (theirs := getattr(other, name)) is not None
-            and (mine - theirs).is_zero()
-            for one, other in pairs
-        )
+        if all(same_vector(getattr(one, name), getattr(other, name)) for one, other in pairs)
     ]

@@ -93,23 +93,28 @@ class Statement:
     def check(self, case: Case) -> Result:
         if reason := self.unmet(case) or self._vacuous(case):
             return Result(self.id, self.text, Outcome.NOT_APPLICABLE, reason=reason)
-        count, violations = 0, []
+        count = 0
+        violations = []
         for solver, claims in self.parts(case).items():
-            step, failed = 0, None
+            step = 0
+            failed = None
             try:
                 for claim in claims():
-                    count, step = count + 1, claim.step
+                    count += 1
+                    step = claim.step
                     if not claim.true:
                         failed = Condition(step, claim.text, False, claim.values)
                         break
             except ZeroDivisionError:
                 failed = Condition(step, "no denominator to vanish from here on", False)
             except MissingStep as missing:
-                solver, step = missing.run.role, len(missing.run.states)
-                if missing.run.halt is None:
+                solver = missing.run.role
+                step = len(missing.run.states)
+                termination = missing.run.termination
+                if termination is None:
                     reason = f"{solver} {missing.run.unseen}, so step {step} is not checked"
                     continue
-                failed = Condition(step, f"an iterate x_{step}, but it {missing.run.halt}", False)
+                failed = Condition(step, f"an iterate x_{step}, but it {termination}", False)
             if failed:
                 values = {name: written(value) for name, value in failed.values.items()}
                 violations.append(Violation(self.id, case.name, solver, step, failed.text, values))

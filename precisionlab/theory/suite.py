@@ -28,7 +28,7 @@ CLASSES = {
     "√": "irrational entries",
     "cplx": "complex Hermitian",
 }
-_LARGEST_RANDOM_SIZE = 6
+_LARGEST_RANDOM_SIZE = 6  # Empirical: room for a late breakdown, while an exact check stays quick
 
 
 class Member(NamedTuple):
@@ -95,16 +95,19 @@ def random_suite(count: int, seed: int) -> Iterator[Member]:
     for place in range(count):
         stream = np.random.RandomState([seed, place])
         size = stream.randint(1, _LARGEST_RANDOM_SIZE + 1)
-        diagonal, b = stream.randint(stream.choice([-3, 0]), 4, size), stream.randint(-2, 3, size)
-        A, form = np.diag(diagonal), stream.choice(["diagonal", "congruent", "tridiagonal"])
+        A = np.diag(stream.randint(stream.choice([-3, 0]), 4, size))
+        b = stream.randint(-2, 3, size)
+        form = stream.choice(["diagonal", "congruent", "tridiagonal"])
         if form == "congruent":  # of the same rank, but with irrational eigenvalues
             G = np.tril(stream.randint(-2, 3, (size, size)), -1) + np.eye(size, dtype=int)
             A = G @ A @ G.T
         if form == "tridiagonal":  # with b = e_1 its leading blocks are the T_k, often singular
-            A, b = A + np.eye(size, k=1, dtype=int) + np.eye(size, k=-1, dtype=int), 0 * b
+            A = A + np.eye(size, k=1, dtype=int) + np.eye(size, k=-1, dtype=int)
+            b = 0 * b
         elif not stream.randint(3):
             b = A @ b
-        b[0] += not b.any()
+        if not b.any():
+            b[0] = 1
         yield Member(_dense_system(A.tolist(), b.tolist()), _spectral_classes(A.tolist()))
 
 
@@ -116,7 +119,8 @@ def symbolic_case(
 
     from precisionlab.backends.exact.symbols import FunctionField
 
-    eigenvalues = sympy.symbols(f"λ1:{grade + consistent}", positive=positive or None)
+    rank = grade if consistent else grade - 1
+    eigenvalues = sympy.symbols(f"λ1:{rank + 1}", positive=positive or None)
     b = sympy.symbols(f"b1:{grade + 1}")
     diagonal = [*eigenvalues, 0][:grade]
     name = f"diag({_listed(diagonal)}), b = ({_listed(b)})"
@@ -138,9 +142,16 @@ def eigenvalue_signs(A: Sequence[Sequence[int]]) -> set[int]:
 
 
 def _spectral_classes(A: list[list[int]]) -> str:
-    polynomial, signs = _characteristic_polynomial(A), eigenvalue_signs(A)
-    kind = "indef" if {1, -1} <= signs else "semi" if 0 in signs else "def"
-    return kind + " repeat" * bool(polynomial.gcd(polynomial.derivative()).degree())
+    signs = eigenvalue_signs(A)
+    if {1, -1} <= signs:
+        kind = "indef"
+    elif 0 in signs:
+        kind = "semi"
+    else:
+        kind = "def"
+    polynomial = _characteristic_polynomial(A)
+    has_repeated_root = polynomial.gcd(polynomial.derivative()).degree() > 0
+    return f"{kind} repeat" if has_repeated_root else kind
 
 
 def _characteristic_polynomial(A: Sequence[Sequence[int]]) -> Any:

@@ -1,6 +1,7 @@
 """A solver's run, as the statements read it: x_k, r_k, p_k and their inner products."""
 
 from collections.abc import Callable, Iterator
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,15 @@ ROLES = {
 }
 
 
+class TraceEnd(StrEnum):
+    """Why a run has no more states. Each value reads on from the solver's name."""
+
+    STOPPED = "stopped"
+    DIVIDED_BY_ZERO = "divided by zero"
+    OVERFLOWED = "overflowed"
+    WENT_ON = "went on"
+
+
 class MissingStep(Exception):
     """A statement needs a step that the run does not have."""
 
@@ -37,8 +47,8 @@ def collect(
     b: Vector,
     count: int,
     hopeless: Callable[[int, State], bool] | None = None,
-) -> tuple[list[State], str | None]:
-    """At most `count` states, and how the solver halted; None if it was cut off as hopeless."""
+) -> tuple[list[State], TraceEnd | None]:
+    """At most `count` states, and why there are no more; None if it was cut off as hopeless."""
     yielded = recurrence(A, b)
     if not isinstance(yielded, Iterator):
         raise InputError("a solver must be a generator function: solver(A, b) yields x₀, x₁, …")
@@ -46,7 +56,8 @@ def collect(
     try:
         with np.errstate(all="ignore"):
             while len(states) < count:
-                if not (state := as_state(next(yielded))).x.is_finite():
+                state = as_state(next(yielded))
+                if not state.x.is_finite():
                     raise OverflowError
                 if not all(isinstance(v, Vector | None) for v in (state.r, state.p)):
                     raise InputError("a State's r and p must be vectors; yield State(x, r, p)")
@@ -54,12 +65,17 @@ def collect(
                 if hopeless and hopeless(len(states) - 1, state):
                     return states, None
     except StopIteration:
-        return states, "stopped"
+        return states, TraceEnd.STOPPED
     except ZeroDivisionError:
-        return states, "divided by zero"
+        return states, TraceEnd.DIVIDED_BY_ZERO
     except OverflowError:
-        return states, "overflowed"
-    return states, "went on"
+        return states, TraceEnd.OVERFLOWED
+    return states, TraceEnd.WENT_ON
+
+
+def same_vector(u: Vector | None, v: Vector | None) -> bool:
+    """Whether both were yielded, and are equal."""
+    return u is not None and v is not None and (u - v).is_zero()
 
 
 class Trace:
@@ -70,7 +86,7 @@ class Trace:
 
     Attributes:
         last: The last step that the paper gives this solver on this system.
-        halt: How it ended; None if the steps that it lacks are no fault of its own.
+        termination: How it ended; None if the steps that it lacks are no fault of its own.
         unseen: Why it lacks them, in that case.
         result: The last state of a solver that shows none on the way.
     """
@@ -84,11 +100,14 @@ class Trace:
         A: Operator,
         b: Vector,
         last: int,
-        collected: tuple[list[State], str | None],
+        collected: tuple[list[State], TraceEnd | None],
         lift: Callable[[Vector], Vector] = lambda vector: vector,
     ) -> None:
-        self.role, self.s, self.A, self.b, self.last = role, ROLES[role], A, b, last
-        self.states, self.halt = collected
+        self.role = role
+        self.s = ROLES[role]
+        self.A, self.b = A, b
+        self.last = last
+        self.states, self.termination = collected
         self._lift = lift
         self._memory: dict[tuple[Any, ...], Any] = {}
 
@@ -129,7 +148,7 @@ class Trace:
 
     def weighted(self, name: str) -> str:
         """The name of Aˢ times the vector `name`."""
-        return "A" * self.s + name
+        return f"A{name}" if self.s else name
 
     def named(self, name: str, k: int) -> Vector:
         vector: Vector = getattr(self, name)(k)
@@ -152,9 +171,7 @@ class Trace:
             for mine, theirs in zip(self.states, twin.states, strict=True)
             for pair in ((mine.x, theirs.x), (mine.r, theirs.r), (mine.p, theirs.p))
         )
-        if len(self.states) == len(twin.states) and all(
-            u is not None and v is not None and (u - v).is_zero() for u, v in pairs
-        ):
+        if len(self.states) == len(twin.states) and all(same_vector(u, v) for u, v in pairs):
             self._memory = twin._memory
 
     def _vector(self, name: str, k: int, compute: Callable[[], Vector]) -> Vector:
@@ -162,8 +179,9 @@ class Trace:
         return vector
 
     def _p(self, k: int) -> Vector:
-        p, weighted = self.r(k), self.weighted("r")
+        p = self.r(k)
         if k:
+            weighted = self.weighted("r")
             beta = self.dot(weighted, k, "r", k) / self.dot(weighted, k - 1, "r", k - 1)
             p = p + beta * self.p(k - 1)
         return p

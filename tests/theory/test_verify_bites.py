@@ -14,7 +14,7 @@ from precisionlab.adapting.adapt import adapt
 from precisionlab.notes import Kind, note
 from precisionlab.problems.problem import system_of
 from precisionlab.solvers.registry import METHODS
-from precisionlab.theory.branching import first_look
+from precisionlab.theory.branching import first_branch
 from precisionlab.theory.case import Case
 from precisionlab.theory.statements import STATEMENTS
 from precisionlab.theory.suite import symbolic_case
@@ -274,7 +274,7 @@ def test_code_that_does_not_branch_is_proved():
     report = pl.verify(symbolic=2, solvers={"cg": conjugate_directions})
     assert report.proved == pl.verify(symbolic=2).proved != ()
     case = symbolic_case(2, False, {})
-    assert not any(first_look(METHODS[role], case.A, case.b, 4) for role in ROLES)
+    assert not any(first_branch(METHODS[role], case.A, case.b, 4) for role in ROLES)
 
 
 @pytest.mark.parametrize("problem", [CONSISTENT, INCONSISTENT])

@@ -16,10 +16,11 @@ from precisionlab.problems.problem import Problem
 from precisionlab.report.tables import html_page_part
 from precisionlab.report.words import counted, listed
 from precisionlab.solvers.registry import METHODS
-from precisionlab.theory.branching import first_look
+from precisionlab.theory.branching import first_branch
+from precisionlab.theory.case import Case
 from precisionlab.theory.conjectures.runs import ExactRun, on_numbers, on_symbols
 from precisionlab.theory.conjectures.search import Claim, Search, Verdict
-from precisionlab.theory.conjectures.systems import SystemClass
+from precisionlab.theory.conjectures.systems import IntegerSystem, SystemClass
 from precisionlab.theory.suite import symbolic_case
 from precisionlab.theory.verification import DEFAULT_GRADE
 
@@ -34,7 +35,14 @@ _ROOTS = (
     "Check this one by hand. The claim uses sqrt and ==, and SymPy can call two forms of one root "
     "unequal. Comparing their squares is safe."
 )
+_FALSE_ON_SYMBOLS_ONLY = (
+    "The claim came out false on symbols, though no integer system refutes it. It may compare two "
+    "forms of one root with ==; compare their squares."
+)
 _TRUE, _FALSE, _UNDECIDED, _NOT_APPLICABLE = "true", "false", "undecided", "not applicable"
+# SymPy raises a plain TypeError for an inequality that it cannot decide. Only its wording tells it
+# from a TypeError of the claim's own.
+_SYMPY_UNDECIDED = "truth value"
 
 
 @dataclass(frozen=True, repr=False)
@@ -137,7 +145,8 @@ def falsify(
     """
     if not callable(claim) or not (given is None or callable(given)):
         raise InputError("the claim, and given, must be functions of a run, as in lambda run: ...")
-    method, kind = resolve_solver(solver), SystemClass(spectrum, consistent)
+    method = resolve_solver(solver)
+    kind = SystemClass(spectrum, consistent)
     count = whole_number("systems", systems, 1)
     largest = whole_number("max_size", max_size, kind.least_size, _MOST_UNKNOWNS)
     asked = DEFAULT_GRADE if symbolic is True else symbolic or 0
@@ -149,33 +158,47 @@ def falsify(
         if found := search.first_counterexample(count, largest):
             shown.stage("shrinking a counterexample")
             found = search.shrunk(found)
-        tested, left_out = search.tally[Verdict.TRUE], _left_out(search)
-        if not (found or tested):
-            raise InputError(f"the claim was tested on no system: {left_out}")
+        if not (found or search.tally[Verdict.TRUE]):
+            raise InputError(f"the claim was tested on no system: {_left_out(search)}")
         shown.stage("running on symbols")
         outcomes, meaning = _on_symbols(search, grade, refuted=found is not None)
     notes = (*meaning, *(note.text for note in from_runs))
     if found is None:
-        sizes = max(len(s.b) for s, verdict in search.verdicts.items() if verdict is Verdict.TRUE)
-        summary = (
-            f"No counterexample for {method.name} in {counted(tested, f'{kind} system')} of up to "
-            f"{counted(sizes, 'unknown')}. This is not a proof."
-        )
-        others = [f"Other systems were left out: {left_out}."] if left_out else []
-        return Falsification(summary, tested, (*others, *notes), outcomes)
-    size, problem = len(found.b), found.problem()
+        return _unrefuted(search, notes, outcomes)
+    return _refuted(search, found, notes, outcomes)
+
+
+def _unrefuted(search: Search, notes: tuple[str, ...], outcomes: dict[str, str]) -> Falsification:
+    tested = search.tally[Verdict.TRUE]
+    largest = max(len(s.b) for s, verdict in search.verdicts.items() if verdict is Verdict.TRUE)
+    systems = counted(tested, f"{search.systems} system")
+    summary = (
+        f"No counterexample for {search.method.name} in {systems} of up to "
+        f"{counted(largest, 'unknown')}. This is not a proof."
+    )
+    if left_out := _left_out(search):
+        notes = (f"Other systems were left out: {left_out}.", *notes)
+    return Falsification(summary, tested, notes, outcomes)
+
+
+def _refuted(
+    search: Search, found: IntegerSystem, notes: tuple[str, ...], outcomes: dict[str, str]
+) -> Falsification:
+    method = search.method
+    size = len(found.b)
+    problem = found.problem()
     summary = (
         f"The claim is false for {method.name}. This {size} × {size} system is the smallest "
-        f"counterexample that was found among {kind} systems:"
+        f"counterexample that was found among {search.systems} systems:"
     )
-    if _equates_a_root(claim):
+    if _equates_a_root(search.claim):
         notes = (_ROOTS, *notes)
     code = f"problem = {found.code}"
     if METHODS.get(method.name) is method:
         code += f'\nprint(pl.run(problem, "{method.name}", "exact").table())'
-    return Falsification(
-        summary, tested, notes, outcomes, problem, *on_numbers(problem, method), code
-    )
+    run, table = on_numbers(problem, method)
+    tested = search.tally[Verdict.TRUE]
+    return Falsification(summary, tested, notes, outcomes, problem, run, table, code)
 
 
 def _equates_a_root(claim: Claim) -> bool:
@@ -196,39 +219,42 @@ def _left_out(search: Search) -> str:
 
 def _on_symbols(search: Search, grade: int, *, refuted: bool) -> tuple[dict[str, str], list[str]]:
     """The outcome on each symbolic system, and sentences that say what follows from them."""
-    kind, method = search.systems, search.method
-    kinds = (True, False) if kind.consistent is None else (kind.consistent,)
-    outcomes, doubts = {}, dict[str, None]()
+    kind = search.systems
+    consistencies = (True, False) if kind.consistent is None else (kind.consistent,)
+    if kind.definite:
+        consistencies = (True,)
+    outcomes = {}
+    doubts = []
     for g in range(kind.least_size, grade + 1):
-        for consistent in (True,) if kind.definite else kinds:
+        for consistent in consistencies:
             case = symbolic_case(g, consistent, {}, positive=kind.positive)
-            name = f"grade {g}" + " (inconsistent)" * (not consistent)
-            if look := first_look(method, case.A, case.b, case.steps + 1):
-                doubts[f"{method.name} {look}, so one run cannot stand for all."] = None
-                outcomes[name] = _UNDECIDED
-                continue
-            try:
-                verdict = search.verdict_on(on_symbols(case, method))
-            except Exception as error:  # the claim is sound, since it has run on numbers
-                outcomes[name] = _UNDECIDED
-                doubts[_doubt(error)] = None
-                continue
-            outcomes[name] = {Verdict.TRUE: _TRUE, Verdict.FALSE: _FALSE}.get(
-                verdict, _NOT_APPLICABLE
-            )
-            if outcomes[name] == _FALSE and not refuted:
-                outcomes[name] = _UNDECIDED
-                doubts[
-                    "The claim came out false on symbols, though no integer system refutes it. It "
-                    "may compare two forms of one root with ==; compare their squares."
-                ] = None
+            name = f"grade {g}" if consistent else f"grade {g} (inconsistent)"
+            outcomes[name], doubt = _symbolic_outcome(search, case, refuted=refuted)
+            if doubt and doubt not in doubts:
+                doubts.append(doubt)
     if grade and not outcomes:
         return {}, [f"Symbolic runs of {kind} systems start at grade {kind.least_size}."]
     return outcomes, [*_meaning(outcomes), *doubts]
 
 
+def _symbolic_outcome(search: Search, case: Case, *, refuted: bool) -> tuple[str, str | None]:
+    """The outcome on one symbolic system and, if it is undecided, a sentence that says why."""
+    method = search.method
+    if branch := first_branch(method, case.A, case.b, case.steps + 1):
+        return _UNDECIDED, f"{method.name} {branch}, so one run cannot stand for all."
+    try:
+        verdict = search.verdict_on(on_symbols(case, method))
+    except Exception as error:  # the claim is sound, since it has run on numbers
+        return _UNDECIDED, _doubt(error)
+    if verdict is Verdict.TRUE:
+        return _TRUE, None
+    if verdict is Verdict.FALSE:
+        return (_FALSE, None) if refuted else (_UNDECIDED, _FALSE_ON_SYMBOLS_ONLY)
+    return _NOT_APPLICABLE, None
+
+
 def _doubt(error: Exception) -> str:
-    if isinstance(error, TypeError) and "truth value" in str(error):
+    if isinstance(error, TypeError) and _SYMPY_UNDECIDED in str(error):
         return "The sign of a difference that the claim compares could not be decided."
     return f"On symbols, the claim raised {type(error).__name__} ({str(error)[:80]})."
 

@@ -52,8 +52,12 @@ class Search:
         breakdowns: bool,
         seed: int,
     ) -> None:
-        self.claim, self.given, self.method, self.systems = claim, given, method, systems
-        self.breakdowns, self.stream = breakdowns, np.random.RandomState(seed)
+        self.claim = claim
+        self.given = given
+        self.method = method
+        self.systems = systems
+        self.breakdowns = breakdowns
+        self.stream = np.random.RandomState(seed)
         self.verdicts: dict[IntegerSystem, Verdict] = {}
         self.tally = Counter[Verdict]()
 
@@ -74,11 +78,14 @@ class Search:
             if self.tally[Verdict.TRUE] >= count:
                 break
             # Systems of one unknown are all alike, so they get one turn in ten.
-            size = sizes[draw % len(sizes)]
-            if size == 1 < largest and draw // len(sizes) % 10:
+            turn, place = divmod(draw, len(sizes))
+            size = sizes[place]
+            if size == 1 and largest > 1 and turn % 10 != 0:
                 continue
-            if (system := self.systems.drawn(size, self.stream)) not in self.verdicts:
-                self.tally[verdict := self._verdict(system)] += 1
+            system = self.systems.drawn(size, self.stream)
+            if system not in self.verdicts:
+                verdict = self._verdict(system)
+                self.tally[verdict] += 1
                 if verdict is Verdict.FALSE:
                     return system
         return None
@@ -86,7 +93,9 @@ class Search:
     def shrunk(self, system: IntegerSystem) -> IntegerSystem:
         """Small changes get stuck, so fresh draws and a list of the smallest systems follow."""
         system = self._descended(system)
-        for size in range(self.systems.least_size, len(system.b) + (not system.is_diagonal)):
+        # A dense system may also give way to a diagonal one of its own size.
+        largest = len(system.b) - 1 if system.is_diagonal else len(system.b)
+        for size in range(self.systems.least_size, largest + 1):
             draws = (self.systems.drawn(size, self.stream) for _ in range(_DRAWS_AT_A_SMALLER_SIZE))
             wanted = (one for one in draws if size < len(system.b) or one.is_diagonal)
             if found := self._first(wanted) or self._first(self._listed(size, _LISTED // 10)):
@@ -96,7 +105,9 @@ class Search:
         return self._first(takewhile(lambda one: one.order < system.order, listed)) or system
 
     def _listed(self, size: int, count: int) -> Iterator[IntegerSystem]:
-        return islice(self.systems.diagonals(size), count * (size <= _LARGEST_LISTED_SIZE))
+        if size > _LARGEST_LISTED_SIZE:
+            return iter(())
+        return islice(self.systems.diagonals(size), count)
 
     def _descended(self, system: IntegerSystem) -> IntegerSystem:
         while better := self._first(one for one in simpler(system) if one in self.systems):

@@ -79,10 +79,12 @@ class Quotient(sympy.AtomicExpr):  # type: ignore[misc]
             content, factors = polynomial.factor_squarefree()
             for factor in (factor for factor, power in factors if power % 2):
                 signs = {coefficient > 0 for coefficient in factor.coeffs()}
-                odd = (
-                    p % 2 for m in factor.monoms() for p, e in zip(m, either_sign, strict=True) if e
+                terms_can_change_sign = any(
+                    is_signed and exponent % 2
+                    for monomial in factor.monoms()
+                    for exponent, is_signed in zip(monomial, either_sign, strict=True)
                 )
-                if len(signs) > 1 or any(odd):
+                if len(signs) > 1 or terms_can_change_sign:
                     return None
                 sign *= 1 if signs.pop() else -1
             sign *= 1 if content > 0 else -1
@@ -106,7 +108,10 @@ class QuotientMatrix(RunMatrix):
 
 def lowest_terms(expression: Any) -> Any:
     """As one `Quotient`, or unchanged if it is no rational function of them."""
-    if isinstance(expression, Quotient) or not (atoms := expression.atoms(Quotient)):
+    if isinstance(expression, Quotient):
+        return expression
+    atoms = expression.atoms(Quotient)
+    if not atoms:
         return expression
     try:
         return Quotient(_value(expression, atoms.pop().value.field))

@@ -77,11 +77,15 @@ class SystemClass:
 
     @property
     def least_size(self) -> int:
-        return 2 + (self.consistent is False) if self.spectrum == "indefinite" else 1
+        if self.spectrum != "indefinite":
+            return 1
+        return 3 if self.consistent is False else 2  # an eigenvalue of each sign, and perhaps a 0
 
     def __str__(self) -> str:
-        kind = {None: "", True: "consistent ", False: "inconsistent "}[self.consistent]
-        return kind * (not self.definite) + _SPECTRA[self.spectrum]
+        spectrum = _SPECTRA[self.spectrum]
+        if self.definite or self.consistent is None:
+            return spectrum
+        return f"consistent {spectrum}" if self.consistent else f"inconsistent {spectrum}"
 
     def __contains__(self, system: IntegerSystem) -> bool:
         from flint import fmpz_mat
@@ -102,15 +106,14 @@ class SystemClass:
         def integers(*, signed: bool, zeros: float) -> np.ndarray:
             sizes = np.rint(stream.choice(_BOUNDS) ** stream.random_sample(size)).astype(int)
             signs = stream.choice([1, -1], size) if signed else 1
-            values: np.ndarray = sizes * signs * (stream.random_sample(size) >= zeros)
-            return values
+            return np.where(stream.random_sample(size) >= zeros, sizes * signs, 0)
 
         while True:
             zeros = 0 if self.definite else stream.choice([0, 0.3])
             A = np.diag(integers(signed=not self.positive, zeros=zeros))
             b = integers(signed=True, zeros=0.1)
             if self.consistent or (self.consistent is None and not stream.randint(3)):
-                b *= A.diagonal() != 0
+                b[A.diagonal() == 0] = 0
             if stream.randint(2):
                 G = np.tril(stream.randint(-2, 3, (size, size)), -1) + np.eye(size, dtype=int)
                 A, b = G @ A @ G.T, G @ b
@@ -119,13 +122,13 @@ class SystemClass:
 
     def diagonals(self, size: int) -> Iterator[IntegerSystem]:
         """Endlessly and in order, those of full grade that no scaling or change of sign reduces."""
-        for top in count(1):
-            values = range(0 if self.positive else -top, top + 1)
+        for largest in count(1):
+            values = range(0 if self.positive else -largest, largest + 1)
             found = (
                 IntegerSystem.of(np.diag(diagonal), b)
                 for diagonal in combinations(values, size)
-                for b in product(range(1, top + 1), repeat=size)
-                if top in map(abs, (*diagonal, *b)) and math.gcd(*diagonal) <= math.gcd(*b) == 1
+                for b in product(range(1, largest + 1), repeat=size)
+                if largest in map(abs, (*diagonal, *b)) and math.gcd(*diagonal) <= math.gcd(*b) == 1
             )
             yield from sorted((one for one in found if one in self), key=lambda one: one.order)
             if size == 1:  # every other is a multiple of these

@@ -1,4 +1,8 @@
-"""Where the paper cannot be taken literally, each with an example that is computed both ways."""
+"""Where the paper cannot be taken literally, each with an example that is computed both ways.
+
+Start at erratum.py, whose decorator makes each entry of results.py and misprints.py. This module
+gathers and prints them, with our own remarks from remarks.py.
+"""
 
 import dataclasses
 import textwrap
@@ -33,7 +37,7 @@ def as_text(found: list[Erratum]) -> str:
         "several versions, so yours may differ."
     )
     rows = [
-        (one.place, one.printed, one.corrected + " NOT CONFIRMED" * (not one.confirmed))
+        (one.place, one.printed, one.corrected + ("" if one.confirmed else " NOT CONFIRMED"))
         for one in found
         if one.weight == _MISPRINT
     ]

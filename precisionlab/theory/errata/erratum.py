@@ -68,7 +68,8 @@ def erratum(
 
     def wrap(readings: Callable[[Case], Findings]) -> Computed:
         def computed(kind: str, weight: str) -> Erratum:
-            id, case = readings.__name__.replace("_", "-"), diagonal_case(*example)
+            id = readings.__name__.replace("_", "-")
+            case = diagonal_case(*example)
             return Erratum(id, kind, weight, place, printed, corrected, case.name, *readings(case))
 
         return computed

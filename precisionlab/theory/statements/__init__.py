@@ -1,4 +1,8 @@
-"""Every statement by its id: the numbered ones, the others, and then the cells of Table 1."""
+"""Every statement by its id: the numbered ones, the others, and then the cells of Table 1.
+
+A statement is a generator of claims under `@statement`; definitions.py has two short ones. Any that
+is defined in one of `_MODULES` is found and checked.
+"""
 
 from precisionlab.theory.statement import Statement
 from precisionlab.theory.statements import (

@@ -32,7 +32,8 @@ def _spans(case: Case, run: Trace) -> Claims:
     # Vectors v_0, v_1, … span each K_k in turn exactly when every v_k is in K_{k+1} but not in K_k.
     for k in _steps(case, run) if case.exact else ():
         for name in ("r", "p"):
-            vector, level = run.named(name, k), levels(case, run, name)[k]
+            vector = run.named(name, k)
+            level = levels(case, run, name)[k]
             values = {f"{name}_{k}": vector, "the least k with it in K_k": level}
             yield Condition(k, f"{name}_0, …, {name}_{k} to span K_{k + 1}", level == k + 1, values)
 
@@ -40,7 +41,7 @@ def _spans(case: Case, run: Trace) -> Claims:
 def _orthogonal(case: Case, run: Trace, first: str, i: int, second: str, j: int) -> Equality:
     # The last Ap of an inconsistent run is zero, so its noise is set against the one before.
     vanishes = second == "Ap" and j == case.steps
-    units = run.named(first, i), run.named(second, j - vanishes)
+    units = run.named(first, i), run.named(second, j - 1 if vanishes else j)
     name = f"⟨{first}_{i}, {second}_{j}⟩"
     return zero(max(i, j), name, run.dot(first, i, second, j), *units)
 
@@ -60,7 +61,9 @@ def _residuals_against_directions(case: Case, run: Trace) -> Claims:
             yield _orthogonal(case, run, run.weighted("p"), i, "r", j)
         for i in range(j + 1):
             names = f"⟨{weighted}_{i}, p_{j}⟩", f"⟨{weighted}_{j}, r_{j}⟩"
-            units = run.named(weighted, i - (i == case.steps and i * run.s > 0)), run.p(j)
+            # CR's last Ar is zero, so its noise too is set against the one before.
+            vanishes = run.s == 1 and i > 0 and i == case.steps
+            units = run.named(weighted, i - 1 if vanishes else i), run.p(j)
             yield Equality(j, names[0], run.dot(weighted, i, "p", j), names[1], own, units)
 
 
@@ -113,7 +116,8 @@ def lemma_11(case: Case, run: Trace) -> Claims:
     equalities=True,
 )
 def lemma_12(case: Case, run: Trace) -> Claims:
-    c, weighted = 1, run.weighted("r")
+    weighted = run.weighted("r")
+    c = 1
     for k in range(case.grade):
         if k:
             c = 1 + c * run.dot(weighted, k, "r", k) / run.dot(weighted, k - 1, "r", k - 1)

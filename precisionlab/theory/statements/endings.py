@@ -148,7 +148,8 @@ theorem_4 = statement(
     solvers=("cg", "cr"),
 )
 def remark_grade(case: Case, run: Trace) -> Claims:
-    end, runs = case.grade - 1, {"b": run, "b̃": case.run(run.role, on_range=True)}
+    end = case.grade - 1
+    runs = {"b": run, "b̃": case.run(run.role, on_range=True)}
     for k in range(end + 1):
         for rhs, one in runs.items():
             yield zero_only_at(end, k, f"Ap_{k} on {rhs}", one.Ap(k), one.Ap(0))

@@ -116,8 +116,10 @@ def lemma_7(case: Case, run: Trace) -> Claims:
 )
 def lemma_8(case: Case, run: Trace) -> Claims:
     for k in range(1, case.grade):
-        flat, singular = not run.dot("Ar", k - 1, "r", k - 1), case.tridiagonal_is_singular(k)
-        yield equivalent(k - 1, f"⟨r_{k - 1}, Ar_{k - 1}⟩ = 0", flat, f"T_{k} singular", singular)
+        j = k - 1
+        zero_curvature = not run.dot("Ar", j, "r", j)
+        singular = case.tridiagonal_is_singular(k)
+        yield equivalent(j, f"⟨r_{j}, Ar_{j}⟩ = 0", zero_curvature, f"T_{k} singular", singular)
         if singular:
             return
 

@@ -34,7 +34,8 @@ def _diagonal(case: Case) -> str | None:
 
 def _closed_form(case: Case) -> tuple[Vector, Vector]:
     """The parts of CG's last iterate in the range and in the null space, by the formula."""
-    diagonal, b = case.backend.vector(case.matrix.stored()[0]).scalars(), case.b_range.scalars()
+    diagonal = case.backend.vector(case.matrix.stored()[0]).scalars()
+    b = case.b_range.scalars()
     eigenvalues: list[Scalar] = []  # the scalars of most fields have no hash
     for value, entry in zip(diagonal, b, strict=True):
         if entry and value not in eigenvalues:

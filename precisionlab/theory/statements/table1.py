@@ -20,8 +20,10 @@ from precisionlab.theory.statement import (
 from precisionlab.theory.statements.own import cr_end
 from precisionlab.theory.trace import Trace
 
+ID = "table-1"  # how the id of every cell begins
 
-class Row(NamedTuple):
+
+class EndProperty(NamedTuple):
     """A property of the ending. It holds where `measure`, which is called `name`, is zero."""
 
     label: str
@@ -31,24 +33,26 @@ class Row(NamedTuple):
 
 
 ROWS = {
-    "normal": Row("x = x⋆", "A(b − Ax)", lambda c, run: c.A @ run.true_r(run.last), ("cr",)),
-    "x": Row("x = x⁺", "x − A⁺b", lambda c, run: run.x(run.last) - c.solution, ()),
-    "pinv": Row(
+    "normal": EndProperty(
+        "x = x⋆", "A(b − Ax)", lambda c, run: c.A @ run.true_r(run.last), ("cr",)
+    ),
+    "x": EndProperty("x = x⁺", "x − A⁺b", lambda c, run: run.x(run.last) - c.solution, ()),
+    "pinv": EndProperty(
         "x = x⁺ by Algorithm 3 or 4",
         "the answer − A⁺b",
         lambda c, run: c.answer(run) - c.solution,
         ("cg", "cr"),
     ),
-    "r": Row("r = 0", "r", lambda _, run: run.r(run.last), ()),
-    "ar": Row("Ar = 0", "Ar", lambda _, run: run.Ar(run.last), ("cr",)),
-    "p": Row("p = 0", "p", lambda _, run: run.p(run.last), ()),
-    "ap": Row("Ap = 0", "Ap", lambda _, run: run.Ap(run.last), ("cg", "cr")),
+    "r": EndProperty("r = 0", "r", lambda _, run: run.r(run.last), ()),
+    "ar": EndProperty("Ar = 0", "Ar", lambda _, run: run.Ar(run.last), ("cr",)),
+    "p": EndProperty("p = 0", "p", lambda _, run: run.p(run.last), ()),
+    "ap": EndProperty("Ap = 0", "Ap", lambda _, run: run.Ap(run.last), ("cg", "cr")),
 }
 COLUMNS = tuple(product(("consistent", "inconsistent"), ("cg", "cr")))
 
 
 def cell_id(kind: str, method: str, row: str) -> str:
-    return f"table-1-{kind}-{method}-{row}"
+    return f"{ID}-{kind}-{method}-{row}"
 
 
 def printed(kind: str, method: str, row: str) -> bool:
@@ -62,12 +66,13 @@ def _reciprocals_do_not_cancel(case: Case) -> str | None:
     return "needs Σ 1/λ ≠ 0; the reciprocals of the eigenvalues in b sum to zero"
 
 
-def _claims(row: Row, ticked: bool, case: Case, run: Trace) -> Claims:
+def _claims(row: EndProperty, ticked: bool, case: Case, run: Trace) -> Claims:
     yield (zero if ticked else non_zero)(run.last, row.name, row.measure(case, run))
 
 
 def _cell(kind: str, method: str, key: str) -> Statement:
-    row, ticked = ROWS[key], printed(kind, method, key)
+    row = ROWS[key]
+    ticked = printed(kind, method, key)
     given: list[Hypothesis] = [consistent if kind == "consistent" else inconsistent, no_breakdown]
     claims: Callable[[Case, Trace], Claims] = partial(_claims, row, ticked)
     # A cross means "not in general". It is checked where it has no exception.

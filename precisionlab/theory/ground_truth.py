@@ -23,7 +23,7 @@ class Solutions(NamedTuple):
     free: list[Vector]
 
 
-class Truth:
+class GroundTruth:
     """Each fact is found on first use. K_k is the span of b, Ab, …, Aᵏ⁻¹b, and K_0 is {0}."""
 
     def __init__(self, matrix: Matrix, rhs: Entries, backend: Backend | None = None) -> None:
