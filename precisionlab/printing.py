@@ -100,7 +100,8 @@ def _line(line: str, encodings: tuple[str | None, ...]) -> str:
 
 
 def _spelled(text: str, encodings: tuple[str | None, ...]) -> str:
-    pieces, script = [], ""
+    pieces = []
+    script = ""  # the mark of the character before: a run of superscripts takes one "^"
     for character in text:
         mark, plain = _sign(character, encodings)
         pieces.append(plain if mark == script else mark + plain)

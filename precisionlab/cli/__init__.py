@@ -1,4 +1,8 @@
-"""The command line: arguments in, text out."""
+"""The command line: arguments in, text out.
+
+`main` turns every failure into one line and an exit status. Each command has a module of its name,
+of which `blame.py` is a short example, and takes what it shares with others from `options.py`.
+"""
 
 import os
 from importlib import import_module

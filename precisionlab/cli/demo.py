@@ -24,7 +24,8 @@ def command(out: tuple[str, ...], as_json: bool) -> None:
     from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
     from precisionlab.report.words import listed
 
-    out = out or (() if as_json else ("demo.png",))
+    if not out and not as_json:
+        out = ("demo.png",)
     options.check_outputs(out, SWEEP_SUFFIXES)
     result = pl.sweep(pl.gallery.diagonal(100, zeros=20, rotated=True), _SOLVERS, workers=1)
     best = {row.solver: -(row.log10_best_error or 0) for row in result.rows if row.digits == 48}

@@ -56,7 +56,7 @@ def command(out: tuple[str, ...], as_json: bool, **given: Any) -> None:
     with Progress() as shown:
         shown.stage("reading the problem")
         from precisionlab.adapting.loading import solver_from_text
-        from precisionlab.analysis.diagnosis.result import DIAGNOSIS_SUFFIXES
+        from precisionlab.analysis.diagnosis.result import DIAGNOSIS_SUFFIXES, parts_after_verdict
         from precisionlab.files import read_array, read_matrix
 
         options.check_outputs(out, DIAGNOSIS_SUFFIXES)
@@ -67,5 +67,6 @@ def command(out: tuple[str, ...], as_json: bool, **given: Any) -> None:
             given["M"] = read_matrix(given["M"])
     given["solver"] = solver_from_text(given["solver"])
     found = pl.diagnose(problem, preview=None if as_json else click.echo, **given)
-    rest = found.to_json() if as_json else repr(found).removeprefix(f"{found.verdict}\n")
+    # The preview has printed the verdict.
+    rest = found.to_json() if as_json else "\n" + "\n\n".join(map(str, parts_after_verdict(found)))
     options.deliver(rest, out, lambda path: found.save(path, command=command_line()), as_json)

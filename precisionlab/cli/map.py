@@ -2,9 +2,10 @@
 
 import math
 import os
+from collections.abc import Callable
 from decimal import Decimal
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -13,7 +14,10 @@ from precisionlab.cli import options
 from precisionlab.cli.rerun import command_line
 from precisionlab.errors import InputError, whole_number
 
-_MOST_VALUES = 10_000
+if TYPE_CHECKING:
+    from precisionlab.problems.problem import Problem
+
+_MOST_VALUES = 10_000  # a judgement: a longer range is taken for a typing mistake
 
 
 @click.command("map")
@@ -58,27 +62,21 @@ def command(
     inconsistency or the shift of its diagonal varied.
     """
     from precisionlab.analysis.maps.result import MAP_SUFFIXES
-    from precisionlab.problems.problem import system_of
 
     options.check_outputs(out, MAP_SUFFIXES)
     source = {name: settings.pop(name) for name in options.SOURCE}
-    matrix, seed = source["matrix"], source["seed"]
-    if matrix and matrix.isalpha() and not (axis or source["rhs"] or os.path.isfile(matrix)):
-        axis, matrix = matrix, None
+    seed = source["seed"]
+    if not axis and _names_an_axis(source):
+        axis = source["matrix"]
+        source["matrix"] = None
     problem = None
-    if matrix is not None or source["gallery"] is not None:
-        problem = cache(
-            lambda seed: options.read_problem(**source | {"matrix": matrix, "seed": seed})
-        )
+    if source["matrix"] is None and source["gallery"] is None:
+        _refuse_problem_options(source)
+    else:
+        problem = cache(lambda seed: options.read_problem(**source | {"seed": seed}))
         axis = axis or ("shift" if problem(seed).consistent else "inconsistency")
-        if (
-            seeds is None
-            and len({system_of(problem(s)).fingerprint() for s in (seed, seed + 1)}) == 1
-        ):
+        if seeds is None and not _varies_with_seed(problem, seed):
             seeds = 1
-    elif unused := [n for n in source if n not in ("matrix", "seed") and source[n] is not None]:
-        option = f"--{unused[0].replace('_', '-')}"
-        raise InputError(f"{option} applies to a MATRIX or --gallery problem; leave it out")
     chart = pl.catastrophe_map(
         axis or "grade",
         parse_values(values),
@@ -91,6 +89,27 @@ def command(
     )
     shown = chart.to_json() if as_json else chart
     options.deliver(shown, out, lambda path: chart.save(path, command=command_line()), as_json)
+
+
+def _names_an_axis(source: dict[str, Any]) -> bool:
+    """Whether the word in the place of MATRIX is an axis, as in "precisionlab map grade"."""
+    word = source["matrix"]
+    if not word or source["rhs"]:
+        return False
+    return word.isalpha() and not os.path.isfile(word)
+
+
+def _refuse_problem_options(source: dict[str, Any]) -> None:
+    for name, value in source.items():
+        if name != "seed" and value is not None:
+            option = f"--{name.replace('_', '-')}"
+            raise InputError(f"{option} applies to a MATRIX or --gallery problem; leave it out")
+
+
+def _varies_with_seed(problem: Callable[[int], "Problem"], seed: int) -> bool:
+    from precisionlab.problems.problem import system_of
+
+    return system_of(problem(seed)).fingerprint() != system_of(problem(seed + 1)).fingerprint()
 
 
 def parse_values(text: str | None) -> list[int | float] | None:
@@ -111,16 +130,15 @@ def parse_values(text: str | None) -> list[int | float] | None:
 
 
 def _span(first: str, last: str | None = None, step: str = "1") -> list[Decimal]:
-    start, end, stride = (
-        Decimal(first),
-        Decimal(first if last is None else last),
-        Decimal(step.removeprefix("x")),
-    )
+    start = Decimal(first)
+    end = start if last is None else Decimal(last)
+    stride = Decimal(step.removeprefix("x"))
     if not all(math.isfinite(number) for number in (start, end, stride)):
         raise ValueError
     multiplying = step.startswith("x")
     strides = (end / start).ln() / stride.ln() if multiplying else (end - start) / stride
     if not 0 <= strides < _MOST_VALUES:
         raise ValueError
+    # The logarithms are rounded, and must not lose the last value of the range.
     counts = range(int(strides + Decimal("1e-9")) + 1)
     return [start * stride**k if multiplying else start + stride * k for k in counts]

@@ -5,7 +5,7 @@ import shlex
 
 import click
 
-from precisionlab.cli.options import as_typed
+from precisionlab.cli.parsing import as_typed
 
 # These change where or how fast a result is made, and would mislead on another machine.
 _NOT_OF_THE_RESULT = {"workers", "executor", "checkpoint", "as_json"}

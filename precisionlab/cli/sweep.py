@@ -83,12 +83,14 @@ def command(
 
         options.check_outputs(out, SWEEP_SUFFIXES)
         finite_number("--target", given["target"])
-        precisions, problem = options.parse_digits(digits), options.read_problem(**source)
+        precisions = options.parse_digits(digits)
+        problem = options.read_problem(**source)
         if given["x0"] is not None:
             from precisionlab.files import read_array
 
             given["x0"] = read_array(given["x0"])
-    printer, interrupted = _Printer(as_json, full), False
+    printer = _Printer(as_json, full)
+    interrupted = False
     try:
         result = pl.sweep(
             problem,
@@ -101,7 +103,8 @@ def command(
             **given,
         )
     except Interrupted as interruption:
-        result, interrupted = interruption.sweep, True
+        result = interruption.sweep
+        interrupted = True
         out = tuple(map(_unused_name, out))
     options.deliver(
         lambda: printer.finish(result),
@@ -137,8 +140,10 @@ class _Printer:
             if self.full
             else tables.drift_table(medians(sweep), sweep.target)
         )
-        changed = [sweep.summary()] * (sweep.summary() != self.shown.summary())
-        for part in (table, *(n for n in sweep.notes if n not in self.shown.notes), *changed):
+        additions = [table, *(note for note in sweep.notes if note not in self.shown.notes)]
+        if sweep.summary() != self.shown.summary():
+            additions.append(sweep.summary())
+        for part in additions:
             if part:
                 click.echo(f"\n{part}")
 

@@ -61,14 +61,7 @@ def command(
     given = any(
         source[name] is not None for name in ("matrix", "gallery", "rank_tol", "null_space")
     )
-    if sum((given or decay, random is not None, symbolic, errata)) > 1:
-        raise InputError("give only one of a problem, --random, --symbolic and --errata")
-    if not decay and (statements or digits is not None or backends):
-        raise InputError("--statements, --digits and --backends belong to --decay; add it")
-    if grade is not None and not symbolic:
-        raise InputError("--grade belongs to --symbolic; add it")
-    if solvers and (decay or errata):
-        raise InputError("--decay and --errata use the built-in solvers; leave --solver out")
+    _refuse_conflicts(click.get_current_context().params, has_problem=given)
     if errata:
         return _show_errata(out, as_json)
 
@@ -87,16 +80,32 @@ def command(
             max_seconds=max_seconds,
         )
     else:
+        highest_grade = True if grade is None else grade  # True asks for the default
         result = pl.verify(
             options.read_problem(**source) if given else None,
             solvers=dict(map(_own_solver, solvers)),
             random=random,
             seed=source["seed"],
-            symbolic=(True if grade is None else grade) if symbolic else None,
+            symbolic=highest_grade if symbolic else None,
             max_seconds=max_seconds,
         )
     options.deliver(result.to_json() if as_json else result, out, result.save, as_json)
     return 0 if decay or result.ok else 1
+
+
+def _refuse_conflicts(asked: dict[str, Any], *, has_problem: bool) -> None:
+    """Refuse options that exclude each other, or that belong to one that is missing."""
+    decay, symbolic, errata = asked["decay"], asked["symbolic"], asked["errata"]
+    modes = (has_problem or decay, asked["random"] is not None, symbolic, errata)
+    if sum(modes) > 1:
+        raise InputError("give only one of a problem, --random, --symbolic and --errata")
+    has_decay_options = asked["statements"] or asked["digits"] is not None or asked["backends"]
+    if has_decay_options and not decay:
+        raise InputError("--statements, --digits and --backends belong to --decay; add it")
+    if asked["grade"] is not None and not symbolic:
+        raise InputError("--grade belongs to --symbolic; add it")
+    if asked["solvers"] and (decay or errata):
+        raise InputError("--decay and --errata use the built-in solvers; leave --solver out")
 
 
 def _show_errata(out: tuple[str, ...], as_json: bool) -> int:

@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from precisionlab.errors import InputError, MissingKeyError, unknown
 from precisionlab.measure.ritz import MOST_STEPS_ANALYSED, RitzValues, spaced_steps
-from precisionlab.output import StrPath, check_destination
-from precisionlab.report.figure import FIGURE_SUFFIXES, listed_axes, new_figure, save_figure
+from precisionlab.output import StrPath
+from precisionlab.report.figure import first_axes, listed_axes, new_figure
+from precisionlab.report.rendering import figure_writers
 from precisionlab.report.tables import Records, Table, html_page_part, write_csv
 from precisionlab.report.tabular import Tabular
 from precisionlab.report.words import power_of_ten
+from precisionlab.storage.saving import save_by_suffix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +35,7 @@ QUANTITIES = {
 # These do not exist for every matrix and solver, so `history=True` leaves them out.
 _ONLY_BY_NAME = ("energy_error", "ritz")
 _RITZ_COLUMNS = ("least_ritz", "greatest_ritz", "ritz_copies")
-_MOST_ROWS = 12
+_MOST_ROWS = 12  # a judgement of what is read at a glance; `to_pandas` has every step
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,16 +140,17 @@ class History(Mapping[str, Any], Tabular):
 
         chosen = quantity_names(quantities) if quantities else list(self) or ["residual"]
         curves = {QUANTITIES[q]: self.log10(q) for q in chosen if q != "ritz"}
-        ritz, axes = self["ritz"] if "ritz" in chosen else None, listed_axes(ax)
+        ritz = self["ritz"] if "ritz" in chosen else None
+        axes = listed_axes(ax)
         if not curves:
-            return self["ritz"].plot(next(iter(axes), None), label=label)  # type: ignore[no-any-return]
+            return self["ritz"].plot(first_axes(axes), label=label)  # type: ignore[no-any-return]
         if ritz and not axes:
             axes = list(new_figure(7.4, 7.6).subplots(2, height_ratios=(2, 3), sharex=True))
         if ritz and len(axes) > 1:
             ritz.plot(axes[1], label=label).set_title("", loc="left")
         elif ritz and quantities:
             raise InputError("Ritz values need axes of their own; give two axes, or none")
-        first = plot_convergence(curves, self.title, next(iter(axes), None), label)
+        first = plot_convergence(curves, self.title, first_axes(axes), label)
         if ritz and ax is None:
             first.set_xlabel("")
         return first
@@ -162,10 +165,10 @@ class History(Mapping[str, Any], Tabular):
             InputError: If the file cannot be written, or has another ending.
             KeyError: If nothing was measured.
         """
-        if check_destination(path, (*FIGURE_SUFFIXES, ".csv")).suffix.lower() == ".csv":
-            write_csv(path, *self._records())
-        else:
-            save_figure(self.plot(), path)
+        save_by_suffix(
+            path,
+            {**figure_writers(self.plot), ".csv": lambda file: write_csv(file, *self._records())},
+        )
 
     @property
     def _last_step(self) -> int:
@@ -183,7 +186,8 @@ class History(Mapping[str, Any], Tabular):
         return Records(["step", *columns], zip(steps, *columns.values(), strict=True))
 
     def _parts(self) -> list[str | Table]:
-        steps, last = spaced_steps(self._last_step, _MOST_ROWS), self._last_step
+        last = self._last_step
+        steps = spaced_steps(last, _MOST_ROWS)
         header = ["step", *(QUANTITIES[quantity] for quantity in self._log10)]
         rows = [[str(k), *(power_of_ten(v[k]) for v in self._log10.values())] for k in steps]
         if self._ritz:

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 # An exact run of this size keeps some tens of megabytes, and its table is far wider than a page.
 MOST_UNKNOWNS = 100
 # A fraction with a part above 2³², which has ten digits, is shown as a decimal.
-_LONGEST_BITS, _SHOWN_DIGITS = 32, 6
+_LONGEST_BITS = 32
+_SHOWN_DIGITS = 6
 
 
 class Kept(NamedTuple):
@@ -132,16 +133,21 @@ class Iterates(Tabular):
         rows = [
             [str(k), *map(_cell, values)] for k, values in enumerate(zip_longest(*known.values()))
         ]
+        return Table(
+            [Formula("k", "$k$"), *header], rows, range(1, len(known) + 1), note=self._note()
+        )
+
+    def _note(self) -> Formula:
         notes = []
         if self.answer != self.x[-1]:
             cell = _cell(self.answer)
             said = "After its last correction, the solver returns {}."
             notes.append(Formula(said.format(cell), said.format(cell.latex)))
-        if any("≈" in cell for row in rows for cell in row):
+        shown = (value for column in self._columns[:-1] for value in column)
+        if any(_is_too_long(number) for value in shown for number in _numbers_in(value)):
             said = "{} marks an exact value that is too long to show."
             notes.append(Formula(said.format("≈"), said.format(r"$\approx$")))
-        note = Formula(" ".join(notes), " ".join(note.latex for note in notes))
-        return Table([Formula("k", "$k$"), *header], rows, range(1, len(known) + 1), note=note)
+        return Formula(" ".join(notes), " ".join(note.latex for note in notes))
 
     def _records(self) -> Records:
         steps = enumerate(zip_longest(*self._columns[:-1]))
@@ -156,7 +162,8 @@ class Keeper:
     """An observer of an exact run, which keeps what its table needs."""
 
     def __init__(self, problem: Problem, backend: Backend) -> None:
-        self.name, self.system = problem.name, system_of(problem)
+        self.name = problem.name
+        self.system = system_of(problem)
         self.backend = self.system.adapted(backend)
         self.steps: list[Kept] = []
 
@@ -204,11 +211,27 @@ def _cell(value: "Matrix | Expr | None") -> Formula:
     return Formula(f"({', '.join(texts)})", f"${room}{column}$")
 
 
-def _number(value: "Expr") -> tuple[str, str]:
-    from sympy import Rational, latex
+def _numbers_in(value: "Matrix | Expr | None") -> list["Expr"]:
+    if value is None:
+        return []
+    return list(value) if value.is_Matrix else [value]
 
+
+def _is_too_long(value: "Expr") -> bool:
+    """Whether it is shown as a decimal. One with symbols never is."""
+    from sympy import Rational
+
+    if value.free_symbols:
+        return False
     parts = (part for ratio in value.atoms(Rational) for part in (ratio.p, ratio.q))
-    if value.free_symbols or all(int(part).bit_length() <= _LONGEST_BITS for part in parts):
+    return any(int(part).bit_length() > _LONGEST_BITS for part in parts)
+
+
+def _number(value: "Expr") -> tuple[str, str]:
+    """As text and as LaTeX."""
+    from sympy import latex
+
+    if not _is_too_long(value):
         return str(value), latex(value)
     near = value.evalf(_SHOWN_DIGITS)
     return f"≈{near}", rf"\approx {latex(near, mul_symbol='times')}"

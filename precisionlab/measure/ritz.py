@@ -22,9 +22,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FLOAT_BITS = 53
-_MOST_AGREED_DIGITS = 10  # copies are counted in floats
-MOST_STEPS_ANALYSED = 200  # in a plot or a table, as each costs the square of its number
-_MOST_ROWS = 12
+_MOST_AGREED_DIGITS = 10  # copies are counted in floats, and this is two thirds of their digits
+# In a plot or a table. A judgement: each step costs the square of its number.
+MOST_STEPS_ANALYSED = 200
+_MOST_ROWS = 12  # a judgement of what is read at a glance
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,11 +104,11 @@ class RitzValues(Tabular):
         Returns:
             The axes.
         """
-        from precisionlab.measure.ritz_plot import Spectra, plot_ritz
+        from precisionlab.measure.ritz_plot import plot_ritz
 
         steps = spaced_steps(len(self) - 1, MOST_STEPS_ANALYSED)
-        spectra = Spectra({step: self._grouped(step) for step in steps if step}, self._digits)
-        return plot_ritz(spectra, self.title, label, ax)
+        spectra = {step: self._grouped(step) for step in steps if step}
+        return plot_ritz(spectra, self._digits, self.title, label, ax)
 
     def outline(self, step: int) -> tuple[float | None, float | None, int | None]:
         """The least and the greatest value at a step, and how many values are extra copies.
@@ -141,7 +142,8 @@ class RitzValues(Tabular):
         return values[starts], np.diff(starts, append=len(values))
 
     def _parts(self) -> list[str | Table]:
-        last, repeated = len(self) - 1, self.repeated()
+        last = len(self) - 1
+        repeated = self.repeated()
         heading = f"Ritz values of {self.title}, after {counted(last, 'step')}"
         if not repeated:
             return [f"{heading}: none is repeated.", *self._tables()]

@@ -1,7 +1,7 @@
 """Ritz values against the step. Copies of a value would hide each other, so they are marked."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,37 +11,35 @@ from numpy.typing import NDArray
 from precisionlab.report.figure import GREY, label_steps, literal, new_figure, series_style, tidy
 from precisionlab.report.overlay import Layer, entry, overlaid
 
-_WIDE_SPECTRUM = 30  # from this ratio on, a linear axis would crowd the small values
-_FAR_BELOW = 1e-6
 _COPY_COLOURS = ("#E69F00", "#D55E00", "#7A1F5C")
-_COUNTS_DOWN_THE_AXIS = 45
-_VECTOR_DOTS = 5000
+# These are set by eye.
+_WIDE_SPECTRUM = 30  # from this ratio on, a linear axis would crowd the small values
+_FAR_BELOW = 1e-6  # a value this far below the usual small ones is drawn as if near zero
+_COUNTS_DOWN_THE_AXIS = 45  # that fit without overlapping
+_VECTOR_DOTS = 5000  # more are rasterised, to keep an SVG or a PDF small
+
+# For each step, the distinct values and the copies of each.
+_ByStep = Mapping[int, tuple[NDArray[np.float64], NDArray[np.intp]]]
 
 
-class Spectra(NamedTuple):
-    """For each step, the distinct values and the copies of each, which agree to `digits` digits."""
-
-    steps: Mapping[int, tuple[NDArray[np.float64], NDArray[np.intp]]]
-    digits: int
-
-    def points(self) -> NDArray[np.float64]:
-        """Three rows: the steps, the values and their copies."""
-        parts = [[np.full(len(v), step), v, copies] for step, (v, copies) in self.steps.items()]
-        return np.hstack([np.empty((3, 0)), *parts])
-
-
-def plot_ritz(spectra: Spectra, title: str, label: str | None, ax: Axes | None) -> Axes:
+def plot_ritz(
+    spectra: _ByStep, digits: int, title: str, label: str | None, ax: Axes | None
+) -> Axes:
+    """`digits` is how many digits the copies of a value share."""
     ax = ax or new_figure(7.4, 4.8).add_subplot()
-    with overlaid(ax, "Ritz values", Layer(spectra, title, label)) as (heading, layers):
-        _choose_scale(ax, np.concatenate([own.points()[1] for _, own in layers]))
-        handles, alone = [], len(layers) == 1
-        for place, (name, own) in enumerate(layers):
-            # The dots of one step stand side by side, so that no run hides another.
+    with overlaid(ax, "Ritz values", Layer((spectra, digits), title, label)) as (heading, layers):
+        runs = [own for _, (own, _) in layers]
+        alone = len(runs) == 1
+        _choose_scale(ax, np.concatenate([_dots(own)[1] for own in runs]))
+        handles = []
+        for place, (name, (own, own_digits)) in enumerate(layers):
             colour = None if alone else series_style(place)["color"]
-            handles += _draw(ax, own, name, colour, place / len(layers))
-        last = max(max(own.steps, default=1) for _, own in layers)
-        ax.set_xlim(0, (1.02 + 0.045 * len(layers)) * last + (not alone))
-        for place, (_, own) in enumerate(layers):
+            # The dots of one step stand side by side, so that no run hides another.
+            handles += _draw(ax, own, own_digits, name, colour, shift=place / len(runs))
+        last = max(max(own, default=1) for own in runs)
+        room_for_shifts = 0 if alone else 1
+        ax.set_xlim(0, (1.02 + 0.045 * len(runs)) * last + room_for_shifts)
+        for place, own in enumerate(runs):
             _count_last(ax, own, "black" if alone else series_style(place)["color"], place)
         label_steps(ax.xaxis)
         tidy(ax, heading, "step", "Ritz value")
@@ -54,6 +52,12 @@ def plot_ritz(spectra: Spectra, title: str, label: str | None, ax: Axes | None) 
             frameon=False,
         )
     return ax
+
+
+def _dots(spectra: _ByStep) -> NDArray[np.float64]:
+    """Three rows: the steps, the values and their copies."""
+    parts = [[np.full(len(v), step), v, copies] for step, (v, copies) in spectra.items()]
+    return np.hstack([np.empty((3, 0)), *parts])
 
 
 def _choose_scale(ax: Axes, values: NDArray[np.float64]) -> None:
@@ -70,9 +74,11 @@ def _choose_scale(ax: Axes, values: NDArray[np.float64]) -> None:
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(usual)))
 
 
-def _draw(ax: Axes, spectra: Spectra, name: str, colour: str | None, shift: float) -> list[Line2D]:
+def _draw(
+    ax: Axes, spectra: _ByStep, digits: int, name: str, colour: str | None, shift: float
+) -> list[Line2D]:
     """Each number of copies has its own size, and a colour too where the run is alone."""
-    steps, values, copies = spectra.points()
+    steps, values, copies = _dots(spectra)
     handles = []
     for count, shade in enumerate((GREY, *_COPY_COLOURS), 1):
         last = count > len(_COPY_COLOURS)
@@ -81,8 +87,12 @@ def _draw(ax: Axes, spectra: Spectra, name: str, colour: str | None, shift: floa
             continue
         size = 1.4 if count == 1 else 1.2 * count + 0.6
         style: dict[str, Any] = {"ls": "", "marker": "o", "ms": size, "mew": 0}
-        words = "once" if count == 1 else f"{count}{' or more' * last} copies"
-        words += f" (equal to {spectra.digits} digits)" * (count == 2)
+        if count == 1:
+            words = "once"
+        elif count == 2:
+            words = f"2 copies (equal to {digits} digits)"
+        else:
+            words = f"{count} or more copies" if last else f"{count} copies"
         lines = ax.plot(
             steps[chosen] + shift,
             values[chosen],
@@ -91,20 +101,23 @@ def _draw(ax: Axes, spectra: Spectra, name: str, colour: str | None, shift: floa
             rasterized=len(steps) > _VECTOR_DOTS,
             **style,
         )
-        handles += lines if colour is None or count <= 2 else []
+        if colour is None or count <= 2:
+            handles += lines
     return handles
 
 
-def _count_last(ax: Axes, spectra: Spectra, colour: str, place: int) -> None:
+def _count_last(ax: Axes, spectra: _ByStep, colour: str, place: int) -> None:
     """Write the number of copies after the last step, from the top, where there is room."""
-    if not spectra.steps:
+    if not spectra:
         return
-    last, above = max(spectra.steps), np.inf
-    values, copies = spectra.steps[last]
+    last = max(spectra)
+    values, copies = spectra[last]
     ax.autoscale_view()
     to_share = ax.transData + ax.transAxes.inverted()
+    above = np.inf  # the height of the latest count, as a share of the axis
     for value, count in zip(values[copies > 1][::-1], copies[copies > 1][::-1], strict=True):
-        if (height := to_share.transform((last, value))[1]) < above - 1 / _COUNTS_DOWN_THE_AXIS:
+        height = to_share.transform((last, value))[1]
+        if height < above - 1 / _COUNTS_DOWN_THE_AXIS:
             where: dict[str, Any] = {"xytext": (7 + 17 * place, 0), "textcoords": "offset points"}
             ax.annotate(f"×{count}", (last, value), va="center", size=7, color=colour, **where)
             above = height

@@ -18,7 +18,7 @@ except ImportError:
         'a scheduler needs Dask; install the extra with pip install ".[dask]"'
     ) from None
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = 10  # a judgement: time for a slow network, but a wrong address is soon reported
 
 
 class _Job(distributed.WorkerPlugin):  # type: ignore[misc]
@@ -65,7 +65,8 @@ class ClusterPool:
             for place, key in enumerate(tasks):
                 submit(key, -place)
             for future in finishing:
-                key, result = running.pop(future), future.result()
+                key = running.pop(future)
+                result = future.result()
                 if isinstance(result, remote.JobMissing):
                     submit(key, 1, self.payload)
                 else:

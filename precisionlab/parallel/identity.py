@@ -25,6 +25,7 @@ def method_identity(method: Method) -> str:
 
 
 def _described(value: Any, seen: set[int]) -> Any:
+    """Plain data whose repr is the same in every process. Released digests depend on its form."""
     if isinstance(value, ModuleType) or (isinstance(value, type) and not _is_users(value)):
         return value.__name__
     if hasattr(value, "_mpf_"):
@@ -49,6 +50,12 @@ def _parts(value: Any) -> list[Any] | None:
         return list(value)
     if isinstance(value, dict):
         return list(value.items())
+    parts = _parts_of_code(value)
+    return _parts_of_instance(value) if parts is None else parts
+
+
+def _parts_of_code(value: Any) -> list[Any] | None:
+    """For a function, a class, or what wraps a function."""
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, MethodType):
@@ -65,6 +72,10 @@ def _parts(value: Any) -> list[Any] | None:
         return [value.__func__]
     if isinstance(value, property):
         return [value.fget]
+    return None
+
+
+def _parts_of_instance(value: Any) -> list[Any] | None:
     if _is_users(type(value)):
         return [type(value), object.__getstate__(value)]
     if dataclasses.is_dataclass(value):

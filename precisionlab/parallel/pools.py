@@ -20,7 +20,7 @@ _ONE_THREAD = dict.fromkeys(  # the last is that of Apple's Accelerate
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _WAKING_SECONDS = 0.2  # on Windows, Ctrl-C is not seen until a wait ends
-_RESTARTS = 2
+_RESTARTS = 2  # a judgement: a worker may die by chance, but hardly three times
 
 
 class Pool(Protocol):
@@ -64,14 +64,15 @@ class ExecutorPool:
 
     def __init__(self, token: str, payload: bytes, executor: Executor, count: int) -> None:
         self.token, self.payload, self.executor, self.count = token, payload, executor, count
-        self.unsent = count
+        self.unsent = count  # how many more tasks carry the job with them
 
     def run(self, tasks: Arguments) -> Iterator[tuple[str, Any]]:
         waiting = deque(tasks)
         running: dict[Future[Any], str] = {}
 
         def submit(key: str, with_job: bool) -> None:
-            arguments, payload = cloudpickle.dumps(tasks[key]), self.payload if with_job else None
+            arguments = cloudpickle.dumps(tasks[key])
+            payload = self.payload if with_job else None
             running[self.executor.submit(remote.call, self.token, arguments, payload)] = key
 
         try:
@@ -81,8 +82,10 @@ class ExecutorPool:
                     submit(waiting.popleft(), self.unsent > 0)
                     self.unsent -= 1
                 finished = wait(running, _WAKING_SECONDS, FIRST_COMPLETED).done
+                # Results go before failures, so that none is lost when a failure is raised.
                 for future in sorted(finished, key=lambda future: future.exception() is not None):
-                    key, result = running.pop(future), future.result()
+                    key = running.pop(future)
+                    result = future.result()
                     if isinstance(result, remote.JobMissing):
                         submit(key, True)
                     else:

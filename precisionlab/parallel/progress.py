@@ -4,7 +4,7 @@ import sys
 import threading
 from typing import Any, Self
 
-_TICK_SECONDS = 0.5
+_TICK_SECONDS = 0.5  # so that the clock, which shows whole seconds, skips none
 
 
 def _in_notebook() -> bool:
@@ -21,9 +21,11 @@ class Progress:
 
     def __init__(self, show: bool | None = None) -> None:
         watched = (sys.stderr is not None and sys.stderr.isatty()) or _in_notebook()
-        self.show, self.silent = watched if show is None else show, show is False
+        self.show = watched if show is None else show
+        self.silent = show is False
         self._bar: Any = None
-        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._lock = threading.Lock()
+        self._closed = threading.Event()
 
     def __enter__(self) -> Self:
         if self.show:

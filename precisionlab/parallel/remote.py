@@ -13,7 +13,7 @@ import cloudpickle
 # The jobs that this process has been sent, by token. A foreign pool's workers outlive a job and
 # cannot be told that it ended, so only the latest few are kept.
 _JOBS: dict[str, Callable[..., Any]] = {}
-_JOBS_KEPT = 4
+_JOBS_KEPT = 4  # a judgement; a job that was dropped too soon is only sent again
 
 
 class JobMissing:

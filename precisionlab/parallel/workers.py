@@ -10,7 +10,7 @@ from precisionlab.parallel.checkpoint import Checkpoint
 from precisionlab.parallel.pools import Pool, cores, open_pool
 from precisionlab.parallel.progress import Progress
 
-# Starting processes costs about this long, so shorter jobs stay in this one.
+# Starting processes costs about this long, so shorter jobs stay in this one. Empirical.
 _START_UP_SECONDS = 1.5
 
 
@@ -87,7 +87,11 @@ class Workers:
         """Have as many processes as can be kept busy: no more than the tasks, or the cores."""
         long = sum(task.seconds for task in tasks.values()) > _START_UP_SECONDS
         wanted = self.count or (min(len(tasks), cores()) if long else 1)
-        if wanted > 1 and (useful := min(wanted, len(tasks), cores())) > self._processes:
+        if wanted <= 1:
+            return
+        useful = min(wanted, len(tasks), cores())
+        if useful > self._processes:
             self.__exit__()
             self.pool = None  # closed, even if the next one fails to start
-            self.pool, self._processes = open_pool(self.job, None, useful), useful
+            self.pool = open_pool(self.job, None, useful)
+            self._processes = useful

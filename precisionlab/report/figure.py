@@ -1,8 +1,5 @@
-"""What all figures share: colours, axes of powers of ten, and saving. None touches pyplot."""
+"""What all figures share: colours, labels and axes of powers of ten. None touches pyplot."""
 
-import io
-import threading
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -10,7 +7,6 @@ import numpy as np
 
 from precisionlab.backends.floating.mpf import bits_for, digits_for
 from precisionlab.backends.scalars import LOG10_2
-from precisionlab.output import StrPath, check_destination, replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,17 +15,13 @@ if TYPE_CHECKING:
 
 GivenAxes: TypeAlias = "Axes | Sequence[Axes] | None"
 
-FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 # Okabe and Ito's palette, which stays distinct under colour blindness. Markers differ as well.
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "<", ">", "h")
 LINE_STYLES = ("-", "--", ":", "-.")
 GREY = "#595959"
-_DOTS_PER_INCH = 200
-# Two threads that overlap would each restore the other's settings, and leave them changed.
-_RENDERING = threading.Lock()
-_PAGE_PIXELS_PER_INCH = 96
-_UNDATED = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+# For `legend`: to the right of the axes, level with their top.
+LEGEND_OUTSIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
 
 
 def new_figure(width: float = 6.8, height: float = 4.4) -> "Figure":
@@ -43,9 +35,8 @@ def listed_axes(given: GivenAxes) -> list["Axes"]:
     return [] if given is None else list(np.array(given, dtype=object).ravel())
 
 
-def notebook_width(figure: "Figure") -> int:
-    """In the pixels of a web page. The picture itself has about twice as many."""
-    return round(figure.get_figwidth() * _PAGE_PIXELS_PER_INCH)
+def first_axes(given: GivenAxes) -> "Axes | None":
+    return next(iter(listed_axes(given)), None)
 
 
 def digits_position(bits: int) -> float:
@@ -86,25 +77,10 @@ def tidy(ax: "Axes", title: str, xlabel: str, ylabel: str) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def render(figure: "Figure", kind: str) -> bytes:
-    """The figure as the bytes of a "png", "svg" or "pdf" file."""
-    from matplotlib import rc_context
-
-    buffer = io.BytesIO()
-    # Publishers refuse Type 3 fonts, and a fixed salt makes the same figure the same file.
-    with (
-        _RENDERING,
-        rc_context({"pdf.fonttype": 42, "svg.hashsalt": "precisionlab"}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(buffer, format=kind, dpi=_DOTS_PER_INCH, metadata=_UNDATED[kind])
-    return buffer.getvalue()
-
-
-def save_figure(drawn: Any, path: StrPath) -> None:
-    """Write a figure, or the figure of some axes, whole or not at all."""
-    kind = check_destination(path, FIGURE_SUFFIXES).suffix.lower()[1:]
-    content = render(drawn.figure, kind)
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
+def mark_zero_level(ax: "Axes", level: float, lowest_value: float) -> None:
+    """Give the level at which zeros are drawn a tick "0" in place of a power of ten."""
+    bottom, top = ax.get_ylim()
+    ticks = [t for t in ax.get_yticks() if (level + 2 * lowest_value) / 3 <= t <= top]
+    labels = [f"$10^{{{tick + 0.0:g}}}$" for tick in ticks]
+    ax.set_yticks([level, *ticks], ["exactly 0", *labels])
+    ax.set_ylim(bottom, top)

@@ -53,6 +53,7 @@ _MATHEMATICS = {
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"
 _UNDER_A_TILDE = re.compile(r"(\$\\\w+\$|\w)\u0303")
 _SCRIPTS = {"<super>": "^", "<sub>": "_"}
+# Either a mantissa and an exponent, as in 2.5e-08, or a whole text that is negative or infinite.
 _NUMBER = re.compile(r"(?<![\w.+-])(-?\d+(?:\.\d+)?)e([-+]?\d+)(?!\w|\.\w)|^(-\d[\d.]*|-?inf)$")
 
 
@@ -75,7 +76,8 @@ def latex_text(text: str) -> str:
     """
     if isinstance(text, Formula):
         return text.latex
-    pieces, start = [], 0
+    pieces: list[str] = []
+    start = 0
     for number in _NUMBER.finditer(text):
         pieces += [*map(_character, text[start : number.start()]), _number(*number.groups())]
         start = number.end()

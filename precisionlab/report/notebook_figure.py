@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from precisionlab.report.figure import notebook_width, render
+from precisionlab.report.rendering import notebook_width, render
 
 
 class NotebookFigure(Figure):

@@ -74,7 +74,8 @@ def shared_value(values: Iterable[float | None]) -> float | None:
 
 def _still_drawn(ax: Axes, kind: str) -> _Drawn:
     """Nothing, if the user has cleared the axes since."""
-    drawn, present = getattr(ax, _KEPT, {}).get(kind, _Drawn((), [])), set(ax.get_children())
+    drawn = getattr(ax, _KEPT, {}).get(kind, _Drawn((), []))
+    present = set(ax.get_children())
     artists = [artist for artist in drawn.artists if artist in present]
     return _Drawn(drawn.layers if artists else (), artists)
 
@@ -86,7 +87,8 @@ def _named(layers: Sequence[Layer]) -> Overlay:
     if len(set(titles)) > 1:
         subjects = {title.partition(" on ")[2] for title in titles}  # as in "cg in float64 on A"
         shared = subjects.pop() if len(subjects) == 1 else ""
-    seen, named = Counter[str](), []
+    seen = Counter[str]()
+    named = []
     for data, title, label in layers:
         name = label or (title.removesuffix(f" on {shared}") if len(layers) > 1 else "")
         seen[name] += 1

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import jinja2
 
 from precisionlab.output import StrPath, write_text
-from precisionlab.report.figure import render
+from precisionlab.report.rendering import render
 from precisionlab.report.tables import Table
 
 if TYPE_CHECKING:

@@ -1,4 +1,4 @@
-"""The horizontal axis of a sweep's figures, and drawing a solver's values along it."""
+"""A horizontal axis of precisions, and drawing a solver's values along it."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -16,7 +16,8 @@ from precisionlab.report.overlay import entry
 HARDWARE_BITS = {"float32": 24, "float64": 53}
 BAND: dict[str, Any] = {"alpha": 0.22, "lw": 0, "zorder": 1.5}
 _FORMAT_MARKERS = ("*", "p", "H", "d", "8", "X", "<", ">", "P", "h", "v", "D")
-_SOLVERS_SHARE = 0.55  # of a format's place
+_SOLVERS_SHARE = 0.55  # of a format's place; the rest keeps neighbouring formats apart
+_CROWDED_DIGITS = 250  # by eye: on a longer axis, the names float32 and float64 would overlap
 
 
 class Spread(NamedTuple):
@@ -53,20 +54,31 @@ class PrecisionAxis:
     """
 
     def __init__(self, ax: Axes, points: Sequence[Point]) -> None:
-        self.ax, self.solvers = ax, list(dict.fromkeys(point.solver for point in points))
+        self.ax = ax
+        self.solvers = list(dict.fromkeys(point.solver for point in points))
         rounded = [point for point in points if point.bits]
         self.formats = {point.backend: point.bits for point in rounded if point.backend}
         self.by_name = len(self.formats) > 1 and all(point.backend for point in rounded)
         self.label = "" if self.by_name else "working precision (decimal digits)"
         if self.by_name:
             self.formats = dict(sorted(self.formats.items(), key=lambda item: item[1] or 0))
-            names = list(map(literal, self.formats))
-            ax.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor")
-            ax.set_xlim(-0.5, len(names) - 0.5)
-            return
+            self._tick_formats()
+        else:
+            self._tick_digits(rounded)
+
+    def _tick_formats(self) -> None:
+        ax = self.ax
+        names = list(map(literal, self.formats))
+        ax.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor")
+        ax.set_xlim(-0.5, len(names) - 0.5)
+
+    def _tick_digits(self, rounded: Sequence[Point]) -> None:
+        """The axis always holds float32, and float64 too unless every point is below float32."""
+        ax = self.ax
         single, double = map(digits_position, HARDWARE_BITS.values())
         places = [self.place(point) for point in rounded] or [double]
-        left, right = min(*places, single), max(*places, single if max(places) < single else double)
+        left = min(*places, single)
+        right = single if max(places) < single else max(*places, double)
         ax.set_xlim(left - 0.04 * (right - left), right + 0.04 * (right - left))
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
         ax.xaxis.set_major_formatter(ScalarFormatter())
@@ -79,7 +91,8 @@ class PrecisionAxis:
 
     def style(self, solver: str) -> dict[str, Any]:
         """Each solver is drawn narrower than the one before, so that equal curves all show."""
-        place, count = self.solvers.index(solver), len(self.solvers)
+        place = self.solvers.index(solver)
+        count = len(self.solvers)
         depth = 0.4 if self.by_name else (count - 1 - place) / max(count - 1, 2)
         return series_style(place) | {"linewidth": 1.2 + 2.6 * depth, "markersize": 4 + 5.5 * depth}
 
@@ -88,12 +101,14 @@ class PrecisionAxis:
         joined = [(self.place(p), y) for p, y in own if p.bits and (self.by_name or not p.backend)]
         apart: dict[str, Any] = {"linestyle": ""} if self.by_name else {}
         (line,) = self.ax.plot([x for x, _ in joined], [y for _, y in joined], **style | apart)
-        markers, colour = self._markers(), style["color"]
+        markers = self._markers()
+        colour = style["color"]
         for point, y in own:
             if point.bits is None and not math.isnan(y):
                 self.ax.axhline(y, color=colour, linestyle="-.", linewidth=1)
             elif point.backend in markers:
-                face, size = style.get("markerfacecolor", colour), style["markersize"] + 4
+                face = style.get("markerfacecolor", colour)
+                size = style["markersize"] + 4
                 edge = "black" if face == colour else colour
                 mark: dict[str, Any] = {"ms": size, "mfc": face, "mec": edge, "mew": 0.6}
                 self.ax.plot(self.place(point), y, marker=markers[point.backend], zorder=4, **mark)
@@ -120,17 +135,18 @@ class PrecisionAxis:
     def draw_roundoff(self) -> list[Line2D]:
         """The unit roundoff, and on an axis of digits the places of float32 and float64."""
         left, right = self.ax.get_xlim()
-        x, y = [left, right], [-left - 1, -right - 1]
+        x: list[float] = []
+        y: list[float] = []
         if self.by_name:
-            x = [
-                place + side for place in range(len(self.formats)) for side in (-0.4, 0.4, math.nan)
-            ]
-            y = [
-                -digits_position(bits or 0) - 1 for bits in self.formats.values() for _ in range(3)
-            ]
-        for name, bits in HARDWARE_BITS.items():
-            if digits_position(bits) < right and not self.by_name:
-                self._mark(name, digits_position(bits), crowded=right - left > 250)
+            for place, bits in enumerate(self.formats.values()):
+                x += [place - 0.4, place + 0.4, math.nan]  # NaN lifts the pen between formats
+                y += [-digits_position(bits or 0) - 1] * 3
+        else:
+            x += [left, right]
+            y += [-left - 1, -right - 1]
+            for name, bits in HARDWARE_BITS.items():
+                if digits_position(bits) < right:
+                    self._mark(name, digits_position(bits), crowded=right - left > _CROWDED_DIGITS)
         return self.ax.plot(x, y, ":", color=GREY, label="unit roundoff", zorder=1)
 
     def keys(self) -> list[Line2D]:
@@ -166,6 +182,7 @@ def renamed(points: Sequence[Point], name: str) -> list[Point]:
 def band_key(seeds: Iterable[int]) -> list[Any]:
     """The legend's entry for bands, if some curve has several seeds."""
     counts = sorted({count for count in seeds if count > 1})
-    how_many = " to ".join(map(str, dict.fromkeys(counts[:1] + counts[-1:])))
-    text = f"range of {how_many} seeds,\naround their median"
-    return [Patch(color=GREY, label=text, **BAND)] if counts else []
+    if not counts:
+        return []
+    how_many = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
+    return [Patch(color=GREY, label=f"range of {how_many} seeds,\naround their median", **BAND)]

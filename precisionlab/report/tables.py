@@ -22,10 +22,15 @@ if TYPE_CHECKING:
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _CODE_INDENT = "    "
 _CODE_BLOCK = '<pre><code style="font-family:monospace">{}</code></pre>'
-# In LaTeX, a column of longer text is wrapped, so that the table fits a page.
+# In LaTeX, a column of longer text is wrapped, so that the table fits a page. A judgement: at 5
+# points a letter, this is about half a line.
 _LONGEST_UNWRAPPED = 36
-# In points, for the class "article": a line, a digit, and the space on each side of a cell.
-_LINE_POINTS, _LETTER_POINTS, _PADDING, _TIGHT_PADDING = 345, 5, 6, 3
+# In points, for the class "article".
+_LINE_POINTS = 345
+_LETTER_POINTS = 5  # the width of a digit
+_PADDING = 6  # on each side of a cell
+_TIGHT_PADDING = 3  # the same, in a table that would be too wide
+# Smaller types, and about how wide their letters are beside the usual ones.
 _SIZES = {r"\small": 0.93, r"\footnotesize": 0.85, r"\scriptsize": 0.8}
 # Left to itself, pandas makes floats or objects of such columns.
 _TYPES_WITH_GAPS = {
@@ -52,7 +57,8 @@ class Table:
 
     def __str__(self) -> str:
         widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-        start, headings = 0, []
+        headings = []
+        start = 0
         for heading, span in self.above:
             room = sum(widths[start : start + span]) + 2 * (span - 1)
             widths[start] += max(len(heading) - room, 0)
@@ -65,7 +71,9 @@ class Table:
             ).rstrip()
             for row in (self.header, ["-" * width for width in widths], *self.rows)
         )
-        grid = "\n".join([*(["  ".join(headings).rstrip()] if headings else []), *lines])
+        grid = "\n".join(lines)
+        if headings:
+            grid = "  ".join(headings).rstrip() + "\n" + grid
         return "\n\n".join(filter(None, [self.caption, grid, self.note]))
 
     def html(self) -> str:
@@ -94,10 +102,12 @@ class Table:
 
         lines = [rf"\begin{{tabular}}{{{self._latex_columns()}}}", r"\toprule"]
         if self.above:
-            headings, rules, start = [], [], 1
+            headings, rules = [], []
+            start = 1
             for text, span in self.above:
                 headings.append(rf"\multicolumn{{{span}}}{{c}}{{{latex_text(text)}}}")
-                rules += [rf"\cmidrule(lr){{{start}-{start + span - 1}}}"] if text else []
+                if text:
+                    rules.append(rf"\cmidrule(lr){{{start}-{start + span - 1}}}")
                 start += span
             lines += [line(headings), " ".join(rules)]
         lines += [line(map(latex_text, self.header)), r"\midrule"]
@@ -124,12 +134,13 @@ class Table:
             for column in zip(self.header, *self.rows, strict=True)
         ]
         long = sum(width > _LONGEST_UNWRAPPED for width in widths)
-        return "".join(
-            rf"p{{{0.5 / long:.2f}\linewidth}}"
-            if width > _LONGEST_UNWRAPPED
-            else "rl"[self._is_left(place)]
-            for place, width in enumerate(widths)
-        )
+        columns = []
+        for place, width in enumerate(widths):
+            if width > _LONGEST_UNWRAPPED:  # such columns share half of the line
+                columns.append(rf"p{{{0.5 / long:.2f}\linewidth}}")
+            else:
+                columns.append("l" if self._is_left(place) else "r")
+        return "".join(columns)
 
     def _is_left(self, place: int) -> bool:
         return place in self.left or place - len(self.header) in self.left
@@ -165,8 +176,10 @@ def _paragraphs(text: str) -> str:
     blocks = []
     for is_code, lines in groupby(text.splitlines(), lambda line: line.startswith(_CODE_INDENT)):
         escaped = [escape(line.removeprefix(_CODE_INDENT)) for line in lines]
-        frame, between = (_CODE_BLOCK, "\n") if is_code else ("<p>{}</p>", "<br>")
-        blocks.append(frame.format(between.join(escaped)))
+        if is_code:
+            blocks.append(_CODE_BLOCK.format("\n".join(escaped)))
+        else:
+            blocks.append(f"<p>{'<br>'.join(escaped)}</p>")
     return "".join(blocks)
 
 

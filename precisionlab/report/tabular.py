@@ -6,8 +6,8 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from precisionlab.printing import Printable
-from precisionlab.report.figure import notebook_width, render
 from precisionlab.report.latex import latex_text
+from precisionlab.report.rendering import notebook_width, render
 from precisionlab.report.tables import Records, Table, html_page_part
 
 if TYPE_CHECKING:
@@ -72,7 +72,8 @@ class Tabular(Printable):
         if caption is None and label is None:
             return body + "\n"
         lines = [r"\begin{table}", r"\centering", rf"\caption{{{latex_text(caption or '')}}}"]
-        lines += [] if label is None else [rf"\label{{{label}}}"]
+        if label is not None:
+            lines.append(rf"\label{{{label}}}")
         return "\n".join([*lines, r"\smallskip", body, r"\end{table}", ""])
 
     def __repr__(self) -> str:
@@ -80,7 +81,8 @@ class Tabular(Printable):
 
     def _repr_html_(self) -> str:
         answer, *evidence = self._parts()
-        picture = [] if (figure := self._figure()) is None else [_image(figure, str(answer))]
+        figure = self._figure()
+        picture = [] if figure is None else [_image(figure, str(answer))]
         return "\n".join([html_page_part(answer), *picture, html_page_part(*evidence)])
 
 

@@ -25,24 +25,40 @@ def rebuilt(kind: type[T], stored: Any, name: str) -> T:
 def _value(kind: Any, stored: Any, name: str) -> Any:
     origin, parts = get_origin(kind), get_args(kind)
     if origin in (Union, UnionType):
-        if len(choices := [part for part in parts if part is not NoneType]) > 1:
-            choices = [part for part in choices if part is type(stored)] or choices
-        return None if stored is None and NoneType in parts else _value(choices[0], stored, name)
+        return _one_of(parts, stored, name)
     if origin is tuple and isinstance(stored, list):
-        kinds = parts[:1] * len(stored) if parts[-1] is Ellipsis else parts
-        if len(kinds) == len(stored):
-            return tuple(_value(*pair, name) for pair in zip(kinds, stored, strict=True))
-    elif origin is dict and isinstance(stored, dict):
+        return _tuple(parts, stored, name)
+    if origin is dict and isinstance(stored, dict):
         return {key: _value(parts[1], value, name) for key, value in stored.items()}
-    elif dataclasses.is_dataclass(kind) or hasattr(kind, "_fields"):
+    if dataclasses.is_dataclass(kind) or hasattr(kind, "_fields"):
         return _record(kind, stored, name)
-    elif (origin is None and issubclass(kind, Enum)) or (
-        type(stored) is int and kind in (int, float) and abs(stored) < _LARGEST_WHOLE
-    ):
+    if origin is None and issubclass(kind, Enum):
         return kind(stored)
-    elif type(stored) is kind and kind is not int:
+    return _scalar(kind, stored, name)
+
+
+def _one_of(kinds: tuple[Any, ...], stored: Any, name: str) -> Any:
+    """As the stored value's own type if the union has it, and else as the union's first."""
+    if stored is None and NoneType in kinds:
+        return None
+    choices = [kind for kind in kinds if kind is not NoneType]
+    return _value(type(stored) if type(stored) in choices else choices[0], stored, name)
+
+
+def _tuple(parts: tuple[Any, ...], stored: list[Any], name: str) -> tuple[Any, ...]:
+    kinds = parts[:1] * len(stored) if parts[-1] is Ellipsis else parts
+    if len(kinds) != len(stored):
+        raise _misfit(name, stored)
+    return tuple(_value(kind, item, name) for kind, item in zip(kinds, stored, strict=True))
+
+
+def _scalar(kind: Any, stored: Any, name: str) -> Any:
+    if type(stored) is int:  # which may stand for a float
+        if kind in (int, float) and abs(stored) < _LARGEST_WHOLE:
+            return kind(stored)
+    elif type(stored) is kind:
         return stored
-    raise ValueError(f"{name} cannot be {reprlib.repr(stored)}")
+    raise _misfit(name, stored)
 
 
 def _record(kind: Any, stored: Any, name: str) -> Any:
@@ -50,8 +66,12 @@ def _record(kind: Any, stored: Any, name: str) -> Any:
     if isinstance(stored, list) and len(stored) <= len(hints):
         stored = dict(zip(hints, stored, strict=False))
     if not isinstance(stored, dict) or not stored.keys() <= hints.keys():
-        raise ValueError(f"{name} cannot be {reprlib.repr(stored)}")
+        raise _misfit(name, stored)
     return kind(**{key: _value(hints[key], value, key) for key, value in stored.items()})
+
+
+def _misfit(name: str, stored: Any) -> ValueError:
+    return ValueError(f"{name} cannot be {reprlib.repr(stored)}")
 
 
 @cache

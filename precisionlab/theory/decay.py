@@ -10,14 +10,16 @@ from precisionlab.backends.registry import resolve_backend
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.errors import InputError, unknown
 from precisionlab.measure import cost
-from precisionlab.output import StrPath, check_destination, write_text
+from precisionlab.output import StrPath, write_text
 from precisionlab.problems.problem import Problem, system_of
-from precisionlab.report.figure import FIGURE_SUFFIXES, save_figure
+from precisionlab.report.rendering import FIGURE_SUFFIXES, figure_writers
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
 from precisionlab.report.words import power_of_ten
 from precisionlab.storage.documents import to_json
+from precisionlab.storage.saving import save_by_suffix
 from precisionlab.theory.case import Case, require_entries
+from precisionlab.theory.defects import Defects
 from precisionlab.theory.rounded import RoundedCase
 from precisionlab.theory.statements import STATEMENTS
 
@@ -36,21 +38,6 @@ MEASURABLE = (
 _USUAL = ("property-1", "theorem-2", "theorem-4", "theorem-5", "lemma-1", "fact-1", "lemma-12")
 _USUAL_DIGITS = range(8, 65, 8)
 _FORMAT_VERSION = 1
-
-
-@dataclass(frozen=True)
-class Defects:
-    """One statement in one arithmetic: log10 of its worst relative defect at each of `steps`."""
-
-    statement: str
-    backend: str
-    digits: float
-    steps: tuple[int, ...]
-    log10_defects: tuple[float, ...]
-
-    @property
-    def log10_worst(self) -> float:
-        return max(self.log10_defects)
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,13 +84,14 @@ class Decay(Tabular):
 
     def save(self, path: StrPath) -> None:
         """Write the plot (.png, .svg, .pdf) or the defects (.csv, .json)."""
-        suffix = check_destination(path, DECAY_SUFFIXES).suffix.lower()
-        if suffix == ".json":
-            write_text(path, self.to_json())
-        elif suffix == ".csv":
-            write_csv(path, *self._records())
-        else:
-            save_figure(self.plot(), path)
+        save_by_suffix(
+            path,
+            {
+                **figure_writers(self.plot),
+                ".csv": lambda file: write_csv(file, *self._records()),
+                ".json": lambda file: write_text(file, self.to_json()),
+            },
+        )
 
     def _records(self) -> Records:
         rows = (
@@ -157,18 +145,29 @@ def decay(
         >>> round(coarse.log10_worst - fine.log10_worst, -1)
         20.0
     """
-    allowed, asked = cost.time_allowed(max_seconds), _ids(statements)
+    allowed = cost.time_allowed(max_seconds)
+    asked = _ids(statements)
     precisions = _precisions(digits, backends)
     work = f"measuring the decay on {require_entries(problem).name}"
     cost.refuse_beyond(allowed, work, *cost.decay_seconds(problem, precisions.values(), allowed))
-    truth, notes = (
-        Case(problem.name, system_of(problem).matrix, system_of(problem).rhs),
-        list(problem.notes),
-    )
+    truth = Case(problem.name, system_of(problem).matrix, system_of(problem).rhs)
+    notes = list(problem.notes)
     truth.grade = problem.grade  # far quicker than elimination, on a large system
     if cost.verification_seconds(problem, allowed)[0] > allowed:
         truth.breakdown = None
         notes.append("An exact search for a breakdown would take too long, so none is assumed.")
+    rows, unmet = _measure(truth, asked, precisions)
+    if not rows:
+        raise InputError(f"{unmet[0]}, so it has no defect here; choose another statement")
+    if unmet and statements is not None:
+        notes.append(f"Left out: {'; '.join(unmet)}.")
+    return Decay(problem.name, rows, tuple(notes))
+
+
+def _measure(
+    truth: Case, asked: Sequence[str], precisions: dict[Backend, int]
+) -> tuple[tuple[Defects, ...], list[str]]:
+    """The defects of the statements that apply, and for each other one, why it does not."""
     reasons = {id: STATEMENTS[id].unmet(truth) for id in asked}
     ids = [id for id in asked if not reasons[id]]
     measured: dict[str, list[Defects]] = {id: [] for id in ids}
@@ -180,12 +179,8 @@ def decay(
                 measured[id].append(Defects(id, backend.label, shown, *zip(*worst, strict=True)))
             else:
                 reasons[id] = "needs more steps than this system has"
-    unmet = [f"{id} {reason}" for id, reason in reasons.items() if reason]
-    if not (rows := tuple(row for id in ids if not reasons[id] for row in measured[id])):
-        raise InputError(f"{unmet[0]}, so it has no defect here; choose another statement")
-    if unmet and statements is not None:
-        notes.append(f"Left out: {'; '.join(unmet)}.")
-    return Decay(problem.name, rows, tuple(notes))
+    rows = tuple(row for id in ids if not reasons[id] for row in measured[id])
+    return rows, [f"{id} {reason}" for id, reason in reasons.items() if reason]
 
 
 def _ids(statements: str | Iterable[str] | None) -> list[str]:
@@ -208,7 +203,9 @@ def _precisions(digits: Any, backends: Any) -> dict[Backend, int]:
         )
 
     named = list(map(resolve_backend, listed(backends)))
-    counts = listed(digits) if digits is not None else () if named else _USUAL_DIGITS
+    if digits is None and not named:
+        digits = _USUAL_DIGITS
+    counts = [] if digits is None else listed(digits)
     chosen = [*(Mpmath(digits=count) for count in counts), *named]
     bits = {backend: backend.bits for backend in chosen if backend.bits is not None}
     if not chosen or len(bits) < len(set(chosen)):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import count
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,6 +13,7 @@ from precisionlab.errors import InputError
 from precisionlab.report.figure import (
     GREY,
     label_powers_of_ten,
+    listed_axes,
     literal,
     new_figure,
     series_style,
@@ -20,30 +21,20 @@ from precisionlab.report.figure import (
 )
 from precisionlab.report.overlay import Layer, Overlay, entry, overlaid
 from precisionlab.report.words import listed
+from precisionlab.theory.defects import Defects
 
 _HEADING = "Equalities under rounding"
 _FLOAT64_DIGITS = 15
-_MARKERS_ON_A_CURVE = 12
-
-
-class Curve(Protocol):
-    @property
-    def statement(self) -> str: ...
-    @property
-    def backend(self) -> str: ...
-    @property
-    def digits(self) -> float: ...
-    @property
-    def steps(self) -> Sequence[int]: ...
-    @property
-    def log10_defects(self) -> Sequence[float]: ...
+_MARKERS_ON_A_CURVE = 12  # by eye: enough to tell curves apart without hiding them
+# On a figure that was made here: the title that it was last given. The user may have set another.
+_OWN_TITLE = "_precisionlab_title"
 
 
 def plot_decay(
-    title: str, curves: Sequence[Curve], axes: Sequence[Axes] | None, label: str | None
+    title: str, curves: Sequence[Defects], axes: Sequence[Axes] | None, label: str | None
 ) -> Figure:
     """Defects that are exactly zero, or infinite, leave gaps."""
-    pair = list(np.ravel(np.array(axes, dtype=object))) if axes is not None else None
+    pair = None if axes is None else listed_axes(axes)
     if pair is not None and (len(pair) != 2 or not all(isinstance(ax, Axes) for ax in pair)):
         raise InputError("ax must be two axes, for digits and for steps, such as figure.axes")
     by_digits, by_steps = pair or new_figure(10.5, 4.6).subplots(1, 2)
@@ -57,8 +48,11 @@ def plot_decay(
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
     figure = by_digits.get_figure(root=True)
     assert isinstance(figure, Figure)
-    if pair is None or figure.get_suptitle().startswith(_HEADING):
-        figure.suptitle(literal(entry(_HEADING, overlay.title)), x=0.01, ha="left", fontsize=12)
+    has_own_title = figure.get_suptitle() == getattr(figure, _OWN_TITLE, None)
+    if pair is None or has_own_title:
+        heading = literal(entry(_HEADING, overlay.title))
+        figure.suptitle(heading, x=0.01, ha="left", fontsize=12)
+        setattr(figure, _OWN_TITLE, heading)
     return figure
 
 
@@ -67,7 +61,7 @@ def _against_digits(ax: Axes, overlay: Overlay) -> None:
     for name, curves in overlay.layers:
         for statement in dict.fromkeys(curve.statement for curve in curves):
             own = [curve for curve in curves if curve.statement == statement]
-            worst = [max(curve.log10_defects) for curve in own]
+            worst = [curve.log10_worst for curve in own]
             _draw(ax, [curve.digits for curve in own], worst, entry(name, statement), next(places))
     digits = np.unique([curve.digits for _, curves in overlay.layers for curve in curves])
     ax.plot(digits, -digits, ":", color=GREY, linewidth=1, label="$10^{-digits}$")
@@ -77,7 +71,8 @@ def _against_digits(ax: Axes, overlay: Overlay) -> None:
 
 def _against_steps(ax: Axes, overlay: Overlay) -> None:
     every = [curve for _, curves in overlay.layers for curve in curves]
-    places, single = count(), len({curve.statement for curve in every}) == 1
+    places = count()
+    single = len({curve.statement for curve in every}) == 1
     backends: dict[str, None] = {}
     for name, curves in overlay.layers:
         shown = min(curves, key=lambda curve: abs(curve.digits - _FLOAT64_DIGITS)).backend

@@ -3,18 +3,21 @@
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from functools import cached_property
 
 from precisionlab.adapting.resolving import Solver
-from precisionlab.errors import InputError, MissingKeyError, unknown, whole_number
+from precisionlab.errors import InputError, MissingKeyError, whole_number
 from precisionlab.measure import cost
 from precisionlab.notes import collected
-from precisionlab.output import StrPath, check_destination, write_text
+from precisionlab.output import StrPath, write_text
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
+from precisionlab.report.words import counted
 from precisionlab.solvers.method import Method
 from precisionlab.storage.documents import to_json
+from precisionlab.storage.saving import save_by_suffix
 from precisionlab.theory import layout, suite
 from precisionlab.theory.case import Case, require_entries, substitutes
 from precisionlab.theory.outcome import Checked, Outcome, Result, Violation, combined
@@ -25,7 +28,7 @@ VERIFICATION_SUFFIXES = (".json", ".csv", ".txt")
 DEFAULT_GRADE = 3
 _DEFINITIONS = ("galerkin", "minimal-residual")
 _FORMAT_VERSION = 1
-_SECONDS_PER_RANDOM_SYSTEM = 0.017
+_SECONDS_PER_RANDOM_SYSTEM = 0.017  # empirical; used only to refuse a search that is too long
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,8 +62,9 @@ class Verification(Mapping[str, Result], Tabular):
 
     def __getitem__(self, id: str) -> Result:
         if id not in self._results:
-            cause = str(unknown("statement", id, self._results)).partition("; choose")[0]
-            raise MissingKeyError(f"{cause}; list(report) gives the ids")
+            close = get_close_matches(str(id).lower(), list(self._results), n=1)
+            hint = f" (did you mean {close[0]!r}?)" if close else ""
+            raise MissingKeyError(f"unknown statement {id!r}{hint}; list(report) gives the ids")
         return self._results[id]
 
     def __iter__(self) -> Iterator[str]:
@@ -121,11 +125,14 @@ class Verification(Mapping[str, Result], Tabular):
         Raises:
             InputError: If the path has another suffix, or cannot be written.
         """
-        suffix = check_destination(path, VERIFICATION_SUFFIXES).suffix.lower()
-        if suffix == ".csv":
-            write_csv(path, *self._records())
-        else:
-            write_text(path, self.to_json() if suffix == ".json" else f"{self!r}\n")
+        save_by_suffix(
+            path,
+            {
+                ".json": lambda file: write_text(file, self.to_json()),
+                ".csv": lambda file: write_csv(file, *self._records()),
+                ".txt": lambda file: write_text(file, f"{self!r}\n"),
+            },
+        )
 
     def _records(self) -> Records:
         rows = (
@@ -186,7 +193,8 @@ def verify(
         >>> report["fact-1"]
         fact-1 is not applicable: needs b in the range of A
     """
-    methods, allowed = substitutes(solvers), cost.time_allowed(max_seconds)
+    methods = substitutes(solvers)
+    allowed = cost.time_allowed(max_seconds)
     symbolic = None if symbolic is False else symbolic
     if sum(choice is not None for choice in (problem, random, symbolic)) > 1:
         raise InputError("a problem, random and symbolic each choose the systems; give only one")
@@ -196,7 +204,8 @@ def verify(
         title = require_entries(problem).name
         estimate = cost.verification_seconds(problem, allowed)
         cost.refuse_beyond(allowed, f"verifying {title} exactly", *estimate)
-        cases, notes = _cases([suite.Member(problem, "")], methods), list(problem.notes)
+        cases = _cases([suite.Member(problem, "")], methods)
+        notes += problem.notes
     elif symbolic is not None:
         grade = whole_number("symbolic", DEFAULT_GRADE if symbolic is True else symbolic, 1)
         title = f"symbolic systems up to grade {grade}"
@@ -204,14 +213,17 @@ def verify(
         shapes = ((g, consistent) for g in range(1, grade + 1) for consistent in (True, False))
         cases = ((suite.symbolic_case(*shape, methods), "") for shape in shapes)
     elif random is not None:
-        count, seed = whole_number("random", random, 1), whole_number("seed", seed, 0, 2**32 - 1)
-        title = f"{count:,} random system{'s' * (count > 1)} (seed {seed})"
+        count = whole_number("random", random, 1)
+        seed = whole_number("seed", seed, 0, 2**32 - 1)
+        title = f"{counted(count, 'random system')} (seed {seed})"
         cost.refuse_beyond(allowed, f"verifying {title}", count * _SECONDS_PER_RANDOM_SYSTEM)
         cases = _cases(suite.random_suite(count, seed), methods)
     else:
         members = suite.fixed_suite()
-        title, cases = f"the built-in suite of {len(members)} systems", _cases(members, methods)
-    systems, stand_ins = [], StandIns(methods)
+        title = f"the built-in suite of {len(members)} systems"
+        cases = _cases(members, methods)
+    systems = []
+    stand_ins = StandIns(methods)
     with collected() as from_runs:
         for case, built_as in cases:
             systems.append(check(case, built_as))

@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from precisionlab.analysis.sweeps.plots.errors import Point, plot_errors
+from precisionlab.analysis.diagnosis.findings import Findings
+from precisionlab.analysis.diagnosis.verdict import has_null_part, run_name
 from precisionlab.backends.floating.mpf import bits_for
+from precisionlab.measure.records import Curve
+from precisionlab.report.error_plot import plot_errors
 from precisionlab.report.figure import (
     COLOURS,
     GREY,
+    LEGEND_OUTSIDE,
     label_powers_of_ten,
     label_steps,
     literal,
@@ -19,86 +23,85 @@ from precisionlab.report.figure import (
     tidy,
 )
 from precisionlab.report.overlay import Layer, entry, overlaid
+from precisionlab.report.precision_axis import Point
 
-Curve = Sequence[tuple[int, float]]
+_MOST_MARKED_STEPS = 40  # by eye: more dots than this run together
+_TINY = 1e-300  # stands for a goal of zero, which has no logarithm
+_RUN_COLOURS = (COLOURS[0], COLOURS[3], COLOURS[1], COLOURS[4])
 
-_MOST_MARKED_STEPS = 40
-
-
-class Diagnosed(NamedTuple):
-    """log10 sizes by step, and what marks them.
-
-    Attributes:
-        goal: The name of the level to reach, and that level.
-    """
-
-    errors: Curve
-    residuals: Curve
-    exact_errors: Curve
-    drifts: Curve
-    goal: tuple[str, float]
-    departure: int | None
-    exact_is_whole: bool
-    up_to_null: bool
+_StyledCurve = tuple[Curve, dict[str, Any]]
 
 
-def plot_departure(run: Diagnosed, title: str, label: str | None, ax: Axes | None = None) -> Axes:
+def plot_departure(found: Findings, label: str | None, ax: Axes | None = None) -> Axes:
     """Draw the curves. One that is far below a run's own leaves through the foot.
 
     Several runs on one axes show only their errors and residuals.
     """
-    outside: dict[str, Any] = {} if ax else {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
+    legend_place = {} if ax else LEGEND_OUTSIDE
     ax = ax or new_figure(8.2, 4.0).add_subplot()
-    with overlaid(ax, "a diagnosis", Layer(run, title, label)) as (heading, layers):
-        alone = len(layers) == 1
-        curves = [
-            styled
-            for place, (name, data) in enumerate(layers)
-            for styled in _styled(data, name, place, alone=alone)
-        ]
-        goals = sorted({data.goal for _, data in layers})
-        level = min(math.log10(value or 1e-300) for _, value in goals)
-        own = [
-            size
-            for _, data in layers
-            for _, size in (*data.errors, *data.residuals, *(data.drifts if alone else ()))
-            if math.isfinite(size)
-        ]
-        low = max(min([level, *own]), 3 * level - 10) - 1
+    layer = Layer(found, f"{run_name(found)} on {found.problem}", label)
+    with overlaid(ax, "a diagnosis", layer) as (heading, layers):
+        runs = [run for _, run in layers]
+        alone = len(runs) == 1
+        curves = []
+        for place, (name, run) in enumerate(layers):
+            curves += _styled(run, name, place, alone=alone)
+        low = _lowest_shown(runs)
         high = max([0.0, *(size for curve, _ in curves for _, size in curve)]) + 1
-        few = max((len(curve) for curve, _ in curves), default=0) <= _MOST_MARKED_STEPS
-        for curve, style in curves:
-            steps, sizes = np.array(curve).T
-            ax.plot(
-                steps, np.maximum(sizes, 2 * low - high), marker="o" if few else "none", **style
-            )
-        for name, value in goals:
-            ax.axhline(math.log10(value or 1e-300), color=COLOURS[2], linewidth=1, label=name)
-        if alone and run.departure is not None:
-            leaves = f"leaves the exact run: step {run.departure}"
-            ax.axvline(run.departure, color=GREY, linewidth=0.9, linestyle=":", label=leaves)
+        _draw_curves(ax, curves, below_view=2 * low - high)
+        for name, value in sorted(set(map(_goal, runs))):
+            ax.axhline(math.log10(value), color=COLOURS[2], linewidth=1, label=name)
+        if alone and found.departure is not None:
+            leaves = f"leaves the exact run: step {found.departure}"
+            ax.axvline(found.departure, color=GREY, linewidth=0.9, linestyle=":", label=leaves)
         ax.set_ylim(low, high)
         label_powers_of_ten(ax.yaxis)
         label_steps(ax.xaxis)
         tidy(ax, heading, "step", "relative size")
-        ax.legend(fontsize=8.5, edgecolor="none", **outside)
+        ax.legend(fontsize=8.5, edgecolor="none", **legend_place)
     return ax
 
 
-def _styled(run: Diagnosed, name: str, place: int, *, alone: bool) -> list[tuple[Curve, Any]]:
-    exact = "error in exact arithmetic" + ",\nas far as established" * (not run.exact_is_whole)
-    error, own = "error" + " up to a null vector" * run.up_to_null, COLOURS[(0, 3, 1, 4)[place % 4]]
-    dotted = {"color": COLOURS[1]} if alone else {"color": own, "ls": ":"}
-    styled = [
-        (run.exact_errors if alone else (), exact, {"color": COLOURS[5], "lw": 4, "ms": 7}),
-        (run.residuals, entry(name, "true residual"), {**dotted, "lw": 1, "ms": 3}),
-        (run.errors, entry(name, error), {"color": own, "lw": 1.4, "ms": 3}),
-        (
-            run.drifts if alone else (),
-            "drift from exact arithmetic",
-            {"color": COLOURS[6], "lw": 0.9, "ls": "--", "ms": 2},
-        ),
+def _goal(run: Findings) -> tuple[str, float]:
+    """The name of the level that the run must reach, and that level."""
+    if run.tolerance is None:
+        return "target", run.target or _TINY
+    return "tolerance", run.tolerance or _TINY
+
+
+def _lowest_shown(runs: Sequence[Findings]) -> float:
+    """The foot of the axis: below the goals and the rounded curves, but not far below the goals."""
+    goal = min(math.log10(value) for _, value in map(_goal, runs))
+    curves = [curve for run in runs for curve in (run.judged_errors, run.residuals)]
+    if len(runs) == 1:
+        curves.append(runs[0].drifts)
+    sizes = [size for curve in curves for _, size in curve if math.isfinite(size)]
+    return max(min([goal, *sizes]), 3 * goal - 10) - 1
+
+
+def _draw_curves(ax: Axes, curves: Sequence[_StyledCurve], below_view: float) -> None:
+    few_steps = all(len(curve) <= _MOST_MARKED_STEPS for curve, _ in curves)
+    for curve, style in curves:
+        steps, sizes = np.array(curve).T
+        ax.plot(steps, np.maximum(sizes, below_view), marker="o" if few_steps else "none", **style)
+
+
+def _styled(run: Findings, name: str, place: int, *, alone: bool) -> list[_StyledCurve]:
+    """The curves that the run has, in the order of drawing."""
+    colour = _RUN_COLOURS[place % len(_RUN_COLOURS)]
+    error = "error up to a null vector" if has_null_part(run) else "error"
+    residual_style = {"color": COLOURS[1]} if alone else {"color": colour, "ls": ":"}
+    styled: list[tuple[Curve, str, dict[str, Any]]] = [
+        (run.residuals, entry(name, "true residual"), {**residual_style, "lw": 1, "ms": 3}),
+        (run.judged_errors, entry(name, error), {"color": colour, "lw": 1.4, "ms": 3}),
     ]
+    if alone:
+        exact = "error in exact arithmetic"
+        if not run.exact:
+            exact += ",\nas far as established"
+        styled.insert(0, (run.exact_errors, exact, {"color": COLOURS[5], "lw": 4, "ms": 7}))
+        drift_style = {"color": COLOURS[6], "lw": 0.9, "ls": "--", "ms": 2}
+        styled.append((run.drifts, "drift from exact arithmetic", drift_style))
     return [(curve, {"label": literal(text), **style}) for curve, text, style in styled if curve]
 
 

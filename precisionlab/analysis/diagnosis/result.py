@@ -11,21 +11,22 @@ from precisionlab.analysis.diagnosis import tables, wording
 from precisionlab.analysis.diagnosis.advice import backend_code
 from precisionlab.analysis.diagnosis.cause import Cause
 from precisionlab.analysis.diagnosis.findings import Findings
-from precisionlab.analysis.diagnosis.verdict import has_null_part, run_name, verdict
+from precisionlab.analysis.diagnosis.verdict import verdict
 from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
 from precisionlab.errors import InputError
 from precisionlab.files.writing import write_vector
-from precisionlab.output import StrPath, check_destination, write_text
-from precisionlab.report.figure import save_figure
+from precisionlab.output import StrPath, write_text
+from precisionlab.report.rendering import figure_writers
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
 from precisionlab.storage.documents import to_json
+from precisionlab.storage.saving import save_by_suffix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["DIAGNOSIS_SUFFIXES", "Cause", "Diagnosis"]
+__all__ = ["DIAGNOSIS_SUFFIXES", "Cause", "Diagnosis", "parts_after_verdict"]
 
 FORMAT_VERSION = 2
 _VECTOR_SUFFIXES = (".npy", ".mtx", ".txt")
@@ -96,12 +97,9 @@ class Diagnosis(Findings, Tabular):
         Returns:
             The axes.
         """
-        from precisionlab.analysis.diagnosis.plot import Diagnosed, plot_departure
+        from precisionlab.analysis.diagnosis.plot import plot_departure
 
-        curves = (self.judged_errors, self.residuals, self.exact_errors, self.drifts)
-        goal = ("target", self.target) if self.tolerance is None else ("tolerance", self.tolerance)
-        run = Diagnosed(*curves, goal, self.departure, bool(self.exact), has_null_part(self))
-        return plot_departure(run, f"{run_name(self)} on {self.problem}", label, ax)
+        return plot_departure(self, label, ax)
 
     def to_json(self) -> str:
         """Every finding but the null vectors, as JSON text."""
@@ -135,27 +133,19 @@ class Diagnosis(Findings, Tabular):
         Raises:
             InputError: If the suffix is unknown, or the folder does not exist.
         """
-        suffix = check_destination(path, DIAGNOSIS_SUFFIXES).suffix.lower()
-        if suffix == ".html":
-            self._write_report(path, command or self._call())
-        elif suffix == ".json":
-            write_text(path, self.to_json())
-        elif suffix == ".csv":
-            write_csv(path, *self._records())
-        elif suffix in _VECTOR_SUFFIXES:
-            if (N := self.null_space) is None:
-                raise InputError(f"cannot write {path}: no null vector of A was found")
-            write_vector(path, N)
-        else:
-            save_figure(self.plot(), path)
+        save_by_suffix(
+            path,
+            {
+                ".html": lambda file: self._write_report(file, command or self._call()),
+                ".json": lambda file: write_text(file, self.to_json()),
+                ".csv": lambda file: write_csv(file, *self._records()),
+                **figure_writers(self.plot),
+                **dict.fromkeys(_VECTOR_SUFFIXES, self._write_null_space),
+            },
+        )
 
     def _parts(self) -> list[str | Table]:
-        works = [f"{text}\n{indent(code, '    ')}" for text, code in wording.what_works(self)]
-        if works and self.cause is not Cause.NONE:
-            works[0] = f"What works:\n{works[0]}"
-        parts: list[str | Table] = [self.verdict, "\n".join(wording.explanation(self)), *works]
-        parts += [tables.runs(self), tables.system(self)]
-        return [part for part in (*parts, "\n".join([*self.notes, *self.not_established])) if part]
+        return [self.verdict, *parts_after_verdict(self)]
 
     def _records(self) -> Records:
         named = {"error": self.errors, "exact_error": self.exact_errors, "drift": self.drifts}
@@ -170,12 +160,20 @@ class Diagnosis(Findings, Tabular):
 
     def _call(self) -> str:
         stop = {"steps": self.stop.steps, "rtol": self.stop.rtol}
-        stop |= {"atol": self.stop.atol} if self.stop.atol and self.stop.rtol is not None else {}
-        solver = self.solver.removesuffix("+preconditioner" * ("M=M" in self.given))
-        solver = solver.removesuffix("+jacobi" * ("M=M" in self.given))
+        if self.stop.atol and self.stop.rtol is not None:
+            stop["atol"] = self.stop.atol
+        solver = self.solver
+        if "M=M" in self.given:  # the call names M itself, so the solver's name must not
+            solver = solver.removesuffix("+preconditioner").removesuffix("+jacobi")
         arguments = ["problem", f'"{solver}"', backend_code(self.backend)]
         arguments += [f"{name}={value!r}" for name, value in stop.items() if value is not None]
         return f'pl.diagnose({", ".join([*arguments, *self.given])}).save("report.html")'
+
+    def _write_null_space(self, path: StrPath) -> None:
+        N = self.null_space
+        if N is None:
+            raise InputError(f"cannot write {path}: no null vector of A was found")
+        write_vector(path, N)
 
     def _write_report(self, path: StrPath, command: str) -> None:
         from precisionlab.analysis.diagnosis.plot import plot_search
@@ -198,3 +196,18 @@ class Diagnosis(Findings, Tabular):
             sections.insert(2, Section("The search for the digits needed", [picture]))
         reasons = wording.explanation(self)
         write_page(path, self.problem, self.verdict, reasons, sections, self.versions, command)
+
+
+def parts_after_verdict(found: Diagnosis) -> list[str | Table]:
+    """What `print` shows below the verdict, for a caller that has shown the verdict already."""
+    works = [f"{text}\n{indent(code, '    ')}" for text, code in wording.what_works(found)]
+    if works and found.cause is not Cause.NONE:
+        works[0] = f"What works:\n{works[0]}"
+    parts: list[str | Table] = [
+        "\n".join(wording.explanation(found)),
+        *works,
+        tables.runs(found),
+        tables.system(found),
+        "\n".join([*found.notes, *found.not_established]),
+    ]
+    return [part for part in parts if part]

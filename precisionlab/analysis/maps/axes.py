@@ -18,6 +18,7 @@ from precisionlab.problems.problem import Problem, system_of
 Family = Callable[[Any, int], Problem]
 Base = Callable[[int], Problem]
 
+# These sizes are judgements: enough to show each family's trend, in a map that is quick to make.
 DEFAULT_DIGITS = range(4, 65, 4)
 _DEFAULT_SIZE = 100
 _COLUMNS = 16
@@ -52,7 +53,8 @@ def built_in_axis(name: str, size: int | None, rotated: bool, base: Base | None)
 
 
 def _diagonals(kind: str, d: int, rotated: bool, detail: str = "") -> str:
-    return f"Random {kind}{'rotated ' * rotated}diagonals, d = {d}{detail}"
+    diagonals = "rotated diagonals" if rotated else "diagonals"
+    return f"Random {kind}{diagonals}, d = {d}{detail}"
 
 
 def _grade(d: int, rotated: bool) -> Axis:
@@ -117,11 +119,13 @@ def _own_inconsistency(base: Base) -> Axis:
             )
         outside = as_exact(split.b_perp)
         inside = as_exact(system_of(problem).rhs) - outside
-        sizes = [RationalVector.of(part).log10_norm() for part in (inside, outside)]
-        if sizes[0] == -math.inf:
+        log10_inside = RationalVector.of(inside).log10_norm()
+        if log10_inside == -math.inf:
             raise InputError(f"b of {problem.name} is wholly outside A's range; give another")
-        balance = mpq(10) ** round(sizes[0] - sizes[1])
-        rest = 10 ** (sizes[0] - sizes[1] - round(sizes[0] - sizes[1]))
+        # The ratio of the norms may be beyond a float, so its power of ten is kept exact.
+        log10_ratio = log10_inside - RationalVector.of(outside).log10_norm()
+        balance = mpq(10) ** round(log10_ratio)
+        rest = 10 ** (log10_ratio - round(log10_ratio))
         scale = balance * mpq(f"{rest * share / math.sqrt(1 - share * share):.5e}")
         return _like(problem, system_of(problem).matrix, inside + scale * outside)
 
@@ -135,7 +139,9 @@ def _own_shift(base: Base) -> Axis:
         finite_number("the size of a shift", abs(shift))
         problem = base(seed)
         A = system_of(problem).matrix.to_sparse()
-        values, on_diagonal, nodes = as_exact(A.values), A.rows == A.indices, np.arange(A.size)
+        values = as_exact(A.values)
+        on_diagonal = A.rows == A.indices
+        nodes = np.arange(A.size)
         diagonal = objects([mpq(repr(float(shift)))] * A.size)
         diagonal[A.indices[on_diagonal]] += values[on_diagonal]
         shifted = Sparse.from_triplets(

@@ -210,16 +210,25 @@ class Grid:
             errors = [best for sample, best in pairs if sample.solver == own[0].solver]
         return [[-math.inf if error is None else -error for error in row] for row in errors]
 
+    def _mostly_failed(self, solver: str) -> NDArray[np.bool_]:
+        """Whether most seeds broke down or overflowed, by [precision, value]."""
+        failed = np.array([[trial.failed for trial in s.trials] for s in self._of(solver)])
+        return np.asarray(self._by_value_and_seed(failed.T).mean(axis=-1) > 0.5)
+
     def _by_value_and_seed(self, array: Floats) -> Floats:
         return array.reshape(*array.shape[:-1], len(self.values), len(self.seeds))
 
 
 def _crossing(digits: Sequence[float], correct: list[float], wanted: float) -> float:
+    """The digits at which `correct` rises through `wanted` for the last time, interpolated."""
     correct = correct[: len(digits)]
     last_miss = max((row for row, got in enumerate(correct) if got < wanted), default=-1)
     if last_miss == len(digits) - 1:
         return math.inf
-    if last_miss < 0 or not math.isfinite(gain := correct[last_miss + 1] - correct[last_miss]):
+    if last_miss < 0:
+        return digits[0]
+    gain = correct[last_miss + 1] - correct[last_miss]
+    if not math.isfinite(gain):
         return digits[last_miss + 1]
     share = (wanted - correct[last_miss]) / gain
     return digits[last_miss] + share * (digits[last_miss + 1] - digits[last_miss])

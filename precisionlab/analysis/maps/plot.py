@@ -1,7 +1,8 @@
 """Correct digits over precision and a family of problems, one panel for each solver."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
+from precisionlab.analysis.maps.grid import Floats, Grid
+from precisionlab.analysis.maps.records import value_labels
+from precisionlab.analysis.maps.wording import heading
 from precisionlab.errors import InputError
 from precisionlab.report.figure import (
     GREY,
@@ -27,8 +30,7 @@ from precisionlab.report.figure import (
 )
 from precisionlab.report.overlay import Layer, drawn_on, entry, overlaid
 from precisionlab.report.precision_axis import HARDWARE_BITS
-
-Floats = NDArray[np.float64]
+from precisionlab.report.words import plain_number
 
 _NO_DIGIT = "#D9603B"
 _MEASURED: dict[str, Any] = {"color": "black", "linewidth": 1.2, "marker": "o", "markersize": 3.2}
@@ -40,136 +42,149 @@ _BEST: dict[str, Any] = {
     "markersize": 5,
     "mfc": "white",
 }
+# These are set by eye.
 _MOST_PANELS_ACROSS = 3
-_LETTERS_ACROSS = 52
-_MOST_CLEAR_ROWS = 16
+_LETTERS_ACROSS = 52  # that fit below a panel
+_STRIPS_IN_AXIS = 16  # a named format's strip is this many times lower than the axis of digits
+_CROWDED_DIGITS = 180  # on a longer axis, the names float32 and float64 would overlap
 
 
-class Panel(NamedTuple):
-    """One solver: medians and failures by [row, value], and its boundaries by [value, seed]."""
+class _Shown(NamedTuple):
+    """What the axes keep of one map, to draw it again under a later one."""
 
-    name: str
-    correct: Floats
-    failed: NDArray[np.bool_]
-    measured: Floats
-    predicted: Floats
-    best: Floats | None = None
+    chart: Grid
+    solver: str
+    target: float
+    norm: Normalize
 
 
-class Layout(NamedTuple):
-    """What the panels share. Their rows are the `digits`, then the named `formats`."""
+def plot_heat_maps(chart: Grid, target: float, ax: GivenAxes, label: str | None) -> Figure:
+    axes: list[Any] = listed_axes(ax) or _new_axes(chart)
+    _check_axes(axes, chart)
+    finite = [d for solver in chart.solvers for d in chart.median(solver).flat if d < math.inf]
+    norm = Normalize(1, max([*finite, 2]))
+    blues = ListedColormap(colormaps["Blues"](np.linspace(0.04, 0.92, 256)))
+    cmap = blues.with_extremes(under=_NO_DIGIT)
 
-    title: str
-    xlabel: str
-    columns: Sequence[str]
-    digits: Sequence[float]
-    formats: Sequence[str]
-    target: str
-
-
-def plot_heat_maps(
-    panels: Sequence[Panel], layout: Layout, ax: GivenAxes = None, label: str | None = None
-) -> Figure:
-    axes: list[Any] = listed_axes(ax) or _new_axes(len(panels), layout)
-    if len(axes) != len(panels):
-        raise InputError(f"this map has {len(panels)} solvers; give one axes for each")
-    for own in axes:
-        if any(earlier.columns != layout.columns for _, earlier, _ in drawn_on(own, "map")):
-            raise InputError("these axes show a map of other values; give other axes")
-    figure = axes[0].figure
-    finite = [value for panel in panels for value in panel.correct.flat if value < math.inf]
-    colours = ListedColormap(colormaps["Blues"](np.linspace(0.04, 0.92, 256)))
-    norm, cmap = Normalize(1, max([*finite, 2])), colours.with_extremes(under=_NO_DIGIT)
-
-    added = []
-    for panel, own in zip(panels, axes, strict=True):
-        with overlaid(own, "map", Layer((panel, layout, norm), panel.name, label)) as (_, layers):
-            (name, (first, its_layout, its_norm)), *later = layers
-            heading = first.name if name == first.name else entry(name, first.name)
-            _draw_panel(own, first._replace(name=heading), its_layout, its_norm, cmap)
-            added = [_add_boundary(own, *layer, place) for place, layer in enumerate(later)]
-            if added:
-                own.legend(
-                    handles=[*_legend_entries([first], its_layout) * (not figure.legends), *added],
-                    fontsize=8,
-                    edgecolor="none",
-                )
-    root: Figure = figure.figure
-    if added:
-        return root
-    seeds = panels[0].measured.shape[1]
-    scale = "correct digits at the last step" + (f" (median of {seeds} seeds)" if seeds > 1 else "")
-    bar = figure.colorbar(
-        ScalarMappable(norm, cmap), ax=axes, label=scale, extend="min", pad=0.02, aspect=28
-    )
-    bar.outline.set_visible(False)
-    handles = _legend_entries(panels, layout)
-    if ax is None:
-        for own in axes:
-            own.tick_params(labelleft=own.get_subplotspec().is_first_col())
-            own.yaxis.label.set_visible(own.get_subplotspec().is_first_col())
-        columns = min(len(handles), 2 * len(panels))
-        figure.legend(
-            handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
-        )
-    else:
-        axes[0].legend(handles=handles, fontsize=8, framealpha=0.85, edgecolor="none")
+    for solver, own in zip(chart.solvers, axes, strict=True):
+        layer = Layer(_Shown(chart, solver, target, norm), solver, label)
+        with overlaid(own, "map", layer) as (_, layers):
+            _draw_layers(own, layers, cmap)
+    is_first_map = len(layers) == 1
+    if is_first_map:
+        _add_colour_bar(axes, ScalarMappable(norm, cmap), len(chart.seeds))
+        handles = _legend_entries(chart, chart.solvers, target)
+        if ax is None:
+            _finish_new_figure(axes, handles)
+        else:
+            axes[0].legend(handles=handles, fontsize=8, framealpha=0.85, edgecolor="none")
+    root: Figure = axes[0].figure.figure
     return root
 
 
-def _add_boundary(ax: Axes, name: str, data: tuple[Panel, Layout, Normalize], place: int) -> Line2D:
-    panel, layout, _ = data
-    median = np.median(panel.measured, axis=1)
-    style: dict[str, Any] = _MEASURED | series_style(place + 3) | {"linewidth": 2, "markersize": 5}
-    text = literal(entry(name, f"digits for {layout.target} at the last step"))
-    return ax.plot(np.where(median < math.inf, median, np.nan), label=text, **style)[0]
+def _format_names(chart: Grid) -> list[str]:
+    return [precision.label for precision in chart.precisions if not precision.graded]
 
 
-def _new_axes(count: int, layout: Layout) -> list[Any]:
+def _new_axes(chart: Grid) -> list[Any]:
+    count = len(chart.solvers)
     down = math.ceil(count / _MOST_PANELS_ACROSS)
     across = math.ceil(count / down)
-    height = (3.9 if layout.digits else 1.0) + 0.25 * len(layout.formats)
+    height = (3.9 if chart.digits else 1.0) + 0.25 * len(_format_names(chart))
     figure = new_figure(max(1.5 + 4.1 * across, 6.4), 0.8 + height * down)
-    figure.suptitle(literal(layout.title), x=0.01, ha="left", fontsize=9.5, color=GREY, wrap=True)
+    figure.suptitle(literal(heading(chart)), x=0.01, ha="left", fontsize=9.5, color=GREY, wrap=True)
     return [figure.add_subplot(down, across, place + 1) for place in range(count)]
 
 
-def _draw_panel(ax: Axes, panel: Panel, layout: Layout, norm: Normalize, cmap: Colormap) -> None:
-    graded, named = len(layout.digits), len(layout.formats)
-    x = np.arange(len(layout.columns) + 1) - 0.5
-    edges = _edges(layout.digits) if graded else np.array([0.0])
+def _check_axes(axes: Sequence[Axes], chart: Grid) -> None:
+    if len(axes) != len(chart.solvers):
+        raise InputError(f"this map has {len(chart.solvers)} solvers; give one axes for each")
+    columns = value_labels(chart.values)
+    for ax in axes:
+        if any(value_labels(earlier.chart.values) != columns for earlier in drawn_on(ax, "map")):
+            raise InputError("these axes show a map of other values; give other axes")
+
+
+def _add_colour_bar(axes: list[Any], colours: ScalarMappable, seeds: int) -> None:
+    label = "correct digits at the last step"
+    if seeds > 1:
+        label += f" (median of {seeds} seeds)"
+    bar = axes[0].figure.colorbar(colours, ax=axes, label=label, extend="min", pad=0.02, aspect=28)
+    bar.outline.set_visible(False)
+
+
+def _finish_new_figure(axes: list[Any], handles: list[Any]) -> None:
+    """Its panels share the labels on their left, and a legend below them."""
+    for ax in axes:
+        ax.tick_params(labelleft=ax.get_subplotspec().is_first_col())
+        ax.yaxis.label.set_visible(ax.get_subplotspec().is_first_col())
+    columns = min(len(handles), 2 * len(axes))
+    axes[0].figure.legend(
+        handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+    )
+
+
+def _draw_layers(ax: Axes, layers: Sequence[tuple[str, _Shown]], cmap: Colormap) -> None:
+    """The first map is drawn whole. Each later one adds only its boundary."""
+    (name, first), *later = layers
+    _draw_panel(ax, first, name if name == first.solver else entry(name, first.solver), cmap)
+    if not later:
+        return
+    handles = [_add_boundary(ax, *layer, place) for place, layer in enumerate(later)]
+    if not ax.figure.legends:
+        handles = _legend_entries(first.chart, [first.solver], first.target) + handles
+    ax.legend(handles=handles, fontsize=8, edgecolor="none")
+
+
+def _add_boundary(ax: Axes, name: str, shown: _Shown, place: int) -> Line2D:
+    median = _finite_median(shown.chart.boundary(shown.solver, shown.target))
+    style: dict[str, Any] = _MEASURED | series_style(place + 3) | {"linewidth": 2, "markersize": 5}
+    text = literal(entry(name, f"digits for {plain_number(shown.target)} at the last step"))
+    return ax.plot(median, label=text, **style)[0]
+
+
+def _draw_panel(ax: Axes, shown: _Shown, title: str, cmap: Colormap) -> None:
+    chart, solver, _, norm = shown
+    graded = len(chart.digits)
+    formats = _format_names(chart)
+    x = np.arange(len(chart.values) + 1) - 0.5
+    edges = _edges(chart.digits) if graded else np.array([0.0])
     # The named formats are strips of their own, below the axis of digits.
-    strip = (edges[-1] - edges[0]) / _MOST_CLEAR_ROWS or 1.0
-    strips = edges[0] - strip * (0.4 * bool(graded) + np.arange(named + 1))
+    strip = (edges[-1] - edges[0]) / _STRIPS_IN_AXIS or 1.0
+    gap = 0.4 if graded else 0.0
+    strips = edges[0] - strip * (gap + np.arange(len(formats) + 1))
     middles = (strips[1:] + strips[:-1]) / 2
-    correct = np.minimum(panel.correct, norm.vmax or 0)
+    correct = np.minimum(chart.median(solver), norm.vmax or 0)
     for y, rows in ((edges, correct[:graded]), (strips, correct[graded:])):
         if len(rows):
             ax.pcolormesh(x, y, rows, cmap=cmap, norm=norm, rasterized=True)
-    rows, columns = np.nonzero(panel.failed)
-    heights = np.concatenate([layout.digits, middles])[rows]
+    rows, columns = np.nonzero(chart._mostly_failed(solver))
+    heights = np.concatenate([chart.digits, middles])[rows]
     ax.plot(columns, heights, "x", color="black", markersize=4, markeredgewidth=0.8)
 
     ticks: list[float] = []
     if graded:
-        _draw_boundaries(ax, panel, edges)
+        _draw_boundaries(ax, shown, edges)
         _mark_formats(ax, edges, x[-1])
-        spaced = MaxNLocator(8, integer=True, steps=[1, 2, 4, 5, 10]).tick_values(*edges[[0, -1]])
-        ticks = (
-            list(layout.digits) if graded < 4 else [t for t in spaced if edges[0] < t < edges[-1]]
-        )
+        ticks = _digit_ticks(chart.digits, edges)
         ax.set_ylabel("working precision (decimal digits)")
-    labels = [*(f"{tick:.4g}" for tick in ticks), *map(literal, layout.formats)]
+    labels = [*(f"{tick:.4g}" for tick in ticks), *map(literal, formats)]
     ax.set_yticks([*ticks, *middles], labels)
-    stride = math.ceil(
-        len(layout.columns) * (max(map(len, layout.columns)) + 1.6) / _LETTERS_ACROSS
-    )
-    ax.set_xticks(x[:-1:stride] + 0.5, map(literal, layout.columns[::stride]))
-    ax.set(xlim=x[[0, -1]], ylim=(strips[-1] if named else edges[0], edges[-1]))
-    ax.set_xlabel(literal(layout.xlabel))
-    ax.set_title(literal(panel.name), loc="left", fontsize=11, fontweight="bold")
+    values = value_labels(chart.values)
+    stride = math.ceil(len(values) * (max(map(len, values)) + 1.6) / _LETTERS_ACROSS)
+    ax.set_xticks(x[:-1:stride] + 0.5, map(literal, values[::stride]))
+    ax.set(xlim=x[[0, -1]], ylim=(strips[-1] if formats else edges[0], edges[-1]))
+    ax.set_xlabel(literal(chart.label))
+    ax.set_title(literal(title), loc="left", fontsize=11, fontweight="bold")
     ax.tick_params(labelsize=9, length=2)
     ax.spines[:].set_visible(False)
+
+
+def _digit_ticks(digits: Sequence[float], edges: Floats) -> list[float]:
+    if len(digits) < 4:
+        return list(digits)
+    spaced = MaxNLocator(8, integer=True, steps=[1, 2, 4, 5, 10]).tick_values(*edges[[0, -1]])
+    return [tick for tick in spaced if edges[0] < tick < edges[-1]]
 
 
 def _edges(digits: Sequence[float]) -> Floats:
@@ -179,19 +194,26 @@ def _edges(digits: Sequence[float]) -> Floats:
     return np.array([first, *(centres[:-1] + halves[: len(centres) - 1]), centres[-1] + halves[-1]])
 
 
-def _draw_boundaries(ax: Axes, panel: Panel, edges: Floats) -> None:
-    places = np.arange(len(panel.measured))
-    median = np.median(panel.measured, axis=1)
-    if panel.measured.shape[1] > 1:
-        ends = np.minimum([panel.measured.min(axis=1), panel.measured.max(axis=1)], edges[-1])
+def _finite_median(boundary: Floats) -> Floats:
+    """Over the seeds. Where it lies above the map, NaN leaves a gap in its line."""
+    median = np.median(boundary, axis=1)
+    return np.where(median < math.inf, median, np.nan)
+
+
+def _draw_boundaries(ax: Axes, shown: _Shown, edges: Floats) -> None:
+    chart, solver, target, _ = shown
+    places = np.arange(len(chart.values))
+    measured = chart.boundary(solver, target)
+    if len(chart.seeds) > 1:
+        ends = np.minimum([measured.min(axis=1), measured.max(axis=1)], edges[-1])
         ax.vlines(places, *ends, color="black", linewidth=0.9)
-    ax.plot(places, np.where(median < math.inf, median, np.nan), **_MEASURED)
-    if panel.best is not None:
-        best = np.median(panel.best, axis=1)
-        ax.plot(places, np.where(best < math.inf, best, np.nan), zorder=1.95, **_BEST)
-    predicted = np.median(panel.predicted, axis=1)
-    shown = np.where((edges[0] <= predicted) & (predicted < math.inf), predicted, np.nan)
-    ax.plot(places, shown, marker="o", markersize=4.5, zorder=1.9, **_PREDICTED)
+    ax.plot(places, _finite_median(measured), **_MEASURED)
+    if chart.has_best:
+        best = chart.boundary(solver, target, at="best")
+        ax.plot(places, _finite_median(best), zorder=1.95, **_BEST)
+    predicted = _finite_median(chart.predicted(solver, target))
+    predicted[predicted < edges[0]] = np.nan
+    ax.plot(places, predicted, marker="o", markersize=4.5, zorder=1.9, **_PREDICTED)
 
 
 def _mark_formats(ax: Axes, edges: Floats, right: float) -> None:
@@ -201,7 +223,7 @@ def _mark_formats(ax: Axes, edges: Floats, right: float) -> None:
         if edges[0] <= height <= edges[-1]:
             ax.axhline(height, color="#333333", linewidth=0.7, linestyle=":", zorder=1.5)
             # On a long axis the two lines are close, so their names stand side by side.
-            aside = 44 if span > 180 and name == "float64" else 0
+            aside = 44 if span > _CROWDED_DIGITS and name == "float64" else 0
             ax.annotate(
                 name,
                 (right, height),
@@ -215,20 +237,21 @@ def _mark_formats(ax: Axes, edges: Floats, right: float) -> None:
             )
 
 
-def _legend_entries(panels: Sequence[Panel], layout: Layout) -> list[Any]:
+def _legend_entries(chart: Grid, solvers: Sequence[str], target: float) -> list[Any]:
+    """For what the panels of these solvers show."""
+
+    def is_drawn(boundary: Callable[[str, float], Floats]) -> bool:
+        return any(np.isfinite(boundary(solver, target)).any() for solver in solvers)
+
+    goal = f"digits for {plain_number(target)}"
     entries: list[Any] = [Patch(color=_NO_DIGIT, label="no correct digit")]
-    if any(np.isfinite(panel.measured).any() for panel in panels):
-        bars = " (bars: all seeds)" if panels[0].measured.shape[1] > 1 else ""
-        entries.append(
-            Line2D([], [], label=f"digits for {layout.target} at the last step{bars}", **_MEASURED)
-        )
-    if any(panel.best is not None and np.isfinite(panel.best).any() for panel in panels):
-        entries.append(
-            Line2D([], [], label=f"digits for {layout.target} at the best step", **_BEST)
-        )
-    if layout.digits and any(np.isfinite(panel.predicted).any() for panel in panels):
-        label = "predicted from one run"
-        entries.append(Line2D([], [], label=label, **_PREDICTED))
-    if any(panel.failed.any() for panel in panels):
+    if is_drawn(chart.boundary):
+        bars = " (bars: all seeds)" if len(chart.seeds) > 1 else ""
+        entries.append(Line2D([], [], label=f"{goal} at the last step{bars}", **_MEASURED))
+    if chart.has_best and is_drawn(partial(chart.boundary, at="best")):
+        entries.append(Line2D([], [], label=f"{goal} at the best step", **_BEST))
+    if chart.digits and is_drawn(chart.predicted):
+        entries.append(Line2D([], [], label="predicted from one run", **_PREDICTED))
+    if any(chart._mostly_failed(solver).any() for solver in solvers):
         entries.append(Line2D([], [], ls="", marker="x", c="black", label="breakdown or overflow"))
     return entries

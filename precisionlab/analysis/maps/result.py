@@ -5,20 +5,18 @@ from dataclasses import asdict, dataclass
 from itertools import chain, product
 from typing import TYPE_CHECKING, Self
 
-import numpy as np
-
 from precisionlab.analysis.maps import wording
 from precisionlab.analysis.maps.grid import Grid
-from precisionlab.analysis.maps.records import Sample, value_labels
+from precisionlab.analysis.maps.records import Sample
 from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
 from precisionlab.measure.records import Trial
-from precisionlab.output import StrPath, check_destination, write_text
-from precisionlab.report.figure import save_figure
+from precisionlab.output import StrPath, write_text
+from precisionlab.report.rendering import figure_writers
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
-from precisionlab.report.words import plain_number
 from precisionlab.storage.documents import reading, to_json
 from precisionlab.storage.rebuilding import rebuilt
+from precisionlab.storage.saving import save_by_suffix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,7 +51,7 @@ class CatastropheMap(Grid, Tabular):
 
     def summary(self, target: float | None = None) -> str:
         """How many digits each solver needs across the family, to reach `target`."""
-        return wording.summary(self, self._target(target))
+        return "\n".join(wording.summary_sentences(self, self._target(target)))
 
     def plot(
         self,
@@ -76,24 +74,9 @@ class CatastropheMap(Grid, Tabular):
         Raises:
             InputError: If the axes are not one for each solver, or show a map of other values.
         """
-        from precisionlab.analysis.maps.plot import Layout, Panel, plot_heat_maps
+        from precisionlab.analysis.maps.plot import plot_heat_maps
 
-        panels = []
-        for solver in self.solvers:
-            failed = [[trial.failed for trial in s.trials] for s in self._of(solver)]
-            mostly_failed = self._by_value_and_seed(np.array(failed).T).mean(axis=-1) > 0.5
-            lines = self.boundary(solver, target), self.predicted(solver, target)
-            best = self.boundary(solver, target, at="best") if self.has_best else None
-            panels.append(Panel(solver, self.median(solver), mostly_failed, *lines, best))
-        layout = Layout(
-            f"{self.title}. {self.stopping}",
-            self.label,
-            value_labels(self.values),
-            self.digits,
-            [precision.label for precision in self.precisions if not precision.graded],
-            plain_number(self._target(target)),
-        )
-        return plot_heat_maps(panels, layout, ax, label)
+        return plot_heat_maps(self, self._target(target), ax, label)
 
     def to_json(self) -> str:
         """The whole map, as the text of the file that `load` reads."""
@@ -109,23 +92,15 @@ class CatastropheMap(Grid, Tabular):
         Raises:
             InputError: If the file cannot be written, or has another ending.
         """
-        suffix = check_destination(path, MAP_SUFFIXES).suffix.lower()
-        if suffix == ".json":
-            write_text(path, self.to_json())
-        elif suffix == ".csv":
-            write_csv(path, *self._runs())
-        elif suffix == ".html":
-            from precisionlab.report.page import Picture, Section, write_page
-
-            picture = Picture(self.plot(), f"Heat map of correct digits against {self.label}")
-            sections = [
-                Section("The map", [picture, *self.notes]),
-                Section("In numbers", wording.tables(self)),
-            ]
-            verdict, *rest = self.summary().splitlines()
-            write_page(path, self.title, verdict, rest, sections, self.versions, command)
-        else:
-            save_figure(self.plot(), path)
+        save_by_suffix(
+            path,
+            {
+                ".json": lambda file: write_text(file, self.to_json()),
+                ".csv": lambda file: write_csv(file, *self._runs()),
+                **figure_writers(self.plot),
+                ".html": lambda file: self._write_page(file, command),
+            },
+        )
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
@@ -157,11 +132,22 @@ class CatastropheMap(Grid, Tabular):
             return chart
 
     def _parts(self) -> list[str | Table]:
-        heading = "\n".join([f"{self.title}. {self.stopping}", *self.notes])
+        heading = "\n".join([wording.heading(self), *self.notes])
         return [self.summary(), heading, *wording.tables(self)]
 
     def _figure(self) -> "Figure":
         return self.plot()
+
+    def _write_page(self, path: StrPath, command: str | None) -> None:
+        from precisionlab.report.page import Picture, Section, write_page
+
+        picture = Picture(self.plot(), f"Heat map of correct digits against {self.label}")
+        sections = [
+            Section("The map", [picture, *self.notes]),
+            Section("In numbers", wording.tables(self)),
+        ]
+        verdict, *rest = wording.summary_sentences(self, self.target)
+        write_page(path, self.title, verdict, rest, sections, self.versions, command)
 
     def _runs(self) -> Records:
         rows = (

@@ -14,61 +14,83 @@ from precisionlab.report.words import listed, plain_number
 from precisionlab.solvers.stopping import OWN_ENDINGS
 
 
-def summary(chart: Grid, target: float) -> str:
-    sentences = []
-    if chart.digits:
-        needs = (f"{solver} {_needs(chart, solver, target)}" for solver in chart.solvers)
-        at_end, goal = "; ".join(needs), f"For an error of {plain_number(target)}"
-        best = (f"{s} {_needs(chart, s, target, 'best')}" for s in chart.solvers if chart.has_best)
-        if (at_best := "; ".join(best)) in ("", at_end):
-            sentences.append(f"{goal}, {at_end}.")
-        else:
-            sentences += [f"{goal} at the best step, {at_best}.", f"At the last step, {at_end}."]
-    for row, precision in list(enumerate(chart.precisions))[len(chart.digits) :]:
-        reached = [
-            f"{solver} at {count}"
-            for solver in chart.solvers
-            if (count := np.count_nonzero(chart.median(solver)[row] >= -math.log10(target)))
-        ]
-        share = f"{listed(reached)} of the {len(chart.values)} values" if reached else "no solver"
-        sentences.append(f"In {precision.label}, {plain_number(target)} is reached by {share}.")
-    return "\n".join(sentences)
+def heading(chart: Grid) -> str:
+    return f"{chart.title}. {chart.stopping}"
+
+
+def summary_sentences(chart: Grid, target: float) -> list[str]:
+    """On the graded precisions, and then on each named format."""
+    sentences = _digits_sentences(chart, target) if chart.digits else []
+    for row in range(len(chart.digits), len(chart.precisions)):
+        sentences.append(_format_sentence(chart, row, target))
+    return sentences
+
+
+def _digits_sentences(chart: Grid, target: float) -> list[str]:
+    def needs(at: At) -> str:
+        return "; ".join(
+            f"{solver} {_needs(chart, solver, target, at)}" for solver in chart.solvers
+        )
+
+    goal = f"For an error of {plain_number(target)}"
+    at_end = needs("end")
+    at_best = needs("best") if chart.has_best else at_end
+    if at_best == at_end:
+        return [f"{goal}, {at_end}."]
+    return [f"{goal} at the best step, {at_best}.", f"At the last step, {at_end}."]
+
+
+def _format_sentence(chart: Grid, row: int, target: float) -> str:
+    reached = []
+    for solver in chart.solvers:
+        count = np.count_nonzero(chart.median(solver)[row] >= -math.log10(target))
+        if count:
+            reached.append(f"{solver} at {count}")
+    share = f"{listed(reached)} of the {len(chart.values)} values" if reached else "no solver"
+    return f"In {chart.precisions[row].label}, {plain_number(target)} is reached by {share}."
 
 
 def tables(chart: Grid) -> list[Table]:
     """The digits needed, and the correct digits in named formats."""
-    seeds, labels = len(chart.seeds), value_labels(chart.values)
-    parts: list[Table] = []
+    parts = []
     if chart.digits:
-        columns = [[chart.label, *labels]]
-        for solver in chart.solvers:
-            columns.append(
-                [solver, *(_median(row, chart.digits) for row in chart.boundary(solver))]
-            )
-            if chart.has_best:
-                best = chart.boundary(solver, at="best")
-                columns.append(["at its best", *(_median(row, chart.digits) for row in best)])
-            predicted = np.median(chart.predicted(solver), axis=-1)
+        parts.append(_digits_table(chart))
+    if not all(precision.graded for precision in chart.precisions):
+        parts.append(_formats_table(chart))
+    return parts
+
+
+def _digits_table(chart: Grid) -> Table:
+    columns = [[chart.label, *value_labels(chart.values)]]
+    for solver in chart.solvers:
+        columns.append([solver, *(_median(row, chart.digits) for row in chart.boundary(solver))])
+        predicted = np.median(chart.predicted(solver), axis=-1)
+        if np.isfinite(predicted).any():
             whole = (str(math.ceil(digits)) if digits < math.inf else "–" for digits in predicted)
-            if np.isfinite(predicted).any():
-                columns.insert(len(columns) - chart.has_best, ["predicted", *whole])
-        header, *body = zip(*columns, strict=True)
-        over = f", as the median (and range) of {seeds} seeds" * (seeds > 1)
-        parts.append(Table(header, body, left=(), caption=f"Digits needed{over}:"))
+            columns.append(["predicted", *whole])
+        if chart.has_best:
+            best = chart.boundary(solver, at="best")
+            columns.append(["at its best", *(_median(row, chart.digits) for row in best)])
+    header, *body = zip(*columns, strict=True)
+    seeds = len(chart.seeds)
+    over = f", as the median (and range) of {seeds} seeds" if seeds > 1 else ""
+    return Table(header, body, left=(), caption=f"Digits needed{over}:")
+
+
+def _formats_table(chart: Grid) -> Table:
     rows = [
         [solver, precision.label, *("all" if d == math.inf else f"{d:.1f}" for d in correct)]
         for solver in chart.solvers
         for precision, correct in zip(chart.precisions, chart.median(solver), strict=True)
         if not precision.graded
     ]
-    if rows:
-        over = f", as the median of {seeds} seeds" * (seeds > 1)
-        caption = f"Correct digits by {chart.label}{over}:"
-        parts.append(Table(["solver", "format", *labels], rows, left=(0, 1), caption=caption))
-    return parts
+    seeds = len(chart.seeds)
+    over = f", as the median of {seeds} seeds" if seeds > 1 else ""
+    header = ["solver", "format", *value_labels(chart.values)]
+    return Table(header, rows, left=(0, 1), caption=f"Correct digits by {chart.label}{over}:")
 
 
-def _needs(chart: Grid, solver: str, target: float, at: At = "end") -> str:
+def _needs(chart: Grid, solver: str, target: float, at: At) -> str:
     needs = chart.digits_needed(solver, target, at=at).values()
     known = [digits for digits in needs if digits is not None]
     at_most_digits = [s.trials[len(chart.digits) - 1] for s in chart._of(solver)]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from precisionlab.adapting.resolving import Solver
 from precisionlab.analysis.sweeps import tables, wording
-from precisionlab.analysis.sweeps.roundings import NEAREST, Arithmetic, Medians, medians
+from precisionlab.analysis.sweeps.roundings import NEAREST, BackendParts, Medians, medians
 from precisionlab.analysis.sweeps.rows import (
     Kind,
     Rows,
@@ -21,12 +21,13 @@ from precisionlab.analysis.sweeps.rows import (
 )
 from precisionlab.errors import InputError, unknown
 from precisionlab.measure.records import GRADED, At, Row
-from precisionlab.output import StrPath, check_destination, write_text
-from precisionlab.report.figure import FIGURE_SUFFIXES, save_figure
+from precisionlab.output import StrPath, write_text
+from precisionlab.report.rendering import FIGURE_SUFFIXES, figure_writers
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
 from precisionlab.storage.documents import reading, to_json
 from precisionlab.storage.rebuilding import rebuilt
+from precisionlab.storage.saving import save_by_suffix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -118,7 +119,9 @@ class Sweep(Rows, Tabular):
         """
         view = medians(self)
         row = least_reaching(view, self._series(view, solver, rounding), self._target(target), at)
-        return None if row is None or row.digits is None else row.digits + (odd_bits(row) > 0)
+        if row is None or row.digits is None:
+            return None
+        return row.digits + 1 if odd_bits(row) > 0 else row.digits
 
     def steps_needed(
         self, solver: Solver, target: float | None = None, *, rounding: str | None = None
@@ -145,15 +148,17 @@ class Sweep(Rows, Tabular):
             >>> pl.sweep(pl.gallery.strakos(8), "cg", digits=[4, 32]).steps_needed("cg")
             {4: None, 32: 8}
         """
-        view, goal = medians(self), self._target(target)
+        view = medians(self)
+        goal = self._target(target)
         own = rows_of(view, self._series(view, solver, rounding))
         if any(row.best_step is not None and not curve_of(view, row) for row in own):
             raise InputError("this sweep was stored without its errors by step; run it again")
-        whole = {row: row.backend == GRADED and not odd_bits(row) for row in own}
-        return {
-            (row.digits or 0) if whole[row] else precision_name(row): first_step(view, row, goal)
-            for row in own
-        }
+        steps: dict[int | str, int | None] = {}
+        for row in own:
+            in_whole_digits = row.backend == GRADED and not odd_bits(row)
+            key = (row.digits or 0) if in_whole_digits else precision_name(row)
+            steps[key] = first_step(view, row, goal)
+        return steps
 
     def plot(
         self,
@@ -187,9 +192,9 @@ class Sweep(Rows, Tabular):
             >>> ax = pl.sweep(pl.gallery.strakos(12, rho=0.6), "cg").plot(label="ρ = 0.6")
             >>> ax = pl.sweep(pl.gallery.strakos(12, rho=1), "cg").plot(ax, label="ρ = 1")
         """
-        from precisionlab.analysis.sweeps import figures
+        from precisionlab.analysis.sweeps.plots.kinds import plot_sweep
 
-        return figures.plot(medians(self), ax, kind, drift, self._target(target), label)
+        return plot_sweep(medians(self), ax, kind, drift, self._target(target), label)
 
     def to_json(self) -> str:
         """The whole sweep, as the text of the file that `load` reads."""
@@ -207,13 +212,15 @@ class Sweep(Rows, Tabular):
         Raises:
             InputError: If the file cannot be written, or has another ending.
         """
-        suffix = check_destination(path, SWEEP_SUFFIXES).suffix.lower()
-        if suffix == ".json":
-            write_text(path, self.to_json())
-        elif suffix == ".csv":
-            write_csv(path, [column.name for column in fields(Row)], map(astuple, self.rows))
-        else:
-            save_figure(self.plot(kind=kind, drift=drift), path)
+        columns = [column.name for column in fields(Row)]
+        save_by_suffix(
+            path,
+            {
+                ".json": lambda file: write_text(file, self.to_json()),
+                ".csv": lambda file: write_csv(file, columns, map(astuple, self.rows)),
+                **figure_writers(lambda: self.plot(kind=kind, drift=drift)),
+            },
+        )
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
@@ -257,14 +264,16 @@ class Sweep(Rows, Tabular):
 
     def _records(self) -> Records:
         columns = [*(column.name for column in fields(Row)), "steps_to_target", "rounding", "seed"]
-        rows = (
-            (*astuple(row), first_step(self, row, self.target), *Arithmetic.of(row)[1:])
-            for row in self.rows
-        )
+        rows = []
+        for row in self.rows:
+            parts = BackendParts.of(row)
+            steps = first_step(self, row, self.target)
+            rows.append((*astuple(row), steps, parts.rounding, parts.seed))
         return Records(columns, rows)
 
     def _parts(self, target: float | None = None, full: bool = False) -> list[str | Table]:
-        view, goal = medians(self), self._target(target)
+        view = medians(self)
+        goal = self._target(target)
         reference = f"; A⁺b is {self.reference}" if self.reference else ""
         about = [f"{self.problem}: {self.size:,} unknowns{reference}.", self.stopping]
         about += [note for note in self.notes if note != self.preface]

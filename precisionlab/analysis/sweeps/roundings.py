@@ -21,7 +21,7 @@ from precisionlab.measure.records import GRADED, Curve, Row
 from precisionlab.solvers.stopping import Status
 
 NEAREST, STOCHASTIC = "nearest", "stochastic"
-DEFAULT_SEEDS = 5
+DEFAULT_SEEDS = 5  # a judgement: cheap, and odd, so that the median is one of the runs
 _IN_WORDS = {
     "up": "rounded up",
     "down": "rounded down",
@@ -46,11 +46,14 @@ def varied(
     for mode in modes or [rounding]:
         if mode not in (NEAREST, *_IN_WORDS):
             raise unknown("rounding", mode, [NEAREST, *_IN_WORDS])
-    drawn, every = listed_seeds(seeds, DEFAULT_SEEDS), list[Backend]()
+    chosen_seeds = listed_seeds(seeds, DEFAULT_SEEDS)
+    every: list[Backend] = []
     for mode, given in product(modes, backends):
         backend = _rounded(given, str(mode))
-        if isinstance(backend, Modelled) and (seeds is not None or backend is not given):
-            every += map(backend.with_seed, drawn)
+        # A back end that was given with its own mode keeps its seed, unless seeds are asked for.
+        takes_seeds = seeds is not None or backend is not given
+        if isinstance(backend, Modelled) and takes_seeds:
+            every += map(backend.with_seed, chosen_seeds)
         else:
             every.append(backend)
     if seeds is not None and not any(map(is_stochastic, every)):
@@ -66,7 +69,7 @@ def _rounded(backend: Backend, mode: str) -> Backend:
     return resolve_backend(f"{backend.label}+{mode}")  # float64, which NumPy rounds to nearest only
 
 
-class Arithmetic(NamedTuple):
+class BackendParts(NamedTuple):
     """The parts of a row's `backend`, such as "8 bits+stochastic+seed3".
 
     If the parts of a mixed precision round differently, their modes stay in `precision`.
@@ -77,14 +80,19 @@ class Arithmetic(NamedTuple):
     seed: int | None
 
     @classmethod
-    def of(cls, row: Row) -> "Arithmetic":
-        seeds = _SEED.findall(row.backend)
-        seed = int(seeds[0] if seeds else 0) if f"+{STOCHASTIC}" in row.backend else None
-        precision, rounding = _SEED.sub("", row.backend), NEAREST
+    def of(cls, row: Row) -> "BackendParts":
+        seed = None
+        if f"+{STOCHASTIC}" in row.backend:
+            named = _SEED.search(row.backend)
+            seed = int(named[1]) if named else 0
+        precision = _SEED.sub("", row.backend)
+        rounding = NEAREST
         modes = _MODE.findall(precision)
         parts = [part for part in precision.split("/") if not part.startswith(_SETTINGS)]
-        if modes == modes[:1] * len(parts) and modes:
-            precision, rounding = _MODE.sub("", precision), modes[0]
+        all_round_alike = len(set(modes)) == 1 and len(modes) == len(parts)
+        if all_round_alike:
+            precision = _MODE.sub("", precision)
+            rounding = modes[0]
         return cls(GRADED if _GRADED.fullmatch(precision) else precision, rounding, seed)
 
 
@@ -109,17 +117,21 @@ def medians(sweep: Rows) -> Medians:
     series = {}
     # A stable sort, so that named back ends keep their order.
     for row in sorted(sweep.rows, key=lambda row: _place(sweep, row)):
-        precision, rounding, seed = Arithmetic.of(row)
+        precision, rounding, seed = BackendParts.of(row)
         name = row.solver if rounding == NEAREST else f"{row.solver} ({_IN_WORDS[rounding]})"
         series[name] = row.solver, rounding
-        groups.setdefault((name, precision, row if seed is None else row.bits), []).append(row)
-    rows, curves, seeded = [], [], dict[Row, Rows]()
+        # Runs with a seed share a group if they have the same bits. Any other run is alone.
+        group = row if seed is None else row.bits
+        groups.setdefault((name, precision, group), []).append(row)
+    rows, curves = [], []
+    seeded: dict[Row, Rows] = {}
     for (name, precision, _), own in groups.items():
         runs = replace(sweep, rows=tuple(own), curves=tuple(curve_of(sweep, row) for row in own))
         row, curve = _median(runs) if len(own) > 1 else (own[0], runs.curves[0])
         rows.append(replace(row, solver=name, backend=precision))
         curves.append(curve)
-        seeded |= {rows[-1]: runs} if len(own) > 1 else {}
+        if len(own) > 1:
+            seeded[rows[-1]] = runs
 
     def names(solvers: Iterable[str]) -> tuple[str, ...]:
         return tuple(name for name, (solver, _) in series.items() if solver in solvers)
@@ -150,7 +162,7 @@ def by_step(curves: Sequence[Curve]) -> tuple[list[int], NDArray[np.float64]]:
 
 
 def _place(sweep: Rows, row: Row) -> tuple[int, int, float]:
-    precision, rounding, _ = Arithmetic.of(row)
+    precision, rounding, _ = BackendParts.of(row)
     bits = row.bits if precision == GRADED and row.bits else math.inf
     return sweep.solvers.index(row.solver), [NEAREST, *_IN_WORDS].index(rounding), bits
 

@@ -8,6 +8,7 @@ from precisionlab.analysis.sweeps.rows import (
     first_step,
     is_unfinished,
     least_reaching,
+    odd_bits,
     precision_name,
 )
 from precisionlab.measure.records import GRADED, Row
@@ -15,11 +16,12 @@ from precisionlab.report.tables import Table
 from precisionlab.report.words import plain_number, power_of_ten, rough
 from precisionlab.solvers.stopping import FAILURES
 
-_MOST_PRECISIONS = 16
-_MOST_ACROSS = 4
-_MOST_RANGES_ACROSS = 3
-_MOST_DRIFTS_ACROSS = 10
-_WIDEST_LABELS = 80
+# Judgements of what fits a terminal.
+_MOST_PRECISIONS = 16  # lines
+_MOST_ACROSS = 4  # solvers, with three columns each
+_MOST_RANGES_ACROSS = 3  # solvers, with two wide columns each
+_MOST_DRIFTS_ACROSS = 10  # precisions
+_WIDEST_LABELS = 80  # letters
 
 
 def short_tables(sweep: Medians, target: float) -> Iterator[Table]:
@@ -57,12 +59,15 @@ def _side_by_side(
         ]
         above = [("", 1), *((", ".join(names), len(heads)) for _, names in part)]
         header = (_heading(labels), *heads * len(part))
-        yield Table(header, body, left=(), above=above, note=key * (part[-1] is groups[-1]))
+        is_last = start + most >= len(groups)
+        yield Table(header, body, left=(), above=above, note=key if is_last else "")
 
 
 def _key(sweep: Rows, target: float, shown: int) -> str:
-    key = [f"Errors at the best and the last step, and the steps to {plain_number(target)}."]
-    key = key if sweep.reference else ["True residuals at the last step, and the steps taken."]
+    if sweep.reference:
+        key = [f"Errors at the best and the last step, and the steps to {plain_number(target)}."]
+    else:
+        key = ["True residuals at the last step, and the steps taken."]
     if any(is_unfinished(sweep, row) for row in sweep.rows):
         key.append("* The budget ended the run.")
     if any(row.status in FAILURES for row in sweep.rows):
@@ -83,7 +88,7 @@ def drift_table(sweep: Rows, target: float, *, narrow: bool = False) -> Table | 
         lines = list(zip(labels, *(line[1:] for line in body), strict=True))
         above = [("", 1), ("drift", len(body))]
         return Table((_heading(labels), *sweep.solvers), lines, left=(), above=above)
-    return Table(("drift at digits" if labels[0][0].isdigit() else "drift in", *labels), body)
+    return Table(("drift at digits" if _are_numbers(labels) else "drift in", *labels), body)
 
 
 def full_table(sweep: Rows) -> Table:
@@ -108,11 +113,18 @@ def full_table(sweep: Rows) -> Table:
 
 
 def _heading(labels: list[str]) -> str:
-    return "digits" if labels[0][0].isdigit() else "precision"
+    return "digits" if _are_numbers(labels) else "precision"
+
+
+def _are_numbers(labels: list[str]) -> bool:
+    """Graded precisions come first, so the first label tells whether there are any."""
+    return labels[0][0].isdigit()
 
 
 def _label(row: Row) -> str:
-    return precision_name(row).removesuffix(" digits").removesuffix(" digit")
+    """A whole number of digits stands alone, as the heading gives its unit."""
+    in_whole_digits = row.backend == GRADED and row.digits is not None and not odd_bits(row)
+    return f"{row.digits:,}" if in_whole_digits else precision_name(row)
 
 
 def _shown(sweep: Rows, target: float, most: int) -> list[str]:
@@ -130,7 +142,9 @@ def _shown(sweep: Rows, target: float, most: int) -> list[str]:
 
 
 def _cells(sweep: Rows, row: Row, target: float) -> tuple[str, ...]:
-    mark = "*" * is_unfinished(sweep, row) + "!" * (row.status in FAILURES)
+    mark = "*" if is_unfinished(sweep, row) else ""
+    if row.status in FAILURES:
+        mark += "!"
     if sweep.reference is None:
         return rough(row.log10_residual), mark + rough(row.log10_normal_residual), f"{row.steps:,}"
     step = first_step(sweep, row, target)

@@ -1,8 +1,8 @@
 """A sweep's error against the step, with a colour for each precision."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,8 +11,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from precisionlab.analysis.sweeps.plots.errors import ERROR_LABEL, mark_floor
+from precisionlab.analysis.sweeps.roundings import Medians, by_step
+from precisionlab.analysis.sweeps.rows import curve_of, precision_name, rows_of
 from precisionlab.errors import InputError
+from precisionlab.measure.records import Curve, Row
+from precisionlab.report.error_plot import ERROR_LABEL, mark_floor
 from precisionlab.report.figure import (
     GREY,
     LINE_STYLES,
@@ -26,116 +29,166 @@ from precisionlab.report.figure import (
 from precisionlab.report.overlay import Layer, entry, overlaid, shared_value
 from precisionlab.report.precision_axis import BAND, band_key
 
-_MOST_IN_A_LEGEND = 12
+_MOST_IN_A_LEGEND = 12  # precisions; a judgement of what fits beside one panel
 _FAR_OUTSIDE = 1e4  # powers of ten: where zeros and infinities are drawn
 _EXACT: dict[str, Any] = {"color": "#D55E00", "lw": 1.3, "ls": (0, (4, 1.5))}
 _SIMULATED = _EXACT | {"ls": (0, (1.5, 1))}
+_EXACT_KEY = "exact arithmetic,\nas far as established"
+_SIMULATED_KEY = "exact arithmetic, simulated\nby reorthogonalisation"
+# Set on the first axes of a figure that was made here, whose legend stands beside all its panels.
+_OWN_FIGURE = "_precisionlab_legend_outside"
+
+# The least and the greatest log10 error over the seeds, at each step.
+_Band = tuple[NDArray[np.float64], NDArray[np.float64]]
+# For each sweep on a panel: its name in the legend, the sweep, and the solvers that are shown.
+_Layers = Sequence[tuple[str, tuple[Medians, Sequence[str]]]]
 
 
-class Run(NamedTuple):
-    """Pairs of a step and a log10 error. With several seeds it is their median, inside `band`."""
-
-    solver: str
-    precision: str
-    bits: float
-    curve: Sequence[tuple[int, float]]
-    band: tuple[NDArray[np.float64], NDArray[np.float64]] | None = None
-    seeds: int = 1
-    simulated: bool = False
-
-
-def plot_runs(
-    runs: Sequence[Run], title: str, floor: float | None, given: GivenAxes, label: str | None
-) -> Axes:
+def plot_convergence(sweep: Medians, given: GivenAxes, label: str | None) -> Axes:
     """Each solver has a panel. On one axes, each has a style of line."""
-    solvers, axes = list(dict.fromkeys(run.solver for run in runs)), listed_axes(given)
-    if given is None:
-        across = len(solvers) if len(solvers) <= 3 else math.ceil(math.sqrt(len(solvers)))
-        down = math.ceil(len(solvers) / across)
-        figure = new_figure(2.2 + 3.8 * across, 0.8 + 3.4 * down)
-        axes = [figure.add_subplot(down, across, place + 1) for place in range(len(solvers))]
+    solvers = sweep.solvers
+    axes = _new_axes(len(solvers)) if given is None else listed_axes(given)
     if len(axes) not in (1, len(solvers)):
         raise InputError(f"this sweep has {len(solvers)} solvers; give one axes, or one for each")
     handles: dict[str, Any] = {}
     for ax, solver in zip(axes, solvers, strict=False):
-        own = [run for run in runs if run.solver == solver or len(axes) == 1]
-        layer = Layer((own, runs, floor), title, label)
+        shown = solvers if len(axes) == 1 else (solver,)
+        layer = Layer((sweep, shown), sweep.problem, label)
         with overlaid(ax, "convergence of a sweep", layer) as (heading, layers):
             keys = [*ax.get_legend_handles_labels()[0], *_draw_panel(ax, layers)]
             handles |= {str(key.get_label()): key for key in keys}
-            named = solver if len(own) < len(runs) or len(solvers) == len(layers) == 1 else heading
-            tidy(ax, named, "step", ERROR_LABEL if ax is axes[0] else "")
-    figure = axes[0].figure.figure
-    if given is None or getattr(axes[0], "_legend_outside", False):
-        axes[0]._legend_outside = True  # type: ignore[attr-defined]
-        figure.legends.clear()
-        place: dict[str, Any] = {"loc": "outside right center", "frameon": False}
-        figure.legend(handles=list(handles.values()), fontsize=8.5, **place)
-        figure.suptitle(literal(heading), x=0.01, ha="left", fontsize=12, wrap=True)
-    else:
-        axes[0].legend(
-            handles=list(handles.values()), fontsize=8, framealpha=0.85, edgecolor="none"
-        )
+            named_by_solver = len(axes) > 1 or len(solvers) == len(layers) == 1
+            ylabel = ERROR_LABEL if ax is axes[0] else ""
+            tidy(ax, solver if named_by_solver else heading, "step", ylabel)
+    _add_legend(axes[0], list(handles.values()), heading)
     return axes[0]
 
 
-def _draw_panel(ax: Axes, layers: Sequence[tuple[str, Any]]) -> list[Any]:
+def _new_axes(count: int) -> list[Axes]:
+    across = count if count <= 3 else math.ceil(math.sqrt(count))
+    down = math.ceil(count / across)
+    figure = new_figure(2.2 + 3.8 * across, 0.8 + 3.4 * down)
+    axes = [figure.add_subplot(down, across, place + 1) for place in range(count)]
+    setattr(axes[0], _OWN_FIGURE, True)
+    return axes
+
+
+def _add_legend(first: Axes, handles: list[Any], heading: str) -> None:
+    if not hasattr(first, _OWN_FIGURE):
+        first.legend(handles=handles, fontsize=8, framealpha=0.85, edgecolor="none")
+        return
+    figure = first.figure.figure
+    figure.legends.clear()
+    place: dict[str, Any] = {"loc": "outside right center", "frameon": False}
+    figure.legend(handles=handles, fontsize=8.5, **place)
+    figure.suptitle(literal(heading), x=0.01, ha="left", fontsize=12, wrap=True)
+
+
+def _draw_panel(ax: Axes, layers: _Layers) -> list[Any]:
     """Draw the runs of every layer, and return the legend's entries."""
-    every = sorted((run for _, (_, runs, _) in layers for run in runs), key=lambda run: run.bits)
-    names = list(dict.fromkeys(run.precision for run in every if run.bits < math.inf))
-    colours = dict(
-        zip(names, colormaps["viridis"](np.linspace(0.88, 0.05, len(names))), strict=True)
-    )
-    # Coarser runs are drawn wider, so that they show beside the finer ones that follow them.
-    widths = dict(zip(names, np.linspace(3.4, 1.0, len(names)), strict=True))
-    series: dict[str, list[Run]] = {}
-    for name, (own, _, _) in layers:
-        for run in sorted(own, key=lambda run: run.bits):
-            several = len({other.solver for other in own}) > 1
-            series.setdefault(entry(name, run.solver * several), []).append(run)
-    sizes, exact_keys, dashes = [0.0], {}, {}
-    for place, (name, runs) in enumerate(series.items()):
-        dashes[name] = LINE_STYLES[place % len(LINE_STYLES)]
-        for run in runs:
-            if run.bits < math.inf:
-                width = widths[run.precision]
-                end = {"marker": "o", "markevery": [-1], "markersize": 1.5 + 2.2 * width}
-                sizes += _draw(
-                    ax, run, color=colours[run.precision], lw=width, ls=dashes[name], **end
-                )
-                continue
-            style = _SIMULATED if run.simulated else _EXACT
-            how = (
-                ", simulated\nby reorthogonalisation"
-                if run.simulated
-                else ",\nas far as established"
-            )
-            exact_keys[f"exact arithmetic{how}"] = style
-            # An exact run goes on falling, so it may leave through the foot.
-            sizes += sorted(_draw(ax, run, **style))[-1 if names else 0 :]
-    margin = max(0.04 * (max(sizes) - min(sizes)), 0.5)
-    ax.set_ylim(min(sizes) - margin, max(sizes) + margin)
-    label_powers_of_ten(ax.yaxis)
-    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-    shown = names[:: 1 + (len(names) - 1) // _MOST_IN_A_LEGEND] if names else []
+    sweeps = [sweep for _, (sweep, _) in layers]
+    styles = _precision_styles(sweeps)
+    log10_errors = [0.0]  # those that must be in view
+    exact_keys: dict[str, Line2D] = {}
+    solver_keys = []
+    seeds = []
+    for place, (name, sweep, solver) in enumerate(_series(layers)):
+        dashes = LINE_STYLES[place % len(LINE_STYLES)]
+        if name:
+            solver_keys.append(Line2D([], [], color=GREY, ls=dashes, label=literal(name)))
+        for row in _rounded(rows_of(sweep, solver)):
+            curve, band = _median_curve(sweep, row)
+            log10_errors += _draw(ax, curve, band, ls=dashes, **styles[precision_name(row)])
+            if row in sweep.seeded:
+                seeds.append(len(sweep.seeded[row].rows))
+        for curve, simulated in _exact_curves(sweep, solver):
+            text, style = (_SIMULATED_KEY, _SIMULATED) if simulated else (_EXACT_KEY, _EXACT)
+            exact_keys[text] = Line2D([], [], label=text, **style)
+            drawn = sorted(_draw(ax, curve, None, **style))
+            # An exact run goes on falling, so beside rounded ones it may leave through the foot.
+            log10_errors += drawn[-1:] if styles else drawn
+    _scale(ax, min(log10_errors), max(log10_errors))
     return [
-        *(Line2D([], [], color=colours[name], lw=2, label=literal(name)) for name in shown),
-        *(Line2D([], [], label=text, **style) for text, style in exact_keys.items()),
-        *(Line2D([], [], color=GREY, ls=ls, label=literal(n)) for n, ls in dashes.items() if n),
-        *band_key(run.seeds for runs in series.values() for run in runs),
-        *mark_floor(ax, shared_value(floor for _, (_, _, floor) in layers)),
+        *_precision_keys(styles),
+        *exact_keys.values(),
+        *solver_keys,
+        *band_key(seeds),
+        *mark_floor(ax, shared_value(sweep.log10_floor for sweep in sweeps)),
     ]
 
 
-def _draw(ax: Axes, run: Run, **style: Any) -> list[float]:
-    """An exact zero leaves through the foot. Returns the finite sizes."""
-    if not run.curve:
+def _series(layers: _Layers) -> Iterator[tuple[str, Medians, str]]:
+    """What has a style of line to itself: its name in the legend, its sweep and its solver."""
+    for name, (sweep, shown) in layers:
+        rows = _coarsest_first(row for row in sweep.rows if row.solver in shown)
+        for solver in dict.fromkeys(row.solver for row in rows):
+            yield entry(name, solver if len(shown) > 1 else ""), sweep, solver
+
+
+def _coarsest_first(rows: Iterable[Row]) -> list[Row]:
+    return sorted(rows, key=lambda row: row.bits or math.inf)
+
+
+def _rounded(rows: Iterable[Row]) -> list[Row]:
+    return _coarsest_first(row for row in rows if row.bits)
+
+
+def _precision_styles(sweeps: Sequence[Medians]) -> dict[str, dict[str, Any]]:
+    """By the precision's name. All solvers count, so that the panels of a figure agree."""
+    rows = _rounded(row for sweep in sweeps for row in sweep.rows)
+    names = list(dict.fromkeys(map(precision_name, rows)))
+    colours = colormaps["viridis"](np.linspace(0.88, 0.05, len(names)))
+    # Coarser runs are drawn wider, so that they show beside the finer ones that follow them.
+    widths = np.linspace(3.4, 1.0, len(names))
+    dot_at_end = {"marker": "o", "markevery": [-1]}
+    return {
+        name: {"color": colour, "lw": width, "markersize": 1.5 + 2.2 * width, **dot_at_end}
+        for name, colour, width in zip(names, colours, widths, strict=True)
+    }
+
+
+def _precision_keys(styles: dict[str, dict[str, Any]]) -> list[Line2D]:
+    stride = max(1, math.ceil(len(styles) / _MOST_IN_A_LEGEND))
+    shown = list(styles)[::stride]
+    return [
+        Line2D([], [], color=styles[name]["color"], lw=2, label=literal(name)) for name in shown
+    ]
+
+
+def _median_curve(sweep: Medians, row: Row) -> tuple[Curve, _Band | None]:
+    """A row's errors by step. With several seeds they are the median, inside a band."""
+    if row not in sweep.seeded:
+        return curve_of(sweep, row), None
+    steps, errors = by_step(sweep.seeded[row].curves)
+    median = tuple(zip(steps, errors[len(errors) // 2].tolist(), strict=True))
+    return median, (errors[0], errors[-1])
+
+
+def _exact_curves(sweep: Medians, solver: str) -> list[tuple[Curve, bool]]:
+    """Each with whether it was simulated. A swept exact run goes before the sweep's own curve."""
+    swept = [(curve_of(sweep, row), False) for row in rows_of(sweep, solver) if not row.bits]
+    if swept:
+        return swept
+    simulated = solver in sweep.simulated
+    return [(curve, simulated) for name, curve in sweep.exact_curves if name == solver and curve]
+
+
+def _scale(ax: Axes, low: float, high: float) -> None:
+    margin = max(0.04 * (high - low), 0.5)
+    ax.set_ylim(low - margin, high + margin)
+    label_powers_of_ten(ax.yaxis)
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+
+
+def _draw(ax: Axes, curve: Curve, band: _Band | None, **style: Any) -> list[float]:
+    """An exact zero leaves through the foot. Returns the finite log10 errors."""
+    if not curve:
         return []
-    steps, sizes = np.array(run.curve, dtype=float).T
-    every = np.concatenate([sizes, *(run.band or ())])
+    steps, errors = np.array(curve, dtype=float).T
+    every = np.concatenate([errors, *(band or ())])
     finite = every[np.isfinite(every)]
     bounds = finite.min(initial=0) - _FAR_OUTSIDE, finite.max(initial=0) + _FAR_OUTSIDE
-    ax.plot(steps, np.clip(sizes, *bounds), **style)
-    if run.band:
-        ax.fill_between(steps, *np.clip(run.band, *bounds), color=style["color"], **BAND)
+    ax.plot(steps, np.clip(errors, *bounds), **style)
+    if band:
+        ax.fill_between(steps, *np.clip(band, *bounds), color=style["color"], **BAND)
     return list(finite)
