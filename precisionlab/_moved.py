@@ -17,7 +17,6 @@ MODULES = {
     "analysis.cell": "measure.records",
     "analysis.diagnosis.investigation": "analysis.diagnosis.diagnose",
     "analysis.diagnosis.preconditioner": "problems.examination.preconditioner",
-    "analysis.diagnosis.remedy": "analysis.diagnosis.advice",
     "analysis.diagnosis.structure": "problems.examination.structure",
     "analysis.history": "measure.history",
     "analysis.maps.chart": "analysis.maps.result",
@@ -60,8 +59,14 @@ MODULES = {
 }
 # A released name that moved alone, or was renamed. This goes before `MODULES`.
 NAMES = {
+    "analysis.diagnosis.remedy.Advice": "analysis.diagnosis.advice.Advice",
+    "analysis.blame.Trial": "analysis.blame.RaisedRun",
     "analysis.run.Stop": "measure.stop.Stop",
     "backends.exact.Exact": "backends.exact.rationals.Exact",
+    "analysis.remedy._OwnPreconditioner": "problems.preconditioner.GivenPreconditioner",
+    "measure.remedy._OwnPreconditioner": "problems.preconditioner.GivenPreconditioner",
+    "problems.problem._RealForm": "problems.intake.RealForm",
+    "problems.reference.reading.Reading": "problems.reference.null_space.NumericalNullSpace",
     "solvers.remedies._mended": "solvers.released._mended",
     "solvers.remedies._preconditioned": "solvers.released._preconditioned",
 }

@@ -27,6 +27,14 @@ class TooLargeError(InputError):
     """What was asked for is not affordable for a problem of this size."""
 
 
+class FloatsOnlyError(InputError):
+    """A user's operator failed on the numbers of an arithmetic other than float64."""
+
+
+class WrongLengthError(InputError):
+    """A vector does not have one entry for each row of A."""
+
+
 class MissingKeyError(InputError, KeyError):
     """A result was asked for a name that it does not hold."""
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
+from precisionlab._moved import forward_released_names
 from precisionlab.adapting.resolving import Solver, resolve_solver
 from precisionlab.analysis.sweeps.compute import sweep
 from precisionlab.analysis.sweeps.result import Sweep
@@ -11,19 +12,21 @@ from precisionlab.analysis.sweeps.rows import is_unfinished
 from precisionlab.backends.floating.mixed import Mixed
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.errors import InputError, TooLargeError
-from precisionlab.measure.plan import Steps
+from precisionlab.measure.stop_choice import Steps
 from precisionlab.problems.problem import Problem
 from precisionlab.report.tables import Records, Table
 from precisionlab.report.tabular import Tabular
 from precisionlab.report.words import power_of_ten
-from precisionlab.solvers.stopping import OWN_ENDINGS
+from precisionlab.solvers.stopping import OWN_ENDINGS, Status
 from precisionlab.storage.documents import to_json
+
+forward_released_names(__name__)
 
 # Errors of runs that differ only in how they round scatter by about this many digits.
 _NOISE_DIGITS = 1.0
 
 
-class Trial(NamedTuple):
+class RaisedRun(NamedTuple):
     """One run: what was raised, its error and drift as log10, and the digits that it recovered."""
 
     raised: str
@@ -57,7 +60,7 @@ class Blame(Tabular):
     digits: int
     raised_digits: int
     measure: str
-    trials: tuple[Trial, ...]
+    trials: tuple[RaisedRun, ...]
     notes: tuple[str, ...]
     stops_itself: bool = False
 
@@ -91,7 +94,7 @@ class Blame(Tabular):
         return [self.summary(), "\n".join(self._heading()), self._table()]
 
     def _records(self) -> Records:
-        return Records(Trial._fields, self.trials)
+        return Records(RaisedRun._fields, self.trials)
 
     def _heading(self) -> list[str]:
         change = f"from {self.digits} digits to {self.raised_digits}"
@@ -155,23 +158,28 @@ def blame(
     swept = sweep(
         problem, method, backends=variants.values(), steps=steps, rtol=rtol, max_seconds=max_seconds
     )
-    # Runs that finish at different steps drift from different exact answers.
-    apart = swept.until_finished and len({row.steps for row in swept.rows}) > 1
-    for measure in ("error", "drift") if apart and not swept.cannot_succeed else ("drift", "error"):
-        sizes = [getattr(row, f"log10_{measure}") for row in swept.rows]
-        if None not in sizes:
-            break
-    else:
-        raise TooLargeError(f"neither drift nor error is affordable for {problem.name}")
+    measure, sizes = _sizes(swept)
     trials = (
-        Trial(name, row.backend, row.log10_error, row.log10_drift, _gain(sizes[0], size))
+        RaisedRun(name, row.backend, row.log10_error, row.log10_drift, _gain(sizes[0], size))
         for name, row, size in zip(variants, swept.rows, sizes, strict=True)
     )
     notes = (swept.stopping, *swept.notes, *_caveats(swept))
     first, last = swept.rows[0], swept.rows[-1]
-    level = abs((first.log10_error or 0) - (last.log10_error or 0)) < _NOISE_DIGITS
+    ends_alike = abs((first.log10_error or 0) - (last.log10_error or 0)) < _NOISE_DIGITS
     heading = problem.name, method.name, low.digits, high.digits, measure
-    return Blame(*heading, tuple(trials), notes, level and last.status in OWN_ENDINGS)
+    return Blame(*heading, tuple(trials), notes, ends_alike and last.status in OWN_ENDINGS)
+
+
+def _sizes(swept: Sweep) -> tuple[str, list[float]]:
+    """What digits are recovered in, and its log10 in each run."""
+    # Runs that finish at different steps drift from different exact answers.
+    end_apart = swept.until_finished and len({row.steps for row in swept.rows}) > 1
+    prefers_error = end_apart and not swept.cannot_succeed
+    for measure in ("error", "drift") if prefers_error else ("drift", "error"):
+        sizes = [getattr(row, f"log10_{measure}") for row in swept.rows]
+        if None not in sizes:
+            return measure, sizes
+    raise TooLargeError(f"neither drift nor error is affordable for {swept.problem}")
 
 
 def _caveats(swept: Sweep) -> list[str]:
@@ -183,7 +191,7 @@ def _caveats(swept: Sweep) -> list[str]:
             f"{unfinished} of the {len(rows)} runs were still converging when the budget ended, so "
             "their gains are not final; raise max_seconds."
         )
-    if broken := sum(row.status == "breakdown" for row in rows):
+    if broken := sum(row.status is Status.BREAKDOWN for row in rows):
         notes.append(f"{broken} of the {len(rows)} runs broke down; try minres_pinv.")
     if min(steps) < max(steps) and not swept.until_finished:
         notes.append(

@@ -13,25 +13,28 @@ from precisionlab.analysis.digit_search import (
 )
 from precisionlab.analysis.loss_at_grade import LossAtGrade
 from precisionlab.analysis.prediction import ample_digits, is_predictable
-from precisionlab.analysis.search_runs import SHARES, OutOfTime, Prediction, Runs, at_best, at_end
+from precisionlab.analysis.search_runs import SHARES, PredictedDigits, SearchRuns, at_best, at_end
 from precisionlab.analysis.shares import pilot_digits
 from precisionlab.backends.floating.float64 import Float64
 from precisionlab.backends.floating.mpf import bits_for
 from precisionlab.backends.floating.multiprecision import MAX_DIGITS, Mpmath
 from precisionlab.errors import whole_number
-from precisionlab.measure.budget import budget_for, fixed_seconds, refuse_if_endless
 from precisionlab.measure.measured import Measured
-from precisionlab.measure.plan import Plan, Steps, check_steps, plan_runs, stop_as_asked
+from precisionlab.measure.plan import Plan, plan_runs
 from precisionlab.measure.records import At, Trial, check_at
+from precisionlab.measure.sharing import budget_for, fixed_seconds, refuse_if_endless
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop, checked_target
+from precisionlab.measure.stop_choice import Steps, check_steps
 from precisionlab.parallel.progress import Progress
-from precisionlab.problems.problem import Problem, out_of_reach, require_problem
+from precisionlab.problems.budget import Budget, OverBudget
+from precisionlab.problems.problem import Problem, out_of_reach, require_symmetric_problem
 from precisionlab.report.tables import Records, Table
 from precisionlab.report.tabular import Tabular
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten
 from precisionlab.solvers.stopping import Status
 
 _FLOAT64_DIGITS = 15
+_USUAL_RUNS = 12  # to bracket, bisect and confirm
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,9 +90,9 @@ class LeastPrecision(Tabular):
         return " ".join(filter(None, [self.preface, self._answer(), self._prediction()]))
 
     def _answer(self) -> str:
-        goal = f"an error of {plain_number(self.target)}" + " at its best step" * (
-            self.at == "best"
-        )
+        goal = f"an error of {plain_number(self.target)}"
+        if self.at == "best":
+            goal += " at its best step"
         if self.digits is None:
             most, last = self.trials[-1]
             if most in self.unfinished:
@@ -114,7 +117,8 @@ class LeastPrecision(Tabular):
                 "search could confirm that, or rule out fewer; raise max_seconds."
             )
         above = listed([str(self.digits + offset) for offset in CONFIRMING_OFFSETS])
-        needs += " or fewer" * (self.digits - 1 in self.unfinished)
+        if self.digits - 1 in self.unfinished:
+            needs += " or fewer"
         found = f"{self.solver} needs {needs} for {goal}{steps} (confirmed at {above})."
         if self.float64_steps is not None:
             found += f" Float64 suffices, in {counted(self.float64_steps, 'step')}."
@@ -130,7 +134,9 @@ class LeastPrecision(Tabular):
 
     def _parts(self) -> list[str | Table]:
         lines = [self.summary(), f"{self.problem}. {self.stopping}"]
-        return ["\n".join(lines + [str(self.closed_form)] * bool(self.closed_form)), self._table()]
+        if self.closed_form:
+            lines.append(str(self.closed_form))
+        return ["\n".join(lines), self._table()]
 
     def _records(self) -> Records:
         rows = ((digits, *trial) for digits, trial in self.trials)
@@ -186,67 +192,95 @@ def least_precision(
         >>> pl.least_precision(problem, "cg_pinv", 1e-8, at="best").digits
         23
     """
-    require_problem(problem)
+    require_symmetric_problem(problem)
     method, target = resolve_solver(solver), checked_target(target)
     asked, at = check_steps(steps, rtol), check_at(at)
-    usual = [(method, Mpmath(digits=2 * digits_of(target)))] * 12  # about what a search runs
-    seconds = budget_for(problem, max_seconds, usual)
+    usual = [(method, Mpmath(digits=2 * digits_of(target)))] * _USUAL_RUNS
+    budget = budget_for(problem, max_seconds, usual)
     if max_digits is not None:
         max_digits = whole_number("max_digits", max_digits, 1, MAX_DIGITS - max(CONFIRMING_OFFSETS))
-    longest_run = min(SECONDS_FOR_ONE_RUN, math.inf if max_seconds is None else seconds / SHARES)
+    longest_run = SECONDS_FOR_ONE_RUN
+    if max_seconds is not None:
+        longest_run = min(longest_run, budget.total / SHARES)
     with Progress() as shown:
         shown.stage("finding A⁺b")
-        plan, most = _planned(problem, asked, target, max_digits, seconds, longest_run)
+        plan, most = _planned(problem, asked, target, max_digits, budget, longest_run)
         if asked is not None:
-            longest = fixed_seconds(problem, plan.stop, method, Mpmath(digits=most))
-            refuse_if_endless(f"a search on {problem.name}", len(usual) * longest / 2, max_seconds)
-        runs = Runs(plan, method, seconds - plan.seconds)
-        tried: dict[int, Measured] = {}
+            longest = fixed_seconds(plan.problem, plan.stop, method, Mpmath(digits=most))
+            refuse_if_endless(f"a search on {problem.name}", _USUAL_RUNS * longest / 2, max_seconds)
+        search = _Search(SearchRuns(plan, method, budget), target, at, most, shown)
+        search.run()
+    return search.result()
 
-        def reaches(digits: int) -> bool:
-            if digits not in tried:
-                shown.stage(f"trying {counted(digits, 'digit')}")
-                tried[digits] = runs.measure(Mpmath(digits=digits))
-            return _steps_to(tried[digits], target, at) is not None
 
-        out_of_time, float64_steps, guess = False, None, Prediction()
+@dataclass
+class _Search:
+    """One search, which keeps what it has found when the budget ends it."""
+
+    runs: SearchRuns
+    target: float
+    at: At
+    most: int
+    shown: Progress
+    tried: dict[int, Measured] = field(default_factory=dict)
+    digits: int | None = None
+    out_of_time: bool = False
+    float64_steps: int | None = None
+    predicted: PredictedDigits = field(default_factory=PredictedDigits)
+
+    def run(self) -> None:
         try:
-            hopeless = (asked is not None or plan.stop.from_grade) and not reaches(most)
-            digits = None if hopeless else fewest_digits(reaches, digits_of(target), most)
-        except OutOfTime:
-            out_of_time, digits = True, min(filter(reaches, tried), default=None)
-        with suppress(OutOfTime):
-            if digits is not None and digits <= _FLOAT64_DIGITS:
-                float64_steps = _steps_to(runs.measure(Float64()), target, at)
-            guess = (at_best if at == "best" else at_end)(runs, target, most)
-    trials = {count: run.trial for count, run in sorted(tried.items()) if run.trial}
-    predicts = at == "best" or digits is None or is_predictable(trials[digits], plan)
-    stopping = plan.stopping
-    if plan.stop.from_grade and method.changes_grade:
-        stopping = "Each run stops by itself, since a preconditioner changes the grade."
-    return LeastPrecision(
-        problem=problem.name,
-        solver=method.name,
-        target=target,
-        stopping=stopping,
-        digits=digits,
-        predicted=math.ceil(guess.digits) if guess.digits and predicts else None,
-        lost=guess.lost,
-        growth=guess.growth,
-        max_digits=most,
-        trials=tuple(trials.items()),
-        at=at,
-        steps=None if digits is None else _steps_to(tried[digits], target, at),
-        float64_steps=float64_steps,
-        unfinished=tuple(
-            count
-            for count, trial in trials.items()
-            if plan.finishing and trial.status is Status.STEP_LIMIT
-        ),
-        preface=plan.preface,
-        closed_form=guess.closed_form,
-        out_of_time=out_of_time,
-    )
+            # A run with known steps is cheap at any precision, so the finest can go first.
+            is_hopeless = _has_known_steps(self.runs.plan) and not self._reaches(self.most)
+            if not is_hopeless:
+                self.digits = fewest_digits(self._reaches, digits_of(self.target), self.most)
+        except OverBudget:
+            self.out_of_time = True
+            self.digits = min(filter(self._reaches, self.tried), default=None)
+        with suppress(OverBudget):
+            if self.digits is not None and self.digits <= _FLOAT64_DIGITS:
+                self.float64_steps = _steps_to(self.runs.measure(Float64()), self.target, self.at)
+            predict = at_best if self.at == "best" else at_end
+            self.predicted = predict(self.runs, self.target, self.most)
+
+    def result(self) -> LeastPrecision:
+        plan, method, digits, guess = self.runs.plan, self.runs.method, self.digits, self.predicted
+        trials = {count: run.trial for count, run in sorted(self.tried.items()) if run.trial}
+        applies = self.at == "best" or digits is None or is_predictable(trials[digits], plan)
+        stopping = plan.stopping
+        if plan.stop.from_grade and method.changes_grade:
+            stopping = "Each run stops by itself, since a preconditioner changes the grade."
+        at_their_limit = (d for d, trial in trials.items() if trial.status is Status.STEP_LIMIT)
+        return LeastPrecision(
+            problem=plan.problem.name,
+            solver=method.name,
+            target=self.target,
+            stopping=stopping,
+            digits=digits,
+            predicted=math.ceil(guess.digits) if guess.digits and applies else None,
+            lost=guess.lost,
+            growth=guess.growth,
+            max_digits=self.most,
+            trials=tuple(trials.items()),
+            at=self.at,
+            steps=None if digits is None else _steps_to(self.tried[digits], self.target, self.at),
+            float64_steps=self.float64_steps,
+            unfinished=tuple(at_their_limit) if plan.finishing else (),
+            preface=plan.preface,
+            closed_form=guess.closed_form,
+            out_of_time=self.out_of_time,
+        )
+
+    def _reaches(self, digits: int) -> bool:
+        if digits not in self.tried:
+            self.shown.stage(f"trying {counted(digits, 'digit')}")
+            self.tried[digits] = self.runs.measure(Mpmath(digits=digits))
+        return _steps_to(self.tried[digits], self.target, self.at) is not None
+
+
+def _has_known_steps(plan: Plan) -> bool:
+    """Whether the user or a small grade says about where runs end."""
+    return plan.finishing is None or plan.stop.from_grade
 
 
 def _steps_to(run: Measured, target: float, at: At) -> int | None:
@@ -261,27 +295,22 @@ def _planned(
     asked: Stop | None,
     target: float,
     max_digits: int | None,
-    seconds: float,
+    budget: Budget,
     longest_run: float,
 ) -> tuple[Plan, int]:
     """The plan, and the most digits to try."""
 
     def planned(digits: int) -> Plan:
-        return plan_runs(
-            problem, asked, bits_for(digits + max(CONFIRMING_OFFSETS)), target, seconds
-        )
+        bits = bits_for(digits + max(CONFIRMING_OFFSETS))
+        return plan_runs(problem, asked, bits, target, budget)
 
-    def ample(stop: Stop) -> int:
-        steps = problem.size if stop.steps is None else stop.steps
-        return ample_digits(problem, steps, target, longest_run)
-
-    if asked is not None:
-        plan = planned(most := max_digits or ample(stop_as_asked(problem, asked)))
-    else:
-        # A run that stops by itself keeps a third of its digits, less the condition number's.
-        plan = planned(most := max_digits or 3 * digits_of(target) + 40)
-        if max_digits is None and plan.stop.from_grade:
-            plan = planned(most := ample(plan.stop))
+    # A run that stops by itself keeps a third of its digits, less the condition number's.
+    most = max_digits or 3 * digits_of(target) + 40
+    plan = planned(most)
+    if max_digits is None and _has_known_steps(plan):
+        steps = problem.size if plan.stop.steps is None else plan.stop.steps
+        most = ample_digits(plan.problem, steps, target, longest_run)
+        plan = planned(most)
     if plan.reference is None:
         raise out_of_reach(problem, f"A⁺b to {most} digits")
     return plan, most

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from precisionlab import zero_levels
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.matrices import Diagonal
@@ -46,7 +47,8 @@ def loss_at_grade(plan: Plan) -> LossAtGrade | None:
     reference, steps = plan.reference, plan.stop.steps
     if reference is None or reference.consistent or not plan.stop.from_grade or not steps:
         return None
-    if steps > _MOST_STEPS or (found := _eigenvalues_in_b(plan, steps)) is None:
+    found = _eigenvalues_in_b(plan, steps) if steps <= _MOST_STEPS else None
+    if found is None:
         return None
     eigenvalues, weights = (list(_WIDE.vector(values).scalars()) for values in found)
     b_perp, unit = _WIDE.vector(reference.b_perp), log10_norm(reference.solution)
@@ -86,7 +88,7 @@ def _eigenvalues_in_b(
     if not (isinstance(A, np.ndarray) or hasattr(A, "toarray")):
         return None
     values, vectors = np.linalg.eigh(A if isinstance(A, np.ndarray) else A.toarray())
-    noise = 8 * size * np.finfo(float).eps * abs(values).max()
+    noise = zero_levels.of_eigensolver(size) * abs(values).max()
     starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > noise)
     with np.errstate(over="ignore", under="ignore"):
         weights = np.add.reduceat(abs(vectors.conj().T @ b) ** 2, starts)

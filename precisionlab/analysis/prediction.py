@@ -29,8 +29,8 @@ _AMPLE_DIGITS_PER_STEP = 3
 _AMPLE_DIGITS = 100
 # With fewer correct, a run may be stalled at half its digits instead of losing a fixed number.
 _LEAST_SHARE_CORRECT = 0.55
-_BOUNDED_GROWTH = 3.0
-_STALL_MARGIN = 2
+# In digits, and empirical, from the tuning systems of studies/prediction_accuracy.py.
+_BOUNDED_GROWTH, _STALL_MARGIN = 3.0, 2
 
 
 class Forecast(NamedTuple):
@@ -77,8 +77,8 @@ def is_predictable(trial: Trial, plan: Plan) -> bool:
     return plan.finishing is None or trial.steps <= plan.finishing.least_steps
 
 
-class Outlook(NamedTuple):
-    """A forecast, and what refines it.
+class PilotRun(NamedTuple):
+    """The forecast from one high-precision run, and what refines it.
 
     Attributes:
         lost_in_last_step: The precision plus log10 of ‖e_g‖/‖e_{g−1}‖, in the norm that the method
@@ -105,13 +105,13 @@ def forecast(
     problem: Problem, method: Method, stop: Stop, digits: int
 ) -> tuple[Trial, Forecast | None]:
     """The run at `digits`, and its forecast; None if it has too few digits correct."""
-    trial, found = outlook(problem, method, stop, digits)
+    trial, found = pilot_run(problem, method, stop, digits)
     return trial, found and found.forecast
 
 
-def outlook(
+def pilot_run(
     problem: Problem, method: Method, stop: Stop, digits: int
-) -> tuple[Trial, Outlook | None]:
+) -> tuple[Trial, PilotRun | None]:
     """As `forecast`, with the second-order term."""
     backend = Mpmath(digits=digits)
     meter = Meter.for_runs_in(problem, backend)
@@ -124,7 +124,7 @@ def outlook(
         if (size := step.state.x.log10_norm()) > (largest[0] if largest else -math.inf):
             largest = size, step
 
-    trial = measure(problem, method, backend, stop, meter, observe=watch).trial
+    trial = measure(problem, method, backend, stop, meter, observers=[watch]).trial
     assert trial is not None
     error = trial.log10_error
     if error is None or error > -_LEAST_SHARE_CORRECT * digits:
@@ -137,12 +137,13 @@ def outlook(
     )
     sizes = [_minimised_error(step, meter) for step in last_two]
     known = method.built_in and len(sizes) == 2 and math.isfinite(sum(sizes))
-    return trial, Outlook(found, digits + sizes[1] - sizes[0] if known else -math.inf)
+    return trial, PilotRun(found, digits + sizes[1] - sizes[0] if known else -math.inf)
 
 
 def _minimised_error(step: Step, meter: Meter) -> float:
     """log10 of the error in the energy norm for CG, of ‖Ae‖ for CR, or of ‖A²e‖ for MINARES."""
-    if (x := meter.lift(step.answer)) is None or meter.reference is None:
+    x = meter.lift(step.answer)
+    if x is None or meter.reference is None:
         return math.nan
     error = x - meter.reference
     product = meter.A @ error

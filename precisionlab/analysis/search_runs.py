@@ -4,78 +4,80 @@ import math
 from typing import NamedTuple
 
 from precisionlab.analysis.loss_at_grade import LossAtGrade, loss_at_grade
-from precisionlab.analysis.prediction import can_predict, outlook
+from precisionlab.analysis.prediction import can_predict, pilot_run
 from precisionlab.analysis.shares import digits_at_best, has_law, pilot_digits
 from precisionlab.backends.base import Backend
 from precisionlab.backends.floating.multiprecision import Mpmath
-from precisionlab.measure.budget import fixed_seconds
-from precisionlab.measure.finishing import finish
 from precisionlab.measure.measured import Measured
 from precisionlab.measure.plan import Plan
+from precisionlab.measure.sharing import fixed_seconds
 from precisionlab.measure.stop import Stop
+from precisionlab.problems.budget import Budget, OverBudget
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.registry import METHODS
 
 SHARES = 10  # a search makes about a dozen runs, and some finish early
 
 
-class OutOfTime(Exception):
-    """The budget has no room for another run."""
-
-
-class Runs:
-    """Runs within one budget.
+class SearchRuns:
+    """Makes them, and raises `OverBudget` when there is no room for another. The first always runs.
 
     Each may take the same time: a share that shrank would fail a precision for being tried late.
     """
 
-    def __init__(self, plan: Plan, method: Method, seconds: float) -> None:
-        self.plan, self.method = plan, method
-        self.allowance, self.left, self.begun = seconds / SHARES, seconds, False
+    def __init__(self, plan: Plan, method: Method, budget: Budget) -> None:
+        self.plan, self.method, self.budget = plan, method, budget
+        self.seconds_each = budget.left / SHARES
+        self._has_begun = False
 
     def measure(self, backend: Backend) -> Measured:
         plan, method = self.plan, self.method
         if plan.finishing is None:  # its steps were asked for, and their time was checked
-            return plan.measure(method, backend, self.allowance)
+            return plan.run([method], backend, math.inf).runs[0]
         self.require(fixed_seconds(plan.problem, Stop(plan.finishing.least_steps), method, backend))
-        solution = None if plan.reference is None else plan.reference.solution
-        meter = plan.meter(method, backend, solution, plan.log10_resolution)
-        seconds = min(self.allowance, self.left) if self.begun else self.allowance
-        (run,), spent = finish(plan.problem, [method], backend, plan.finishing, meter, seconds)
-        self.left, self.begun = self.left - spent, True
-        if spent > seconds and seconds < self.allowance:
-            raise OutOfTime
+        seconds = min(self.seconds_each, self.budget.left)
+        (run,), _, spent = plan.run([method], backend, seconds)
+        self.budget.charge(spent)
+        self._has_begun = True
+        was_cut_off_early = seconds < spent and seconds < self.seconds_each
+        if was_cut_off_early:
+            raise OverBudget
         return run
 
     def require(self, seconds: float) -> None:
-        if self.begun and seconds > self.left:
-            raise OutOfTime
+        if self._has_begun and seconds > self.budget.left:
+            raise OverBudget
 
 
-class Prediction(NamedTuple):
+class PredictedDigits(NamedTuple):
+    """The digits that the target needs, and the figures that they were worked out from."""
+
     digits: float | None = None
     lost: float | None = None
     growth: float | None = None
     closed_form: LossAtGrade | None = None
 
 
-def at_best(runs: Runs, target: float, most: int) -> Prediction:
+def at_best(runs: SearchRuns, target: float, most: int) -> PredictedDigits:
     digits = pilot_digits(target)
     if digits > most or not has_law(runs.plan, runs.method):
-        return Prediction()
+        return PredictedDigits()
     pilot = runs.measure(Mpmath(digits=digits))
-    return Prediction(digits_at_best(runs.plan, runs.method, pilot, digits, target))
+    return PredictedDigits(digits_at_best(runs.plan, runs.method, pilot, digits, target))
 
 
-def at_end(runs: Runs, target: float, most: int) -> Prediction:
+def at_end(runs: SearchRuns, target: float, most: int) -> PredictedDigits:
     plan, method = runs.plan, runs.method
     if not can_predict(plan, method):
-        return Prediction()
+        return PredictedDigits()
     runs.require(fixed_seconds(plan.problem, plan.stop, method, Mpmath(digits=most)))
     loss = loss_at_grade(plan) if method is METHODS["cg_pinv"] else None
-    if (seen := outlook(plan.problem, method, plan.stop, most)[1]) is None:
-        return Prediction(loss and max(*loss, 0) - math.log10(target), closed_form=loss)
-    growth = loss and max(loss.null_growth, loss.range_growth)
+    _, pilot = pilot_run(plan.problem, method, plan.stop, most)
+    if pilot is None:
+        digits = None if loss is None else max(*loss, 0) - math.log10(target)
+        return PredictedDigits(digits, closed_form=loss)
+    growth = None if loss is None else max(loss.null_growth, loss.range_growth)
     if method.built_in and plan.reference is not None and plan.reference.consistent:
-        growth = seen.forecast.growth
-    return Prediction(seen.digits_for(target, growth), *seen.forecast[:2], loss)
+        growth = pilot.forecast.growth
+    digits = pilot.digits_for(target, growth)
+    return PredictedDigits(digits, pilot.forecast.lost, pilot.forecast.growth, loss)

@@ -48,7 +48,8 @@ def digits_at_best(
 ) -> float | None:
     """From a finished run at `digits`; None if that was cut off, or did not reach the target."""
     wanted, reference = -math.log10(target), plan.reference
-    if not (pilot.best and pilot.trial and reference) or pilot.trial.status is Status.STEP_LIMIT:
+    has_finished = pilot.trial is not None and pilot.trial.status is not Status.STEP_LIMIT
+    if not has_finished or pilot.best is None or reference is None:
         return None
     if (correct := min(-pilot.best[1], digits + 1)) < wanted:
         return None

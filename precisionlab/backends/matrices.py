@@ -13,7 +13,7 @@ from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries, Indices, as_exact, as_sympy, is_rational
-from precisionlab.errors import InputError, TooLargeError
+from precisionlab.errors import FloatsOnlyError, InputError, TooLargeError
 
 # Written out, a Kronecker product takes some tens of bytes for each of these.
 _MOST_LISTED_ENTRIES = 50_000_000
@@ -124,16 +124,26 @@ class Dense(Matrix):
         return (self.values,)
 
     def to_sparse(self) -> Sparse:
-        if (sparse := _LISTED.get(self)) is None:
+        if (sparse := _AS_SPARSE.get(self)) is None:
             rows, columns = np.nonzero(self.values != 0)
             indptr = np.searchsorted(rows, np.arange(self.size + 1))
             sparse = Sparse(indptr, columns, self.values[rows, columns])
             if self.values.dtype == object:  # slow to list, and to round again for each run
-                _LISTED[self] = sparse
+                _AS_SPARSE[self] = sparse
         return sparse
 
 
-_LISTED: WeakKeyDictionary[Dense, Sparse] = WeakKeyDictionary()
+_AS_SPARSE: WeakKeyDictionary[Dense, Sparse] = WeakKeyDictionary()
+
+
+# The forms that hold each of their entries.
+LISTED = (Dense, Diagonal, Sparse)
+MOST_EXAMINED_ENTRIES = 10_000_000  # the copies that examining them makes take about 1 GB
+
+
+def is_listed(matrix: Matrix) -> bool:
+    """Whether its entries are at hand, and few enough to be examined."""
+    return isinstance(matrix, LISTED) and matrix.work <= MOST_EXAMINED_ENTRIES
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -234,9 +244,9 @@ class MatrixFree(Matrix):
             if values.dtype != object:
                 raise
             cause = str(error).partition("\n")[0][:80]
-            raise InputError(
+            raise FloatsOnlyError(
                 f"the operator failed on numbers that are not float64 ({cause}); write it with "
-                'slices and + − × ÷, give A as a matrix, or use float64 with measure_in="float64"'
+                "slices and + − × ÷, or give A as a matrix"
             ) from error
         if result.size != self.dimension:
             raise InputError(

@@ -16,7 +16,24 @@ if TYPE_CHECKING:
     from precisionlab.problems.reference.facts import RankTol
 
 
-def read_problem(
+def read_problem(**source: Any) -> "Problem":
+    """The problem that `problem_options` describe."""
+    if source["matrix"] is None or source["gallery"] is not None:
+        return _from_the_gallery(**source)
+    return pl.load(**load_arguments(source))
+
+
+def load_arguments(source: dict[str, Any], *, float64: bool = False) -> dict[str, Any]:
+    """Those of `load`, for a source that names a file. --decimals overrules `float64`."""
+    arguments = {
+        name: value for name, value in source.items() if name not in ("gallery", "decimals")
+    }
+    if source.get("decimals") is not None:
+        return arguments | {"float64": source["decimals"] == "float64"}
+    return arguments | {"float64": float64 or None}
+
+
+def _from_the_gallery(
     matrix: str | None,
     rhs: str | None,
     gallery: str | None,
@@ -26,26 +43,12 @@ def read_problem(
     format: str | None = None,
     rhs_format: str | None = None,
     decimals: str | None = None,
-    *,
-    float64: bool = False,
 ) -> "Problem":
-    """The problem that `problem_options` describe. --decimals overrules `float64`."""
-    if (matrix is None) == (gallery is None):
+    if gallery is None or matrix is not None:
         raise InputError("give either a MATRIX file or --gallery, such as --gallery hilbert:6")
-    if matrix is not None:
-        return pl.load(
-            matrix,
-            rhs,
-            rank_tol=rank_tol,
-            null_space=null_space,
-            seed=seed,
-            float64=(float64 or None) if decimals is None else decimals == "float64",
-            format=format,
-            rhs_format=rhs_format,
-        )
     if format or rhs_format or decimals:
         raise InputError("--format, --rhs-format and --decimals apply to files; leave them out")
-    problem = _gallery_problem(str(gallery), seed)
+    problem = _gallery_problem(gallery, seed)
     if rank_tol is None and null_space is None:
         return problem
     from precisionlab.files import read_array

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from precisionlab.errors import InputError
+from precisionlab.errors import InputError, WrongLengthError
 from precisionlab.files import printed_floats, registry
 from precisionlab.files.contents import Contents, Request, naming
 from precisionlab.output import StrPath
@@ -83,6 +83,24 @@ def load(
     return problem
 
 
+def load_with_columns(
+    matrix: StrPath, rhs: StrPath | None, *, rhs_format: str | None, **options: Any
+) -> tuple[Problem, RawArray | None]:
+    """`load`, and the right-hand sides if `rhs` holds several as its columns."""
+    try:
+        return load(matrix, rhs, rhs_format=rhs_format, **options), None
+    except WrongLengthError:
+        # Only now, since a second column is as often an index, which the reader knows to drop.
+        if rhs is None or _is_standard_input(matrix) or _is_standard_input(rhs):
+            raise
+        columns = read_contents(rhs, Request(format=rhs_format)).array
+        problem = load(matrix, **options)
+        if len(columns.shape) != 2 or columns.shape[0] != problem.size:
+            raise
+    problem.notes += (f"Each of the {columns.shape[1]} columns of RHS was taken as a b.",)
+    return problem, columns
+
+
 def load_graph(path: StrPath, format: str | None) -> Problem:
     """A problem whose A is the matrix in a file, or the adjacency matrix of its list of edges."""
     contents = read_contents(path, Request("graph", format=format))
@@ -125,7 +143,7 @@ def read_contents(source: StrPath, request: Request) -> Contents:
 def _check_length(b: RawArray, size: int) -> None:
     if b.shape not in ((size,), (size, 1), (1, size)):
         found = " × ".join(map(str, b.shape))
-        raise InputError(
+        raise WrongLengthError(
             f"b has the wrong length: A has {size} rows, but b is {found}; "
             f"give one row or column of {size} entries"
         )

@@ -1,101 +1,40 @@
-"""Rough running times, from sizes alone, so that what is attempted never depends on the clock."""
+"""Estimated seconds for whole runs and verifications, and refusing those that are too long.
+
+Rounded steps come from the table in `solvers/cost.py`. The coefficients for exact arithmetic are
+empirical, from `benchmarks/exact.py`, and only their order of magnitude matters.
+"""
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple, Self
 
 from gmpy2 import lcm
 
 from precisionlab.backends.base import Backend
 from precisionlab.backends.entries import Entries, approximation, as_exact
-from precisionlab.backends.floating.float64 import Float64
-from precisionlab.backends.floating.multiprecision import Mpmath
+from precisionlab.backends.floating.multiprecision import MAX_BITS, Mpmath
 from precisionlab.backends.matrices import Diagonal, MatrixFree
 from precisionlab.errors import TooLargeError, finite_number
-from precisionlab.measure.speed import Speed
 from precisionlab.problems.problem import Problem, system_of
+from precisionlab.solvers.cost import RunCost
 from precisionlab.solvers.method import Method
+from precisionlab.solvers.registry import METHODS
 
-_SAMPLE = 2000
-_MOST_EXACT_SECONDS = 600
-_HARDWARE_GAIN = 6
-# In a step, where that is more than the 8 of CG.
-_VECTOR_OPERATIONS = {
-    "cg_chronopoulos_gear": 10,
-    "cg_pipelined": 12,
-    "cg_predict_recompute": 10,
-    "cg_pipelined_predict_recompute": 14,
-}
+_SAMPLE = 2000  # entries, whose longest stands for all
+_MOST_EXACT_SECONDS = 600  # a longer wait would be taken for a hang
 # Measured for the grades up to 4. The last is a floor, from the growth between 3 and 4.
 _SYMBOLIC_SECONDS = (0.0, 0.1, 0.1, 0.5, 20.0, 900.0)
-_PLAIN_SECONDS = 1.5e-6  # for Python to add or multiply two numbers
 VERIFYING_SECONDS = 300.0
 
 
-class RunCost(NamedTuple):
-    """Seconds for the parts of a rounded run, in the engine that will run it.
-
-    Attributes:
-        setup: Rounding A and b, and measuring the residuals at the end.
-        product, step: One product with A, and the rest of a step.
-        growth: What each earlier vector adds to a step of a solver that keeps its basis.
-        measuring: Finding the error of one step, and testing whether to stop there.
-    """
-
-    setup: float
-    product: float
-    step: float
-    growth: float
-    measuring: float
-
-    @classmethod
-    def of(cls, problem: Problem, method: Method, backend: Backend) -> Self:
-        matrix, bits = system_of(problem).matrix, backend.finest_bits or 53
-        speed = Speed.of(backend)
-        vector, product = speed.of_vector(matrix.size), 3.5e-9 * matrix.work * speed.numbers
-        if isinstance(matrix, MatrixFree) and not isinstance(backend, Float64):
-            product = 3e-6 * matrix.work
-        operations = _VECTOR_OPERATIONS.get(method.name.partition("+")[0], 8)
-        # The forms that take square roots have twice the vectors of CG, and many more scalars.
-        roots = method.exact is not method.rounded
-        step = 16 * vector + 8e-5 * speed.calls if roots else operations * vector
-        finer = Speed.at(bits + 64).of_vector(matrix.size)
-        setup = 3e-3 + 1.5e-7 * matrix.work + 6e-6 * matrix.size + product * speed.is_plain
-        growth = 5 * vector * method.keeps_basis
-        measuring = 6 * (vector + finer) + product * roots  # they do not keep Ar
-        return cls(setup, product, step * (1 + method.changes_grade), growth, measuring)
-
-    def running(self, steps: int, products: int) -> float:
-        return products * self.product + steps * (self.step + self.growth * steps / 2)
+def run_cost(problem: Problem, method: Method, backend: Backend) -> RunCost:
+    return RunCost.of(system_of(problem).matrix, method, backend)
 
 
-def shadow_step_seconds(problem: Problem, method: Method, bits: int, steps: int) -> float:
-    """On average over a run of so many steps."""
-    steps = max(steps, 1)
-    return RunCost.of(problem, method, Mpmath(bits=bits)).running(steps, steps) / steps
-
-
-def reorthogonalised_steps(problem: Problem, seconds: float) -> int:
-    """Those that float64 affords, with Gram–Schmidt by products of matrices and 200 MB of basis."""
-    matrix = system_of(problem).matrix
-    each, growth = 2e-4 + 2e-9 * matrix.work + 2e-8 * matrix.size, 1.2e-9 * matrix.size
-    steps = (math.sqrt(each**2 + 4 * growth * min(seconds, 1e6)) - each) / (2 * growth)
-    return int(min(steps, 12_000_000 / matrix.size))
-
-
-def rounded_seconds(problem: Problem, steps: int, bits: int) -> float:
-    """A ceiling on one run, on any processor. It limits the searches and shadows of a diagnosis."""
-    return steps * _step_ceiling(problem, bits, Speed.at(bits).is_plain)
-
-
-def step_seconds(problem: Problem, backend: Backend) -> float:
-    seconds = _step_ceiling(problem, backend.finest_bits or 53, Speed.of(backend).is_plain)
-    return seconds / _HARDWARE_GAIN if isinstance(backend, Float64) else seconds
-
-
-def _step_ceiling(problem: Problem, bits: int, plain: bool) -> float:
-    operations = 2 * system_of(problem).matrix.work + 12 * system_of(problem).matrix.size
-    return 5e-5 + operations * (1e-8 * (1 + math.pow(bits / 256, 1.4)) + _PLAIN_SECONDS * plain)
+def rounded_seconds(
+    problem: Problem, steps: int, bits: int, method: Method = METHODS["cg"]
+) -> float:
+    """The bare recurrence, with so many bits."""
+    return run_cost(problem, method, Mpmath(bits=min(bits, MAX_BITS))).running(steps)
 
 
 def exact_run_seconds(problem: Problem, steps: int) -> float:
@@ -182,9 +121,10 @@ def refuse_beyond(
     allowed: float, work: str, seconds: float, at_least: bool = False, instead: str = ""
 ) -> None:
     if seconds > allowed:
+        ways = f"{instead}, or to go ahead anyway" if instead else "to go ahead anyway"
         raise TooLargeError(
             f"{work} would take {'at least' if at_least else 'about'} {duration(seconds)}, and "
-            f"{duration(allowed)} are allowed; {instead and f'{instead}, or '}to go ahead anyway, "
+            f"{duration(allowed)} are allowed; {ways}, "
             "raise max_seconds (--max-seconds inf)"
         )
 

@@ -18,7 +18,7 @@ from precisionlab.measure.meter import log10_distance
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.solvers.method import Method
 
-_EXACT_SECONDS = 1.5
+_EXACT_SECONDS = 1.5  # empirical: past it, shadows are the quicker way
 # An unknown method's numbers may triple in length at each step, as steepest descent's do.
 _EXACT_STEPS_OF_UNKNOWN_METHOD = 5
 _LARGEST_EXACTLY_PRECONDITIONED = 30  # each 1/aᵢᵢ lengthens the common denominator
@@ -28,8 +28,8 @@ Runner = Callable[[Backend, int | None], Measured]
 
 
 @dataclass(frozen=True)
-class StandIn:
-    """A run in place of the exact one, or that run itself if `bits` is None.
+class Shadow:
+    """A run with more bits in place of the exact one, or that run itself if `bits` is None.
 
     Attributes:
         coarse: The shadow before it, against which it is confirmed.
@@ -48,7 +48,8 @@ class StandIn:
             return math.inf
         if self.bits is None:
             return -math.inf
-        if self.coarse is None or (coarse := answer_after(self.coarse, step)) is None:
+        coarse = None if self.coarse is None else answer_after(self.coarse, step)
+        if coarse is None:
             return math.inf
         lifted = Mpmath(bits=self.bits).convert
         return log10_distance(lifted(coarse), lifted(fine))
@@ -60,14 +61,14 @@ def answer_after(run: Measured, step: int) -> Vector | None:
     return run.last if ended else run.answers.get(step)
 
 
-def exact_stand_in(runner: Runner, allowed: int | None = None) -> StandIn | None:
+def exact_shadow(runner: Runner, allowed: int | None = None) -> Shadow | None:
     try:
-        return StandIn(runner(Exact(), allowed))
+        return Shadow(runner(Exact(), allowed))
     except (InputError, TypeError, AttributeError):
         return None  # a user's solver may take square roots, in any of several ways
 
 
-def shadows(runner: Runner, ladder: Iterable[tuple[int, int | None]]) -> Iterator[StandIn]:
+def shadows(runner: Runner, ladder: Iterable[tuple[int, int | None]]) -> Iterator[Shadow]:
     """A shadow for each precision in bits, and allowance of steps, that the ladder gives."""
     coarse = None
     for bits, allowed in ladder:
@@ -75,7 +76,7 @@ def shadows(runner: Runner, ladder: Iterable[tuple[int, int | None]]) -> Iterato
             fine = runner(Mpmath(bits=bits), allowed)
         except InputError:
             return  # a matrix-free operator may work in float64 alone
-        yield StandIn(fine, bits, coarse)
+        yield Shadow(fine, bits, coarse)
         coarse = fine
 
 

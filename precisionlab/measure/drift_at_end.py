@@ -8,8 +8,8 @@ import numpy as np
 from precisionlab.backends.base import Backend
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.packing import unpack
-from precisionlab.measure.cost import rounded_seconds, shadow_step_seconds
-from precisionlab.measure.drift import StandIn, exact_is_affordable, exact_stand_in, shadows
+from precisionlab.measure.cost import rounded_seconds
+from precisionlab.measure.drift import Shadow, exact_is_affordable, exact_shadow, shadows
 from precisionlab.measure.measured import Measured, measure
 from precisionlab.measure.meter import GUARD_BITS, Meter, log10_distance
 from precisionlab.measure.records import Curve
@@ -17,12 +17,15 @@ from precisionlab.measure.stop import Stop
 from precisionlab.problems.problem import Problem
 from precisionlab.solvers.method import Method
 
-_SHADOW_SECONDS = 20
-_MOST_SHADOW_BITS = 2**15
+_SHADOW_SECONDS = 20  # for each shadow, where the user has lifted the budget or named the steps
+_MOST_SHADOW_BITS = 2**15  # enough for a loss of 10,000 digits
 # A drift counts once two shadows agree this many digits past it; a point to be drawn needs fewer.
 _DRIFT_DIGITS, _CURVE_DIGITS = 6, 2
-_CURVE_POINTS = 200
+_CURVE_POINTS = 200  # as many as a figure resolves
 _CURVE_ENTRIES = 400_000  # held for the curve by each shadow
+
+# A run, as its steps and its packed answer.
+Answer = tuple[int, str | None]
 
 
 class ExactFindings(NamedTuple):
@@ -35,23 +38,23 @@ class ExactFindings(NamedTuple):
 def exact_findings(
     problem: Problem,
     method: Method,
-    answers: Sequence[tuple[int, str | None]],
+    answers: Sequence[Answer],
     meter: Meter,
     last: int | None,
     seconds: float | None,
 ) -> ExactFindings:
-    """Set runs of `method`, each as its steps and its packed answer, beside exact arithmetic.
+    """Set runs of `method` beside exact arithmetic.
 
     Args:
         meter: At a precision past that of every run.
         last: The step at which exact arithmetic ends, if that is known.
-        seconds: The allowance; None goes on while each shadow is affordable by itself.
+        seconds: The budget; None goes on while each shadow is affordable by itself.
     """
     wanted = {steps for steps, _ in answers}
     stop = Stop(max(wanted) if last is None else min(max(wanted), last))
     assert stop.steps is not None
     assert meter.backend.bits is not None
-    points = min(_CURVE_POINTS, _CURVE_ENTRIES // problem.size) * (meter.reference is not None)
+    points = 0 if meter.reference is None else min(_CURVE_POINTS, _CURVE_ENTRIES // problem.size)
     drawn = np.unique(np.linspace(0, stop.steps, points).round().astype(int)).tolist()
     keep, unmetered = {*wanted, *drawn}, Meter(problem, meter.backend, None)
 
@@ -63,48 +66,54 @@ def exact_findings(
 
     found = ExactFindings([None] * len(answers), ())
     affordable = exact_is_affordable(problem, method, max(wanted), seconds or np.inf)
-    if affordable and (exact := exact_stand_in(runner)):
+    exact = exact_shadow(runner) if affordable else None
+    if exact:
         return _improved(found, exact, answers, drawn, meter)
     bits = meter.backend.bits - GUARD_BITS
-    ladder = (
-        _thorough_ladder(problem, max(wanted), bits)
-        if seconds is None
-        else _rationed_ladder(problem, method, stop.steps, bits, seconds)
-    )
+    ladder: Iterator[tuple[int, int | None]] = _thorough_ladder(problem, max(wanted), bits)
+    if seconds is not None:
+        ladder = _rationed_ladder(problem, method, stop.steps, bits, seconds)
     for shadow in shadows(runner, ladder):
         if shadow.coarse is None:
             continue
         found = _improved(found, shadow, answers, drawn, meter)
-        unconfirmed = any(
-            drift is None and packed and (shadow.answer(steps) is not None or not shadow.run.trial)
-            for drift, (steps, packed) in zip(found.drifts, answers, strict=True)
-        )
-        if not unconfirmed and (seconds is None or len(found.curve) == len(drawn)):
+        curve_will_do = seconds is None or len(found.curve) == len(drawn)
+        if curve_will_do and not _more_bits_may_confirm(found, shadow, answers):
             break
     return found
 
 
+def _more_bits_may_confirm(found: ExactFindings, shadow: Shadow, answers: Sequence[Answer]) -> bool:
+    """Not so the drift of a step that lies past a breakdown of the shadow."""
+    was_given_up = shadow.run.trial is None
+    return any(
+        drift is None and packed and (was_given_up or shadow.answer(steps) is not None)
+        for drift, (steps, packed) in zip(found.drifts, answers, strict=True)
+    )
+
+
 def _improved(
     found: ExactFindings,
-    stand_in: StandIn,
-    answers: Sequence[tuple[int, str | None]],
+    shadow: Shadow,
+    answers: Sequence[Answer],
     drawn: list[int],
     meter: Meter,
 ) -> ExactFindings:
-    backend = meter.backend if stand_in.bits is None else Mpmath(bits=stand_in.bits)
+    backend = meter.backend if shadow.bits is None else Mpmath(bits=shadow.bits)
     drifts = list(found.drifts)
     for place, (steps, packed) in enumerate(answers):
-        if packed and (ideal := stand_in.answer(steps)) is not None:
+        ideal = shadow.answer(steps)
+        if packed and ideal is not None:
             drift = log10_distance(backend.vector(unpack(packed)), backend.convert(ideal))
-            if stand_in.doubt(steps) <= drift - _DRIFT_DIGITS:
+            if shadow.doubt(steps) <= drift - _DRIFT_DIGITS:
                 drifts[place] = drift
     curve = list(found.curve)
     for step in drawn[len(curve) :]:
-        if (error := meter.error_of(stand_in.answer(step))) is None:
+        if (error := meter.error_of(shadow.answer(step))) is None:
             break
         # At termination the error is zero, which no shadow resolves: it is below what is drawn.
         error = max(error, meter.log10_resolution)
-        if stand_in.doubt(step) > min(error, 0) - _CURVE_DIGITS:
+        if shadow.doubt(step) > min(error, 0) - _CURVE_DIGITS:
             break
         curve.append((step, error))
     return ExactFindings(drifts, tuple(curve))
@@ -127,13 +136,15 @@ def _rationed_ladder(
     """Doublings within `seconds`. The first two share them; a later one must run to the end."""
 
     def cost(bits: int) -> float:
-        return shadow_step_seconds(problem, method, bits, steps)
+        return rounded_seconds(problem, max(steps, 1), bits, method) / max(steps, 1)
 
     coarse, bits = bits + GUARD_BITS // 2, 2 * bits
-    if (allowed := min(steps, int(seconds / (cost(coarse) + cost(bits))))) < min(steps, 2):
+    allowed = min(steps, int(seconds / (cost(coarse) + cost(bits))))
+    if allowed < min(steps, 2):
         return
     yield coarse, allowed
     seconds -= allowed * cost(coarse)
-    while (seconds := seconds - allowed * cost(bits)) >= 0 and bits <= _MOST_SHADOW_BITS:
+    while allowed * cost(bits) <= seconds and bits <= _MOST_SHADOW_BITS:
+        seconds -= allowed * cost(bits)
         yield bits, allowed
         bits *= 2

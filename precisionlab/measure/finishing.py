@@ -6,25 +6,26 @@ It ends at the latest of that step, its last gain, and the steps of exact arithm
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from precisionlab.backends.base import Backend, Vector
+from precisionlab.backends.base import Backend
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.errors import RangeError
-from precisionlab.measure.cost import RunCost
+from precisionlab.measure.cost import run_cost
 from precisionlab.measure.measured import Measured
 from precisionlab.measure.meter import Meter
+from precisionlab.measure.recorder import Recorder
 from precisionlab.measure.records import log10_target
-from precisionlab.measure.stop import STEPS_PER_UNKNOWN, Stop, best_end, criterion_for
+from precisionlab.measure.stop import STEPS_PER_UNKNOWN, Stop, best_iterate_rule, criterion_for
 from precisionlab.problems.problem import Problem
-from precisionlab.solvers.best_iterate import OwnEnd, patience
+from precisionlab.solvers.best_iterate import BestIterateRule, patience
+from precisionlab.solvers.cost import RunCost
 from precisionlab.solvers.driver import Ending
-from precisionlab.solvers.iteration import Course, Step
+from precisionlab.solvers.iteration import Iteration, Step
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.stopping import NULL_ENDINGS, Status
 
@@ -32,8 +33,10 @@ _GAIN = LOG10_2  # a gain is a halving of the error
 # A run is measured at every 2% of its steps. A small system is measured at each of its first steps.
 _STEPS_PER_STRIDE = 50
 _SMALL, _FIRST_STEPS = 5000, 200
-_NEAR_TARGET = 0.5  # digits within which every step is measured, to find the first that reaches it
-_CONVERGED_SOMEWHAT = -2.0
+# These three are empirical, from the matrices of benchmarks/real_matrices.py. All are in digits.
+_NEAR_TARGET = 0.5  # within it every step is measured, to find the first that reaches the target
+_CONVERGED_SOMEWHAT = -2.0  # a best error below it is no plateau
+_CLIMB = 2  # an error this far above its least has diverged, and is not just scatter
 
 
 @dataclass(frozen=True)
@@ -57,9 +60,10 @@ class Finishing:
 
 
 class Finished(NamedTuple):
-    """A record for each solver, and the estimated seconds that they took together."""
+    """A record for each solver, their meter, and the estimated seconds that they took together."""
 
     runs: list[Measured]
+    meter: Meter
     seconds: float
 
 
@@ -82,153 +86,198 @@ def finish(
     """
     try:
         criterion = criterion_for(problem, backend, known.stop)
-        course = Course(methods[-1].recurrence(backend), criterion)
+        iteration = Iteration(methods[-1].recurrence(backend), criterion)
     except RangeError:
-        return Finished([Measured.not_run(Status.NON_FINITE) for _ in methods], 0.0)
-    error_of = lru_cache(maxsize=2)(meter.error_of)  # solvers that agree are measured once
+        return Finished([Measured.not_run(Status.NON_FINITE) for _ in methods], meter, 0.0)
     followers = [
-        _Follower(problem, method, backend, known, error_of, plain=method is not methods[-1])
+        _Follower(problem, method, backend, known, meter, uncorrected=method is not methods[-1])
         for method in methods
     ]
-    cost, spent, limit = RunCost.of(problem, methods[-1], backend), 0.0, most_steps(problem)
+    cost, limit = run_cost(problem, methods[-1], backend), most_steps(problem)
+    watching = 0.0  # the seconds spent on measuring and testing
+
+    def spent() -> float:
+        return cost.setup + cost.running(iteration.last.number, iteration.matvecs) + watching
+
     with np.errstate(all="ignore"):
-        for step in course:
+        for step in iteration:
             for follower in followers:
                 if follower.is_due(step.number):
-                    spent += cost.measuring + cost.product * 2 * (follower.own.best is not None)
-                    follower.see(step, course.matvecs)
-            total = cost.setup + cost.running(step.number, course.matvecs) + spent
-            out_of_time = total > seconds and step.number >= followers[0].least_steps
+                    watching += follower.seconds_to_see(cost)
+                    follower.see(step, iteration.matvecs)
+            out_of_time = spent() > seconds and step.number >= followers[0].least_steps
             if out_of_time or step.number >= limit or all(f.ending for f in followers):
                 break
-        for method, follower in zip(methods, followers, strict=True):
-            follower.found.end(follower.ending or follower.cut_off(course), meter, method)
-    total = cost.setup + cost.running(course.last.number, course.matvecs) + spent
-    return Finished([follower.found for follower in followers], total)
+        return Finished([follower.measured(iteration) for follower in followers], meter, spent())
+
+
+class _Signal(NamedTuple):
+    """A step at which a run seemed to have finished, and why."""
+
+    step: Step
+    status: Status
 
 
 class _Follower:
+    """Watches one solver's error, and finds the `ending` of its run."""
+
     def __init__(
         self,
         problem: Problem,
         method: Method,
         backend: Backend,
         known: Finishing,
-        error_of: Callable[[Vector | None], float | None],
+        meter: Meter,
         *,
-        plain: bool,
+        uncorrected: bool,
     ) -> None:
         assert backend.bits is not None
-        self.size, self.known, self.error_of, self.plain = problem.size, known, error_of, plain
+        self.problem, self.method, self.known = problem, method, known
+        self.uncorrected = uncorrected
+        self.stops_itself = method.stops_itself
         self.least_steps = 0 if method.changes_grade else known.least_steps
         self.log10_roundoff = -backend.bits * LOG10_2
-        self.own = OwnEnd() if known.nonsingular else best_end(method, backend)
-        self.stops_itself, self.most_steps = method.stops_itself, most_steps(problem)
-        self.found = Measured()
+        self.rule = BestIterateRule() if known.nonsingular else best_iterate_rule(method, backend)
+        self.rule_has_settled = False
+        self.recorder = Recorder(meter, ["error"])
         self.ending: Ending | None = None
-        self.settled = False
-        self.due, self.error, self.best, self.best_step = 0, math.inf, math.inf, 0
-        self.gained: tuple[Step, float] | None = None
-        self.at_least: Step | None = None
-        self.verdict: tuple[Step, Status] | None = None  # from outside, where its own is missing
-        self.anchor: Step | None = None
+        self.due = 0
+        self.error = self.best = self.error_at_last_gain = math.inf
+        self.best_step = 0
+        self.last_gain: Step | None = None
+        self.at_least_steps: Step | None = None
+        self.from_outside: _Signal | None = None  # where the solver's own signal is missing
+        self.earlier: Step | None = None  # to see whether the iterate stands still
 
     def is_due(self, number: int) -> bool:
         return self.ending is None and (number >= self.due or number == self.least_steps)
 
+    def seconds_to_see(self, cost: RunCost) -> float:
+        estimating = 0 if self.rule.best is None else 2 * cost.product  # the rule's true ‖Ar‖
+        return cost.measuring + cost.testing + estimating
+
     def see(self, step: Step, matvecs: int) -> None:
         step = self._as_own(step)
-        number = step.number
-        if number == self.least_steps:
-            self.at_least = step
+        if step.number == self.least_steps:
+            self.at_least_steps = step
         self._measure(step)
         if self.error <= self.known.log10_resolution > -math.inf:
             self.ending = Ending.at(step, Status.STEP_LIMIT, matvecs)
             return
-        self.settled = self.settled or (not self.stops_itself and self.own.settles_at(step))
-        self.verdict = self.verdict or self._seen_from_outside(step)
-        if (signal := self._signal()) and number >= self.least_steps:
-            # A verdict from outside has waited already.
-            latest = max(0 if signal is self.verdict else signal[0].number, self._last_gain)
-            # Once the recurred residual is noise, what is left of the error goes quickly or never.
-            if number - latest >= patience(latest // 4 if signal[1] is Status.SOLVED else latest):
-                self.ending = self._ending(*signal, matvecs)
+        if not (self.rule_has_settled or self.stops_itself):
+            self.rule_has_settled = self.rule.settles_at(step)
+        self.from_outside = self.from_outside or self._seen_from_outside(step)
+        signal = self._signal()
+        if signal and step.number >= self.least_steps and self._has_waited(signal, step.number):
+            self.ending = self._ending(signal, matvecs)
 
-    def cut_off(self, course: Course) -> Ending:
-        """The ending of a run that halted, or whose time ran out."""
-        last, own = self._as_own(course.last), self.own
+    def measured(self, iteration: Iteration) -> Measured:
+        ending = self.ending or self._cut_off(iteration)
+        found = Measured(self.recorder.curves["error"])
+        found.end(ending, self.recorder.meter, self.method)
+        return found
+
+    def _has_waited(self, signal: _Signal, number: int) -> bool:
+        """Whether enough steps have passed with no gain. A signal from outside has had its wait."""
+        signalled_at = 0 if signal is self.from_outside else signal.step.number
+        latest = max(signalled_at, self._last_gain)
+        # Once the recurred residual is noise, what is left of the error goes quickly or never.
+        length = latest // 4 if signal.status is Status.SOLVED else latest
+        return number - latest >= patience(length)
+
+    def _cut_off(self, iteration: Iteration) -> Ending:
+        """The ending of a run whose recurrence terminated, or whose time ran out."""
+        last, termination = self._as_own(iteration.last), iteration.termination
         self._measure(last)
-        if self.stops_itself and course.halt:  # what it returns may be a corrected x
-            return Ending.at(last, course.halt, course.matvecs)
+        if self.stops_itself and termination:  # what it returns may be a corrected x
+            return Ending.at(last, termination, iteration.matvecs)
         if last.number < self.least_steps:
-            self.at_least = last
-        progressing = self._last_gain > last.number - patience(self._last_gain)
-        past_its_best = self.known.inconsistent and self.error > self.best + 2 and not progressing
-        if signal := self._signal() or (own.step and course.halt and (own.step, own.status)):
-            if course.halt or self._last_gain <= signal[0].number or not progressing:
-                return self._ending(signal[0], signal[1] or Status.STAGNATED, course.matvecs)
-        elif past_its_best and not course.halt:
-            return self._ending(own.step or own.best or last, Status.DIVERGED, course.matvecs)
+            self.at_least_steps = last
+        if signal := self._final_signal(last, has_terminated=termination is not None):
+            return self._ending(signal, iteration.matvecs)
         # More time would not help a run that took every step allowed and has long stood still.
-        wanders = last.number >= self.most_steps and last.number > 4 * self._last_gain
-        status = Status.STAGNATED if wanders or course.halt is Status.STEP_LIMIT else course.halt
-        return Ending.at(last, status or Status.STEP_LIMIT, course.matvecs)
+        wanders = last.number >= most_steps(self.problem) and last.number > 4 * self._last_gain
+        if wanders or termination is Status.STEP_LIMIT:
+            return Ending.at(last, Status.STAGNATED, iteration.matvecs)
+        return Ending.at(last, termination or Status.STEP_LIMIT, iteration.matvecs)
+
+    def _final_signal(self, last: Step, *, has_terminated: bool) -> _Signal | None:
+        """One to be believed now, although its wait is not over."""
+        rule, signal = self.rule, self._signal()
+        if has_terminated:
+            if signal is None and rule.step:
+                return _Signal(rule.step, rule.status or Status.STAGNATED)
+            return signal
+        is_gaining = self._last_gain > last.number - patience(self._last_gain)
+        if signal:
+            gained_since = self._last_gain > signal.step.number
+            return None if gained_since and is_gaining else signal
+        is_past_its_best = self.known.inconsistent and self.error > self.best + _CLIMB
+        if is_past_its_best and not is_gaining:
+            return _Signal(rule.step or rule.best or last, Status.DIVERGED)
+        return None
 
     def _as_own(self, step: Step) -> Step:
-        if not self.plain:
+        if not self.uncorrected:
             return step
         return Step(step.number, step.state._replace(finish=None), step.criterion)
 
     @property
     def _last_gain(self) -> int:
-        return self.gained[0].number if self.gained else 0
+        return self.last_gain.number if self.last_gain else 0
 
     def _measure(self, step: Step) -> None:
         number, before = step.number, self.error
-        each = self.size <= _SMALL and number < _FIRST_STEPS
-        self.due = number + 1 + (0 if each else number // _STEPS_PER_STRIDE)
-        if (error := self.error_of(step.answer)) is None:
+        is_early = self.problem.size <= _SMALL and number < _FIRST_STEPS
+        self.due = number + 1 + (0 if is_early else number // _STEPS_PER_STRIDE)
+        self.recorder.record(step)
+        if (error := self.recorder.curves["error"].get(number)) is None:
             return
-        self.error = self.found.errors[number] = error
+        self.error = error
         if error < self.best:
             self.best, self.best_step = error, number
-        if self.gained is None or error < self.gained[1] - _GAIN:
-            self.gained = step, error
+        if self.last_gain is None or error < self.error_at_last_gain - _GAIN:
+            self.last_gain, self.error_at_last_gain = step, error
         to_go = self.best - log10_target(self.known.target)
+        latest_fall = max(min(before - error, 2), 0)
         # Only while it is gaining, so that a run stuck just above the target is not slowed.
-        gaining = number - self._last_gain <= patience(self._last_gain)
-        if gaining and 0 < to_go < _NEAR_TARGET + max(min(before - error, 2), 0):
+        is_gaining = number - self._last_gain <= patience(self._last_gain)
+        if is_gaining and 0 < to_go < _NEAR_TARGET + latest_fall:
             self.due = number + 1
 
-    def _signal(self) -> tuple[Step, Status] | None:
-        """A step at which the run seemed to have finished, and why."""
-        own = self.own
-        # A nonsingular matrix has no null vector: its smallest eigenvalue has only passed for zero.
-        credible = not (self.known.nonsingular and own.status in NULL_ENDINGS)
-        if credible and own.step and own.status and (self.settled or self.verdict):
-            return own.step, own.status
-        return self.verdict
+    def _signal(self) -> _Signal | None:
+        rule = self.rule
+        is_ripe = self.rule_has_settled or self.from_outside
+        if is_ripe and rule.step and rule.status and self._is_credible(rule.status):
+            return _Signal(rule.step, rule.status)
+        return self.from_outside
 
-    def _seen_from_outside(self, step: Step) -> tuple[Step, Status] | None:
-        number, gain = step.number, self._last_gain
+    def _is_credible(self, status: Status) -> bool:
+        """A nonsingular matrix has no null vector: an eigenvalue has only passed for zero."""
+        return not (self.known.nonsingular and status in NULL_ENDINGS)
+
+    def _seen_from_outside(self, step: Step) -> _Signal | None:
         if math.inf > self.error > max(self.best, 0) - self.log10_roundoff:
-            return step, Status.DIVERGED  # rounding x now costs more than the whole of A⁺b
-        anchor = self.anchor = self.anchor or step
-        if number - anchor.number >= patience(anchor.number):
-            self.anchor, x = step, step.state.x
-            if (x - anchor.state.x).log10_norm() <= x.log10_norm() + step.criterion.solved:
-                return anchor, Status.STAGNATED
+            return _Signal(step, Status.DIVERGED)  # rounding x now costs more than all of A⁺b
+        earlier = self.earlier = self.earlier or step
+        if step.number - earlier.number >= patience(earlier.number):
+            self.earlier, x = step, step.state.x
+            moved = (x - earlier.state.x).log10_norm()
+            if moved <= x.log10_norm() + step.criterion.residual_tolerance:
+                return _Signal(earlier, Status.STAGNATED)
         # CG can stay on a plateau for long, but its error then creeps down, or has hardly fallen.
-        long_ago = number > 4 * gain + STEPS_PER_UNKNOWN * self.size + 100
-        suspect = self.own.fired or self.best < _CONVERGED_SOMEWHAT
-        if long_ago and suspect and 2 * self.best_step < number:
-            return step, Status.DIVERGED if self.error > self.best + 2 else Status.STAGNATED
+        long_ago = step.number > 4 * self._last_gain + STEPS_PER_UNKNOWN * self.problem.size + 100
+        may_be_done = self.rule.fired or self.best < _CONVERGED_SOMEWHAT
+        if long_ago and may_be_done and 2 * self.best_step < step.number:
+            has_climbed = self.error > self.best + _CLIMB
+            return _Signal(step, Status.DIVERGED if has_climbed else Status.STAGNATED)
         return None
 
-    def _ending(self, signalled: Step, status: Status, matvecs: int) -> Ending:
-        steps = (signalled, self.at_least, self.gained and self.gained[0])
-        end = max(filter(None, steps), key=lambda step: step.number)
-        if end is not signalled and status is not Status.DIVERGED:
-            now = end.criterion.status(end.state)
-            status = now if now and not (self.known.nonsingular and now in NULL_ENDINGS) else status
+    def _ending(self, signal: _Signal, matvecs: int) -> Ending:
+        candidates = filter(None, (signal.step, self.at_least_steps, self.last_gain))
+        end, status = max(candidates, key=lambda step: step.number), signal.status
+        if end is not signal.step and status is not Status.DIVERGED:
+            there = end.criterion.status(end.state)
+            if there and self._is_credible(there):
+                status = there
         return Ending.at(end, status, matvecs)

@@ -1,13 +1,15 @@
 """Running a solver and measuring it: what sweeps, maps, searches and diagnoses are made of."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 
 from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.floating.mpf import digits_for
 from precisionlab.backends.floating.multiprecision import is_graded
 from precisionlab.errors import RangeError
 from precisionlab.measure.meter import Meter
+from precisionlab.measure.recorder import Due, Recorder
 from precisionlab.measure.records import GRADED, Row, Trial
 from precisionlab.measure.stop import Stop, advance
 from precisionlab.notes import Kind, withdraw
@@ -17,8 +19,8 @@ from precisionlab.solvers.iteration import Step
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.stopping import RETURNS, Status
 
-_KEPT_ENTRIES = 1_500_000
-_UNKNOWNS_MEASURED_A_STEP = 10_000
+_KEPT_ENTRIES = 1_500_000  # of all the answers of one run: about 100 MB at 256 bits
+_UNKNOWNS_MEASURED_A_STEP = 10_000  # empirical: keeps measuring below a millisecond a step
 
 
 @dataclass
@@ -64,7 +66,8 @@ class Measured:
     def row(self, solver: str, backend: Backend, meter: Meter | None) -> Row:
         """The row of a sweep, without its drift."""
         assert self.trial is not None
-        bits, (steps, status, error, _) = backend.bits, self.trial
+        bits = backend.bits
+        steps, status, error, _ = self.trial
         label = GRADED if is_graded(backend) else backend.label
         heading = (solver, label, None if bits is None else digits_for(bits), bits, steps, status)
         if self.last is None or meter is None:
@@ -87,43 +90,45 @@ def measure(
     stop: Stop,
     meter: Meter | None = None,
     *,
-    stride: int | None = None,
+    due: Due | None = None,
     allowed: int | None = None,
     cut_off: int | None = None,
     kept_in: Backend | None = None,
     keep: Container[int] | None = None,
-    observe: Observer | None = None,
+    observers: Iterable[Observer] = (),
 ) -> Measured:
     """Run to `stop`, and measure the error at the end.
 
     Args:
-        stride: Measure it also after every so many steps.
+        due: Measure it also at these steps.
         allowed: Give up after this many steps.
         cut_off: End after this many steps.
         kept_in: Keep answers, rounded to this arithmetic.
         keep: The steps of those answers; by default the first, as many as fit in memory.
     """
-    found, gauge = Measured(), meter or Meter.for_runs_in(problem, kept_in or backend)
-    wanted = range(_KEPT_ENTRIES // problem.size) if keep is None else keep
-
-    def watch(step: Step) -> None:
-        if kept_in and step.number in wanted and step.answer is not None:
-            found.answers[step.number] = kept_in.convert(step.answer)
-        due = stride and gauge.reference is not None and step.number % stride == 0
-        if due and (error := gauge.error_of(step.answer)) is not None:
-            found.errors[step.number] = error
-        if observe:
-            observe(step)
-
-    watched = watch if stride or kept_in or observe else None
+    meter = meter or Meter.for_runs_in(problem, backend)
+    found, observers = Measured(), list(observers)
+    if kept_in:
+        steps = range(_KEPT_ENTRIES // problem.size) if keep is None else keep
+        observers.append(partial(_keep_answer, found.answers, steps, kept_in))
+    if due and meter.reference is not None:
+        recorder = Recorder(meter, ["error"], due)
+        found.errors = recorder.curves["error"]
+        observers.append(recorder)
     try:
-        ending = advance(problem, method, backend, stop, watched, allowed, cut_off)
+        ending = advance(problem, method, backend, stop, observers, allowed, cut_off)
     except Outlasted:
         return found
     except RangeError:
         return Measured.not_run(Status.NON_FINITE)
-    last_gauge = Meter.for_runs_in(problem, backend) if kept_in and not meter else gauge
-    found.end(ending, last_gauge, method)
+    found.end(ending, meter, method)
     if kept_in and found.last is not None:
         found.last = kept_in.convert(found.last)
     return found
+
+
+def _keep_answer(
+    answers: dict[int, Vector], steps: Container[int], backend: Backend, step: Step
+) -> None:
+    if step.number in steps and step.answer is not None:
+        answers[step.number] = backend.convert(step.answer)

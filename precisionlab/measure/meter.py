@@ -12,9 +12,9 @@ from precisionlab.backends.scalars import LOG10_2, log10
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.problems.reference import Reference
 
-GUARD_BITS = 64
-BITS_TO_JUDGE_EXACT_RUNS = 448
-_DIGITS_OF_A_PASS = 12
+GUARD_BITS = 64  # of a meter beyond its run: 19 digits, for those that ‖A‖‖x‖/‖r‖ cancels
+BITS_TO_JUDGE_EXACT_RUNS = 448  # with the guard, 512: an error below 1e-130 passes for zero
+_DIGITS_OF_A_PASS = 12  # of float64's 16; a projection that gains fewer has finished
 _INCONSISTENT = -10  # a smaller ‖b − AA⁺b‖/‖b‖ may be the error of an estimated A⁺b
 
 
@@ -37,9 +37,8 @@ def reference_for(problem: Problem, bits: int | None) -> Reference | None:
     """An A⁺b that can judge a run of `bits` bits."""
     needed = (bits or BITS_TO_JUDGE_EXACT_RUNS) + GUARD_BITS
     # A search raises its precision by small steps, and must not pay for a new reference at each.
-    return system_of(problem).facts.reference(1 << needed.bit_length()) or system_of(
-        problem
-    ).facts.reference(needed)
+    facts = system_of(problem).facts
+    return facts.reference(1 << needed.bit_length()) or facts.reference(needed)
 
 
 class Meter:
@@ -61,6 +60,7 @@ class Meter:
         self.system = system_of(problem)
         self.backend = self.system.adapted(backend)
         self.reference = None if reference is None else self.backend.vector(reference)
+        self._latest: tuple[Vector | None, float | None] = None, None
 
     @classmethod
     def for_runs_in(cls, problem: Problem, backend: Backend) -> Self:
@@ -79,16 +79,18 @@ class Meter:
     @property
     def log10_resolution(self) -> float:
         """A smaller error is only the meter's own rounding."""
-        return (
-            -math.inf
-            if self.backend.bits is None
-            else (GUARD_BITS / 2 - self.backend.bits) * LOG10_2
-        )
+        if self.backend.bits is None:
+            return -math.inf
+        return (GUARD_BITS / 2 - self.backend.bits) * LOG10_2
 
     def error_of(self, vector: Vector | None) -> float | None:
-        """The error of a vector of any arithmetic."""
-        x = None if self.reference is None else self.lift(vector)
-        return None if x is None else self.error(x)
+        """The error of a vector of any arithmetic. Solvers that share one have it measured once."""
+        if self.reference is None:
+            return None
+        if vector is not self._latest[0]:
+            x = self.lift(vector)
+            self._latest = vector, None if x is None else self.error(x)
+        return self._latest[1]
 
     def lift(self, vector: Vector | None) -> Vector | None:
         """None for a vector that is absent or not finite."""

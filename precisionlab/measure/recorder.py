@@ -1,7 +1,9 @@
-"""Measuring each step of a run, for its history."""
+"""The one observer that measures the steps of a run, for a history or for an analysis."""
 
 import math
+from collections.abc import Callable, Iterable
 
+from precisionlab.backends.base import Vector
 from precisionlab.backends.scalars import Scalar
 from precisionlab.errors import InputError
 from precisionlab.measure.energy import Energy
@@ -11,67 +13,100 @@ from precisionlab.measure.jacobi import Jacobi
 from precisionlab.measure.meter import BITS_TO_JUDGE_EXACT_RUNS, GUARD_BITS, Meter
 from precisionlab.measure.ritz import RitzValues
 from precisionlab.solvers.iteration import Step
+from precisionlab.solvers.state import State
+
+# Given a step that was measured, the next one that is to be.
+Due = Callable[[int], int]
+_OF_THE_ANSWER = {"energy_error", "residual", "normal_residual"}  # besides the error
+_OF_THE_RECURRENCE = {"direction", "gap", "orthogonality", "conjugacy"}
+
+
+def every(stride: int) -> Due:
+    return lambda step: (step // stride + 1) * stride
+
+
+EVERY_STEP = every(1)
 
 
 class Recorder:
-    """The observer that fills a history."""
+    """Measures some of `history.QUANTITIES` at the steps that are due.
 
-    def __init__(self, meter: Meter, quantities: list[str]) -> None:
-        self.meter = meter
-        self.values: dict[str, list[float]] = {name: [] for name in quantities if name != "ritz"}
-        self.energy = Energy(meter) if "energy_error" in quantities else None
-        self.ritz = _Coefficients() if "ritz" in quantities else None
-        self.orthogonality = OffDiagonal(normalise=True)
-        self.conjugacy = OffDiagonal(normalise=False)
+    Attributes:
+        curves: For each quantity, its log10 at each step where it exists and was measured.
+    """
+
+    def __init__(self, meter: Meter, quantities: Iterable[str], due: Due = EVERY_STEP) -> None:
+        names = list(quantities)
+        self.meter, self.due = meter, due
+        self.curves: dict[str, dict[int, float]] = {name: {} for name in names if name != "ritz"}
+        self._next, self._seen = 0, list[int]()
+        self._energy = Energy(meter) if "energy_error" in names else None
+        self._ritz = _Coefficients() if "ritz" in names else None
+        self._orthogonality = OffDiagonal(normalise=True)
+        self._conjugacy = OffDiagonal(normalise=False)
 
     def __call__(self, step: Step) -> None:
-        if self.ritz:
-            self.ritz.see(step)
-        measured = {**self._of_answer(step), **self._of_recurrence(step)}
-        for quantity, values in self.values.items():
-            value = measured.get(quantity)
-            values.append(math.nan if value is None else value)
+        if self._ritz:
+            self._ritz.see(step)
+        if step.number >= self._next:
+            self._next = self.due(step.number)
+            self.record(step)
+
+    def record(self, step: Step) -> None:
+        """Measure this step, whether or not it is due."""
+        self._seen.append(step.number)
+        measured: dict[str, float | None] = {}
+        if "error" in self.curves:
+            measured["error"] = self.meter.error_of(step.answer)
+        if not _OF_THE_ANSWER.isdisjoint(self.curves):
+            measured |= self._of_answer(step)
+        if not _OF_THE_RECURRENCE.isdisjoint(self.curves):
+            measured |= self._gaps(step.state) | self._grams(step.state)
+        for quantity, value in measured.items():
+            if value is not None and quantity in self.curves:
+                self.curves[quantity][step.number] = value
 
     def history(self, title: str) -> History:
-        values = {quantity: tuple(v) for quantity, v in self.values.items()}
-        return History(title, values, self.ritz.values(title, self.meter) if self.ritz else None)
+        values = {
+            quantity: tuple(curve.get(step, math.nan) for step in self._seen)
+            for quantity, curve in self.curves.items()
+        }
+        return History(title, values, self._ritz.values(title, self.meter) if self._ritz else None)
 
-    def _wants(self, *quantities: str) -> bool:
-        return any(quantity in self.values for quantity in quantities)
-
-    def _of_answer(self, step: Step) -> dict[str, float | None]:
-        meter = self.meter
-        if not self._wants("error", "energy_error", "residual", "normal_residual"):
-            return {}
+    def _of_answer(self, step: Step) -> dict[str, float]:
+        meter, measured = self.meter, {}
         if (x := meter.lift(step.answer)) is None:
             return {}
-        measured = {"error": meter.error(x)}
-        if self.energy:
-            measured["energy_error"] = self.energy.error(x, step.criterion.log10_A_norm)
-        if self._wants("residual", "normal_residual"):
+        if self._energy:
+            measured["energy_error"] = self._energy.error(x, step.criterion.log10_A_norm)
+        if "residual" in self.curves or "normal_residual" in self.curves:
             r = meter.residual(x)
             measured["residual"] = meter.over_b(r)
-            if self._wants("normal_residual"):
+            if "normal_residual" in self.curves:
                 measured["normal_residual"] = meter.product_over_Ab(r)
         return measured
 
-    def _of_recurrence(self, step: Step) -> dict[str, float]:
-        meter, state, A = self.meter, step.state, self.meter.A
-        grams = self._wants("orthogonality", "conjugacy")
-        r = meter.lift(state.r) if grams or self._wants("gap") else None
-        p = meter.lift(state.p) if grams or self._wants("direction") else None
-        measured = {}
-        if p is not None and self._wants("direction"):
+    def _gaps(self, state: State) -> dict[str, float]:
+        """How far p is from null, and the recurred r from the true one."""
+        meter, measured = self.meter, {}
+        if (p := self._lifted_for("direction", state.p)) is not None:
             measured["direction"] = meter.product_over_Ab(p)
-        if r is not None and self._wants("gap"):
+        if (r := self._lifted_for("gap", state.r)) is not None:
             measured["gap"] = meter.over_b(meter.residual(meter.backend.convert(state.x)) - r)
-        # CG keeps its r orthogonal and its p conjugate; CR and MINRES, their Ap and their r.
-        if self._wants("orthogonality") and (u := p if state.s else r) is not None:
-            u = A @ u if state.s else u
-            measured["orthogonality"] = self.orthogonality.extend(u, u)
-        if self._wants("conjugacy") and (u := r if state.s else p) is not None:
-            measured["conjugacy"] = self.conjugacy.extend(u, A @ u)
         return measured
+
+    def _grams(self, state: State) -> dict[str, float]:
+        """CG keeps its r orthogonal and its p conjugate; CR and MINRES, their Ap and their r."""
+        A, measured = self.meter.A, {}
+        if (u := self._lifted_for("orthogonality", state.p if state.s else state.r)) is not None:
+            u = A @ u if state.s else u
+            measured["orthogonality"] = self._orthogonality.extend(u, u)
+        if (u := self._lifted_for("conjugacy", state.r if state.s else state.p)) is not None:
+            measured["conjugacy"] = self._conjugacy.extend(u, A @ u)
+        return measured
+
+    def _lifted_for(self, quantity: str, vector: Vector | None) -> Vector | None:
+        return self.meter.lift(vector) if quantity in self.curves else None
 
 
 class _Coefficients:

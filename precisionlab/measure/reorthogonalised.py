@@ -7,6 +7,7 @@ Such a run acts as exact arithmetic does on a matrix within rounding of A (Green
 import math
 from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -14,35 +15,47 @@ import numpy as np
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.floating.float64 import Float64, FloatVector
 from precisionlab.errors import InputError
-from precisionlab.measure.cost import reorthogonalised_steps
+from precisionlab.measure.cost import run_cost
 from precisionlab.measure.measured import measure
 from precisionlab.measure.meter import Meter
+from precisionlab.measure.recorder import every
 from precisionlab.measure.records import Curve
 from precisionlab.measure.stop import Stop
-from precisionlab.problems.problem import Problem
+from precisionlab.problems.problem import Problem, system_of
 from precisionlab.solvers.hooks import Hooks, Keeps
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.state import States
 
-_POINTS = 200
+_POINTS = 200  # of a curve that is only drawn
+_SECONDS_PER_BASIS_ENTRY = 2.4e-9  # empirical: Gram–Schmidt twice, by products of matrices
+_MOST_BASIS_ENTRIES = 12_000_000  # 200 MB, with CR's directions
 
 
 def reorthogonalised_curve(
     problem: Problem, method: Method, meter: Meter, steps: int, seconds: float
 ) -> Curve:
     """The error by step, for as long as it falls. Empty for a solver without hooks."""
-    steps = min(steps, problem.size, reorthogonalised_steps(problem, seconds))
-    if method.keeps is None or method.changes_grade or meter.reference is None or not steps:
+    steps = min(steps, problem.size, _affordable_steps(problem, method, seconds))
+    takes_hooks = method.keeps is not None and not method.changes_grade
+    if not takes_hooks or meter.reference is None or not steps:
         return ()
     hooked = replace(method, rounded=partial(_hooked, method, steps))
     try:
-        run = measure(problem, hooked, Float64(), Stop(steps), meter, stride=1 + steps // _POINTS)
+        run = measure(
+            problem, hooked, Float64(), Stop(steps), meter, due=every(1 + steps // _POINTS)
+        )
     except InputError:
         return ()
     # Within a digit of its least error, rounding has begun to show.
     level = (run.best[1] if run.best else 0) + 1
-    last = next((step for step, error in run.errors.items() if error <= level), 0)
-    return tuple((step, error) for step, error in run.errors.items() if step <= last)
+    return tuple(takewhile(lambda point: point[1] > level, run.errors.items()))
+
+
+def _affordable_steps(problem: Problem, method: Method, seconds: float) -> int:
+    cost = run_cost(problem, method, Float64())
+    cost = cost._replace(growth=_SECONDS_PER_BASIS_ENTRY * problem.size)
+    steps = cost.steps_within(min(seconds, 1e6))
+    return min(steps, _MOST_BASIS_ENTRIES // system_of(problem).matrix.size)
 
 
 def _hooked(method: Method, steps: int, A: Operator, b: Vector) -> States:

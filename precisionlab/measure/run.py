@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from precisionlab.adapting.resolving import Solver, resolve_solver
 from precisionlab.backends.base import Backend
 from precisionlab.backends.registry import resolve_backend
-from precisionlab.errors import InputError, TooLargeError
+from precisionlab.errors import FloatsOnlyError, InputError, TooLargeError
 from precisionlab.measure.history import History, quantity_names
 from precisionlab.measure.iterates import MOST_UNKNOWNS, Iterates, Keeper
-from precisionlab.measure.meter import Meter, finer_than
+from precisionlab.measure.meter import BITS_TO_JUDGE_EXACT_RUNS, GUARD_BITS, Meter, finer_than
 from precisionlab.measure.recorder import Recorder
 from precisionlab.measure.remedy import from_x0
 from precisionlab.measure.stop import Stop, advance
@@ -22,8 +22,6 @@ from precisionlab.problems.problem import Problem, require_problem, system_of
 from precisionlab.report.words import counted
 from precisionlab.solvers.iteration import Step
 from precisionlab.solvers.stopping import Rule, Status
-
-_EXACT_RUN_REFERENCE_BITS = 512
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,19 +135,17 @@ def run(
 
     keeper = Keeper.if_wanted(problem, arithmetic)
 
-    def observe(step: Step) -> None:
-        if keeper:
-            keeper(step)
-        if recorder:
-            recorder(step)
-        if callback:
-            x = step.state.x if step.answer is None else step.answer
-            callback(system_of(problem).public(arithmetic.export(x)))
+    def call_back(step: Step) -> None:
+        assert callback is not None
+        x = step.state.x if step.answer is None else step.answer
+        callback(system_of(problem).public(arithmetic.export(x)))
 
+    wanted = [keeper, recorder, None if callback is None else call_back]
     with collected() as notes:
-        ending = advance(
-            problem, method, arithmetic, stop, observe if recorder or callback or keeper else None
-        )
+        try:
+            ending = advance(problem, method, arithmetic, stop, list(filter(None, wanted)))
+        except FloatsOnlyError as error:
+            raise FloatsOnlyError(f'{error}; or use float64 with measure_in="float64"') from error
     title = f"{method.name} in {arithmetic.label} on {problem.name}"
     return Run(
         method.name,
@@ -169,7 +165,8 @@ def _recorder(
 ) -> Recorder | None:
     quantities, solution = quantity_names(asked), None
     if {"error", "energy_error"} & set(quantities):
-        reference = system_of(problem).facts.reference(backend.bits or _EXACT_RUN_REFERENCE_BITS)
+        bits = backend.bits or BITS_TO_JUDGE_EXACT_RUNS + GUARD_BITS
+        reference = system_of(problem).facts.reference(bits)
         if reference is not None:
             solution = reference.solution
         elif asked is True:

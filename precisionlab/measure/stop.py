@@ -1,19 +1,20 @@
 """Where a run is told to stop, and running it to there."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, get_args
 
 from precisionlab.backends.base import Backend
 from precisionlab.errors import InputError, finite_number, unknown, whole_number
 from precisionlab.problems.problem import Problem, system_of
-from precisionlab.solvers.best_iterate import OwnEnd
+from precisionlab.solvers.best_iterate import BestIterateRule
 from precisionlab.solvers.driver import Ending, Observer, drive
 from precisionlab.solvers.method import Gives, Method
 from precisionlab.solvers.stopping import Rule, StoppingCriterion
 
 # Rounding delays termination; SciPy allows the same multiple of the dimension.
 STEPS_PER_UNKNOWN = 10
-DEFAULT_TARGET = 1e-8
+DEFAULT_TARGET = 1e-8  # half of float64's digits
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Stop:
     steps: int | None = None
     rtol: float | None = None
     from_grade: bool = False  # steps that the grade set, and not the user
-    flat: float | None = None  # the curvature that counts as zero, in place of rank_tol
+    flat: float | None = None  # a curvature tolerance in place of rank_tol; checkpoints name it so
     rule: Rule = "paper"
     atol: float = 0.0
 
@@ -46,12 +47,17 @@ class Stop:
         if self.steps is not None:
             return self.steps
         if self.leaves_it_to(method):  # its own limit comes first, unless it has none
-            return 20_000 + 200 * problem.size
+            return 20_000 + 200 * problem.size  # far past any limit that a function sets itself
         return problem.size * (1 if backend.bits is None else STEPS_PER_UNKNOWN)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it names neither steps nor a tolerance."""
+        return self.steps is None and self.rtol is None
 
     def leaves_it_to(self, method: Method) -> bool:
         """Whether only the solver's own test ends the run."""
-        return method.stops_itself and self.steps is None and self.rtol is None
+        return method.stops_itself and self.is_open
 
 
 def tolerance(name: str, value: Any) -> float:
@@ -66,13 +72,13 @@ def criterion_for(problem: Problem, backend: Backend, stop: Stop) -> StoppingCri
     """The criterion of a run, which holds A and b as that run has them."""
     system = system_of(problem)
     backend, A, b = system.rounded_to(backend)
-    flat, noise = stop.flat or system.facts.flat, system.facts.noise
-    return StoppingCriterion(A, b, backend.bits, stop.rtol, flat, noise, stop.rule, stop.atol)
+    curvature, noise = stop.flat or system.facts.curvature_tolerance, system.facts.noise
+    return StoppingCriterion(A, b, backend.bits, stop.rtol, curvature, noise, stop.rule, stop.atol)
 
 
-def best_end(method: Method, backend: Backend) -> OwnEnd:
+def best_iterate_rule(method: Method, backend: Backend) -> BestIterateRule:
     in_range = method.gives is Gives.PSEUDO_INVERSE
-    return OwnEnd(seeks_best=backend.bits is not None, stays_in_range=in_range)
+    return BestIterateRule(seeks_best=backend.bits is not None, stays_in_range=in_range)
 
 
 def advance(
@@ -80,7 +86,7 @@ def advance(
     method: Method,
     backend: Backend,
     stop: Stop,
-    observe: Observer | None = None,
+    observers: Sequence[Observer] = (),
     allowed: int | None = None,
     cut_off: int | None = None,
 ) -> Ending:
@@ -88,16 +94,17 @@ def advance(
 
     After `allowed` steps the run is given up. After `cut_off` steps it ends at its step limit.
     """
-    end = best_end(method, backend) if stop == Stop() else OwnEnd()
+    end = best_iterate_rule(method, backend) if stop == Stop() else BestIterateRule()
     if stop.from_grade and method.changes_grade:
         stop = Stop()  # that is the grade of another system
     limit = stop.limit(problem, method, backend)
     if cut_off is not None:
         limit = min(limit, cut_off)
-    early = (stop.steps is None or stop.rtol is not None) and not stop.leaves_it_to(method)
+    takes_every_step = stop.steps is not None and stop.rtol is None
+    may_end_early = not (takes_every_step or stop.leaves_it_to(method))
     recurrence = method.recurrence(backend)
     criterion = criterion_for(problem, backend, stop)
-    return drive(recurrence, criterion, limit, end if early else None, observe, allowed)
+    return drive(recurrence, criterion, limit, end if may_end_early else None, observers, allowed)
 
 
 def checked_target(target: float) -> float:

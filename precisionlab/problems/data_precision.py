@@ -1,5 +1,6 @@
 """The unit roundoff of a matrix's own entries: zero for integers and fractions, which are exact."""
 
+import math
 from statistics import median_low
 from typing import Any
 
@@ -10,11 +11,13 @@ from gmpy2 import mpq
 from precisionlab.backends.entries import Entries
 
 FLOAT64_ROUNDOFF = 2.0**-53
-_SAMPLE = 2000
+FLOAT32_ROUNDOFF, FLOAT16_ROUNDOFF = 2.0**-24, 2.0**-11
+_SAMPLE = 2000  # entries; enough for the median of their lengths
 # Decimals shorter than this, such as 0.125, were more likely typed than rounded.
 _FEWEST_ROUNDED_DIGITS = 5
 _FEWEST_ROUNDED_VALUES = 3
-_FLOAT64_DIGITS = 17
+_SPARE_BITS = 10  # a rounded entry ends in so many zeros once in a thousand times
+_FLOAT64_DIGITS = 17  # tell any two floats apart
 
 
 def of_array(array: Entries) -> float:
@@ -46,16 +49,30 @@ def of_text(values: Entries) -> float:
     return max(float(f"5e-{usual}") if rounded else 0.0, FLOAT64_ROUNDOFF)
 
 
-def unless_whole(roundoff: float, *arrays: Entries) -> float:
-    """Zero if every entry is a whole number that its type holds exactly."""
-    most = 1 / roundoff if roundoff else 0
+def unless_exact(roundoff: float, *arrays: Entries) -> float:
+    """Zero if the entries were not rounded: they are whole numbers, in some binary unit."""
+    if not roundoff:
+        return 0.0
+    exact = (_are_whole(array, 1 / roundoff) or _are_short(array, roundoff) for array in arrays)
+    return 0.0 if all(exact) else roundoff
 
-    def whole(array: Entries) -> bool:
-        if array.dtype == object:
-            return all(type(v) is mpq and v.denominator == 1 and abs(v) <= most for v in array.flat)
-        return bool(((array == np.rint(array)) & (np.abs(array) <= most)).all())
 
-    return 0.0 if not roundoff or all(map(whole, arrays)) else roundoff
+def _are_whole(array: Entries, most: float) -> bool:
+    if array.dtype == object:
+        return all(type(v) is mpq and v.denominator == 1 and abs(v) <= most for v in array.flat)
+    return bool(((array == np.rint(array)) & (np.abs(array) <= most)).all())
+
+
+def _are_short(array: Entries, roundoff: float) -> bool:
+    """Whether floats are a power of two times whole numbers that leave `_SPARE_BITS` unused.
+
+    So a matrix of integers stays exact when it is halved.
+    """
+    if array.dtype == object:
+        return False
+    exponent = int(np.frexp(np.abs(array).max(initial=0))[1])
+    scaled = np.ldexp(array, round(-math.log2(roundoff)) - _SPARE_BITS - exponent)
+    return bool(((scaled == np.rint(scaled)) & ((scaled != 0) | (array == 0))).all())
 
 
 def _significant_digits(value: Any) -> int:

@@ -12,7 +12,7 @@ from precisionlab.problems.reference.scaling import Floats, normalised
 
 # ‖Av‖ must be this far below the terms that cancel in it. Six printed digits allow that.
 LOOSEST_NULL = 2e-5
-_DEPENDENT = 1e-12
+_DEPENDENT = 1e-12  # QR leaves about 1e-16 of a dependent column, times the others' condition
 
 
 def orthonormal_null_space(given: Any, matrix: Matrix, is_complex: bool) -> Floats:

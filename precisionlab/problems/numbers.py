@@ -1,4 +1,4 @@
-"""Reading one number exactly, whatever its type."""
+"""NumericalNullSpace one number exactly, whatever its type."""
 
 import math
 import re
@@ -12,6 +12,7 @@ from gmpy2 import mpq, mpz
 from precisionlab.backends.floating.mpf import to_rational
 from precisionlab.errors import InputError
 
+# Guards against a file that would fill the memory. No real number comes near them.
 MAX_EXPONENT = 100_000
 MAX_CHARACTERS = 2_000_000
 _DECIMAL = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eEdDqQ]([+-]?[0-9]+))?")
@@ -24,14 +25,16 @@ def parse_number(text: str) -> Any:
     text = text.strip().replace("−", "-")
     if len(text) > MAX_CHARACTERS:
         raise InputError(f"a number has more than {MAX_CHARACTERS:,} characters")
-    if (match := _DECIMAL.fullmatch(text)) and (match[2] or match[3]):
-        sign, whole, fraction, exponent = match.groups("")
+    decimal = _DECIMAL.fullmatch(text)
+    ratio = None if decimal else _FRACTION.fullmatch(text)
+    if decimal and (decimal[2] or decimal[3]):
+        sign, whole, fraction, exponent = decimal.groups("")
         power = mpz(exponent.lstrip("+") or 0)
         if abs(power) > MAX_EXPONENT:
             raise InputError(f"the exponent of {text[:40]!r} is beyond ±{MAX_EXPONENT:,}")
         value = mpz(whole + fraction) * mpq(10) ** (power - len(fraction))
-    elif (match := _FRACTION.fullmatch(text)) and mpz(match[3]):
-        sign, value = match[1], mpq(mpz(match[2]), mpz(match[3]))
+    elif ratio and mpz(ratio[3]):
+        sign, value = ratio[1], mpq(mpz(ratio[2]), mpz(ratio[3]))
     else:
         raise InputError(f"{text[:40]!r} is not a finite number")
     return -value if sign == "-" else value

@@ -1,27 +1,37 @@
 """A symmetric linear system, held exactly."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from precisionlab._moved import forward_released_names
 from precisionlab.backends.entries import Entries, as_float64, as_sympy, is_rational, objects
 from precisionlab.backends.floating.float64 import Float64, float_matrix
 from precisionlab.backends.floating.mpf import bits_for, precision, public_mpf
 from precisionlab.backends.matrices import Dense, Kronecker, Matrix, MatrixFree, Sparse
-from precisionlab.errors import InputError, TooLargeError, finite_number, whole_number
+from precisionlab.errors import (
+    InputError,
+    TooLargeError,
+    WrongLengthError,
+    finite_number,
+    whole_number,
+)
 from precisionlab.printing import Printable
 from precisionlab.problems import data_precision
 from precisionlab.problems.given_null_space import orthonormal_null_space
-from precisionlab.problems.networks import GRAPH_NOTE, is_graph, laplacian_of
+from precisionlab.problems.intake import take_matrix
+from precisionlab.problems.operator_symmetry import refuse_asymmetric_operator
 from precisionlab.problems.raw import RawArray, interleaved, raw_array
 from precisionlab.problems.reference import Facts
 from precisionlab.problems.reference.deflated import DeflatedFacts
 from precisionlab.problems.reference.facts import RankTol
-from precisionlab.problems.reference.operator_entries import probed, read_in_floats
-from precisionlab.problems.symmetric import symmetric_matrix
-from precisionlab.problems.system import Float32Operator, System, random_rhs
+from precisionlab.problems.rhs_note import RandomRhsNote, typed_notes
+from precisionlab.problems.system import System, random_rhs
+
+forward_released_names(__name__)
 
 _SOLUTION_BITS = bits_for(50)
 
@@ -66,24 +76,26 @@ class Problem(Printable):
         seed: int = 0,
     ) -> None:
         rhs = None if b is None else raw_array(b, "b")
-        matrix, is_complex, roundoff, self.notes = _matrix_of(A, rhs)
+        length = None if rhs is None else max(rhs.shape, default=1)
+        complex_rhs = rhs is not None and rhs.imaginary is not None
+        matrix, is_complex, roundoff, self.notes = take_matrix(A, length, for_complex=complex_rhs)
         copies = 2 if is_complex else 1
         self.size = matrix.size // copies
         self.name = name or f"{self.size} × {self.size} system"
         if rhs is None:
             rhs = RawArray((self.size,), random_rhs(self.size, whole_number("seed", seed, 0)))
-            self.notes += (f"No right-hand side was given, so b is random (seed {seed}).",)
+            self.notes += (RandomRhsNote.of(seed),)
         b = _vector_of(rhs, self.size, is_complex, "b")
         self._system = _system(matrix, b, is_complex, roundoff, rank_tol, null_space)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update(state, notes=typed_notes(state["notes"]))
         if "_system" not in state:  # the first release pickled its parts one by one
             parts = (vars(self).pop(name) for name in ("_matrix", "_rhs", "_complex", "_facts"))
             self._system = system = System(*parts)
             stored = system.matrix.stored()
             if isinstance(system.matrix, Dense | Sparse) and stored[0].dtype != object:
-                system.facts.roundoff = data_precision.unless_whole(
+                system.facts.roundoff = data_precision.unless_exact(
                     data_precision.FLOAT64_ROUNDOFF, *stored
                 )
 
@@ -167,24 +179,15 @@ def with_null_space(problem: Problem, rank_tol: RankTol, null_space: Any) -> Pro
     return with_system(problem, new)
 
 
-def with_entries(problem: Problem) -> Problem:
-    """An operator's system with A as a stored matrix, if its columns can be read off."""
+def with_matrix(problem: Problem, matrix: Matrix, roundoff: float) -> Problem:
+    """The same system, with A in another form."""
     old = system_of(problem)
-    if not isinstance(old.matrix, MatrixFree):
-        return problem
-    single = isinstance(old.matrix, Float32Operator)
-    if (floats := read_in_floats(old.matrix, np.float32 if single else float)) is None:
-        return problem
-    raw, notes = raw_array(floats, "A"), tuple[str, ...]()
-    if single or (matrix := probed(old.matrix, in_floats=False)) is None:
-        matrix, notes = symmetric_matrix(raw, embed=False)
-    roundoff = data_precision.unless_whole(raw.roundoff, *matrix.stored())
-    roundoff *= matrix.stored()[0].dtype != object
-    new = with_system(
-        problem, _system(matrix, old.rhs, old.is_complex, roundoff, problem.rank_tol, None)
-    )
-    new.notes += notes
-    return new
+    new = _system(matrix, old.rhs, old.is_complex, roundoff, problem.rank_tol, None)
+    return with_system(problem, new)
+
+
+def with_facts(problem: Problem, facts: Facts) -> Problem:
+    return with_system(problem, replace(system_of(problem), facts=facts))
 
 
 def vector_of(problem: Problem, given: Any, name: str) -> Entries:
@@ -208,6 +211,16 @@ def require_problem(problem: object) -> Problem:
     return problem
 
 
+def require_symmetric_problem(problem: object) -> Problem:
+    """What each analysis asks first. Only now is an operator called, to see that it is symmetric.
+
+    A bare `run` does not ask, since `gmres` and `fom` need no symmetry.
+    """
+    problem = require_problem(problem)
+    refuse_asymmetric_operator(system_of(problem).matrix)
+    return problem
+
+
 def check_rank_tol(rank_tol: object) -> None:
     if rank_tol is not None and finite_number("rank_tol", rank_tol) >= 1:
         raise InputError(f"rank_tol must be below 1, such as 1e-12; got {rank_tol!r}")
@@ -216,7 +229,8 @@ def check_rank_tol(rank_tol: object) -> None:
 def _system(
     A: Matrix, b: Entries, is_complex: bool, roundoff: float, rank_tol: RankTol, null_space: Any
 ) -> System:
-    copies, automatic = 2 if is_complex else 1, isinstance(rank_tol, str)
+    copies = 2 if is_complex else 1
+    automatic = isinstance(rank_tol, str)
     if automatic and rank_tol != "auto":
         raise InputError(f'rank_tol must be a number below 1, or "auto"; got {rank_tol!r}')
     if null_space is not None:
@@ -230,43 +244,6 @@ def _system(
     check_rank_tol(rank_tol)
     threshold = None if rank_tol is None else float(rank_tol)
     return System(A, b, is_complex, Facts(A, b, threshold, copies, roundoff))
-
-
-def _matrix_of(A: Any, rhs: RawArray | None) -> tuple[Matrix, bool, float, tuple[str, ...]]:
-    """The matrix, whether it is complex, the roundoff of its entries, and notes."""
-    complex_rhs = rhs is not None and rhs.imaginary is not None
-    # A real matrix acts on interleaved real and imaginary parts as A ⊗ I does.
-    pair = (Sparse.identity(2),) if complex_rhs else ()
-    if isinstance(A, Kronecker):
-        return Kronecker(A.parts + pair), complex_rhs, 0.0, A.notes
-    if isinstance(A, Matrix):
-        return Kronecker((A.to_sparse(), *pair)).to_sparse() if pair else A, complex_rhs, 0.0, ()
-    if is_graph(A):
-        matrix, embed, roundoff, _ = _matrix_of(laplacian_of(A), rhs)
-        return matrix, embed, roundoff, (GRAPH_NOTE,)
-    if hasattr(A, "matvec") or callable(A):
-        size, function = _operator_size(A, rhs), getattr(A, "matvec", A)
-        dtype = getattr(A, "dtype", None)
-        kind = None if dtype is None else np.dtype(dtype).kind
-        if complex_rhs or kind == "c":
-            return MatrixFree(2 * size, _RealForm(function, real=kind == "f")), True, 0.0, ()
-        single = dtype is not None and np.dtype(dtype) == np.float32
-        return (Float32Operator if single else MatrixFree)(size, function), False, 0.0, ()
-    raw = raw_array(A, "A")
-    embed = complex_rhs or raw.imaginary is not None
-    matrix, notes = symmetric_matrix(raw, embed=embed)
-    return matrix, embed, data_precision.unless_whole(raw.roundoff, *matrix.stored()), notes
-
-
-def _operator_size(A: Any, rhs: RawArray | None) -> int:
-    if not hasattr(A, "shape"):
-        if rhs is None:
-            raise InputError("a function does not say how many rows A has; give b too")
-        return whole_number("the length of b", max(rhs.shape, default=1), 1)
-    rows, columns = A.shape
-    if rows != columns:
-        raise InputError(f"A is not square: it is {rows} × {columns}; give a square operator")
-    return whole_number("the operator's size", rows, 1)
 
 
 def linear_operator(matrix: Matrix, b: NDArray[Any]) -> Any:
@@ -287,33 +264,10 @@ def linear_operator(matrix: Matrix, b: NDArray[Any]) -> Any:
 def _vector_of(raw: RawArray, size: int, embed: bool, name: str) -> Entries:
     if raw.shape not in ((size,), (size, 1), (1, size)):
         shape = " × ".join(map(str, raw.shape)) or "a single number"
-        raise InputError(
+        raise WrongLengthError(
             f"{name} has the wrong length: A has {size} rows, but {name}'s size is {shape}; "
             f"give a vector of {size} entries"
         )
     raw = raw.dense()
     imaginary = None if raw.imaginary is None else raw.imaginary.ravel()
     return interleaved(raw.real.ravel(), imaginary) if embed else raw.real.ravel()
-
-
-class _RealForm:
-    """An operator on complex vectors, acting on interleaved real and imaginary parts.
-
-    One that is declared `real` gets each part alone, since it may drop or refuse an imaginary one.
-    """
-
-    def __init__(self, function: Any, *, real: bool) -> None:
-        self.function, self.real = function, real
-
-    def __call__(self, values: NDArray[Any]) -> NDArray[Any]:
-        if values.dtype == object:
-            raise InputError("a complex matrix-free operator runs in float64 only; give a matrix")
-        if self.real:
-            product = self._applied(values[::2]) + 1j * self._applied(values[1::2])
-        else:
-            product = self._applied(np.ascontiguousarray(values).view(complex))
-        return np.asarray(product).view(float)
-
-    def _applied(self, vector: NDArray[Any]) -> NDArray[Any]:
-        # A copy, since the function may write every product to the same array.
-        return np.array(self.function(np.ascontiguousarray(vector)), dtype=complex).ravel()

@@ -4,6 +4,7 @@ from typing import Any
 
 from precisionlab.backends.matrices import Kronecker, Sparse
 from precisionlab.errors import InputError
+from precisionlab.problems.intake import is_operator
 from precisionlab.problems.raw import raw_array
 from precisionlab.problems.symmetric import symmetric_matrix
 
@@ -40,7 +41,7 @@ def kronecker(left: Any, right: Any, *more: Any) -> Kronecker:
 
 
 def _single(factor: Any) -> Kronecker:
-    if callable(factor) or hasattr(factor, "matvec"):
+    if is_operator(factor):
         raise InputError("it is an operator; give its entries")
     raw = raw_array(factor, "A")
     if raw.imaginary is not None:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from precisionlab.backends.entries import Entries, approximation, as_exact
 from precisionlab.backends.matrices import Dense, Diagonal, Matrix, Sparse
 from precisionlab.errors import InputError
-from precisionlab.problems.data_precision import unless_whole
+from precisionlab.problems.data_precision import unless_exact
 from precisionlab.problems.raw import RawArray
 
 # Exact numbers may have been printed from floats, each a few roundings from its mirror image.
@@ -130,29 +130,42 @@ def _averaged(
     with np.errstate(all="ignore"):
         gaps = _magnitudes(values - mirror) / np.minimum(scale[rows], scale[columns])
     worst = int(np.argmax(np.where(values == mirror, 0, gaps)))  # an empty row gives 0/0
-    if gaps[worst] > asymmetry_of_rounding(unless_whole(roundoff, values)):
-        row, column = rows[worst] // block, columns[worst] // block
-        if block == 2:
-            cause = f"Hermitian: A[{row}, {column}] is not the conjugate of A[{column}, {row}]"
-        else:
-            cause = (
-                f"symmetric: A[{row}, {column}] = {_short(values[worst])} "
-                f"but A[{column}, {row}] = {_short(mirror[worst])}"
-            )
-        hint = ""
-        for lone in {rows[worst], columns[worst]} if block == 1 else ():
-            if columns[(rows == lone) & (values != 0)].tolist() == [lone]:
-                hint = (
-                    f". Row {lone} has only its diagonal entry: if that is a Dirichlet condition, "
-                    "eliminate its column too"
-                )
-        raise InputError(f"A is not {cause} (counting from 0); these solvers need that it is{hint}")
+    if gaps[worst] > asymmetry_of_rounding(unless_exact(roundoff, values)):
+        raise _not_symmetric(values, mirror, rows, columns, worst, block)
     mean = np.where(values == mirror, values, values / 2 + mirror / 2)
     note = (
         f"A was symmetric only to rounding (relative gap {float(gaps[worst]):.0e}), "
         "so it was averaged with its transpose."
     )
     return mean, (note,)
+
+
+def _not_symmetric(
+    values: Entries,
+    mirror: Entries,
+    rows: NDArray[Any],
+    columns: NDArray[Any],
+    worst: int,
+    block: int,
+) -> InputError:
+    """Names the entry at the place `worst`. A complex matrix has blocks of 2."""
+    row, column = rows[worst] // block, columns[worst] // block
+    ending = "(counting from 0); these solvers need that it is"
+    if block == 2:
+        pair = f"A[{row}, {column}] is not the conjugate of A[{column}, {row}]"
+        return InputError(f"A is not Hermitian: {pair} {ending}")
+    pair = (
+        f"A[{row}, {column}] = {_short(values[worst])} "
+        f"but A[{column}, {row}] = {_short(mirror[worst])}"
+    )
+    hint = ""
+    for lone in {row, column}:
+        if columns[(rows == lone) & (values != 0)].tolist() == [lone]:
+            hint = (
+                f". Row {lone} has only its diagonal entry: if that is a Dirichlet condition, "
+                "eliminate its column too"
+            )
+    return InputError(f"A is not symmetric: {pair} {ending}{hint}")
 
 
 def _magnitudes(values: Entries) -> Entries:

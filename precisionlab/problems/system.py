@@ -40,6 +40,11 @@ class System:
     def is_rational(self) -> bool:
         return all(map(is_rational, (self.rhs, *self.matrix.stored())))
 
+    @property
+    def copies(self) -> int:
+        """How often the real form has each eigenvalue."""
+        return 2 if self.is_complex else 1
+
     def adapted(self, backend: Backend) -> Backend:
         """The arithmetic, in the form that holds every entry."""
         return backend.adapted_to(self.rhs, *self.matrix.stored())
@@ -63,7 +68,7 @@ class System:
         return objects(map(_complex_number, values[::2], values[1::2]))
 
     def fingerprint(self) -> str:
-        """A digest of the numbers that define the problem. Checkpoints hold it."""
+        """A digest of the numbers that define the problem. Checkpoints hold it, so it is frozen."""
         form = MatrixFree if isinstance(self.matrix, MatrixFree) else type(self.matrix)
         digest = hashlib.sha256(repr((form.__name__, self.facts.rank_tol)).encode())
         arrays = [self.rhs, *self.matrix.stored()]

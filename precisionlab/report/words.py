@@ -1,7 +1,56 @@
 """Numbers and lists as they are written in a sentence."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from enum import StrEnum
+
+_AS_FLAGS: ContextVar[bool] = ContextVar("as_flags", default=False)
+
+
+class Label(StrEnum):
+    """A fact that results show as text. Compare with ==, as a pickle may hold the plain text."""
+
+    __repr__ = str.__repr__
+
+
+@contextmanager
+def arguments_as_flags() -> Iterator[None]:
+    """Within this context, advice names the flags of the command line and not keywords."""
+    token = _AS_FLAGS.set(True)
+    try:
+        yield
+    finally:
+        _AS_FLAGS.reset(token)
+
+
+def argument(keyword: str, value: object = None) -> str:
+    """How the user would give an argument. A number may come as the text to show.
+
+    >>> print(argument("rank_tol", "auto"), argument("rtol", "1e-8"), argument("null_space"))
+    rank_tol="auto" rtol=1e-8 null_space
+    >>> with arguments_as_flags():
+    ...     print(argument("rank_tol", "auto"), argument("shortest", False))
+    --rank-tol auto --no-shortest
+    """
+    if _AS_FLAGS.get():
+        name = keyword.replace("_", "-")
+        if value is False:
+            return f"--no-{name}"
+        return f"--{name}" if value is None else f"--{name} {value}"
+    if value is None:
+        return keyword
+    try:
+        float(value)  # type: ignore[arg-type]
+    except ValueError:
+        return f'{keyword}="{value}"'
+    return f"{keyword}={value}"
+
+
+def in_python_or_shell(python: str, shell: str) -> str:
+    """For an argument whose flag is not its keyword."""
+    return shell if _AS_FLAGS.get() else python
 
 
 def power_of_ten(log10: float | None) -> str:

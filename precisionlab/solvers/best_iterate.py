@@ -1,9 +1,9 @@
-"""Where a run ends when it is left to itself. None of this knows A⁺b.
+"""The best-iterate rule: where a run ends when it is left to itself. None of this knows A⁺b.
 
 On an inconsistent system a pseudo-inverse form is at its best well before the criterion can tell
-that its witness is null, or on some systems well after. Only that later test tells a null vector
-from a small eigenvalue's eigenvector. So the run goes on until the test is met, and a little
-further, and then ends at the step whose estimated error was least.
+that its candidate null vector is null, or on some systems well after. Only that later test tells a
+null vector from a small eigenvalue's eigenvector. So the run goes on until the test is met, and a
+little further, and then ends at the step whose estimated error was least.
 """
 
 import math
@@ -22,11 +22,11 @@ _WORST = 1e300  # the estimate of an answer that is not finite
 
 
 def patience(steps: int) -> int:
-    """How many steps without progress show that a run of this length has finished."""
+    """Empirical: how many steps without progress show that a run of this length has finished."""
     return 10 + steps // 4
 
 
-class OwnEnd:
+class BestIterateRule:
     """Is shown the steps of a run, or a sample of them, and says when its end is settled.
 
     Args:
@@ -35,7 +35,7 @@ class OwnEnd:
 
     Attributes:
         status, fired: What the criterion said when it was first met, and at which step.
-        best: The step of least estimated error, among those whose witness is nearly null.
+        best: The step of least estimated error, among those whose candidate is nearly null.
     """
 
     def __init__(self, *, seeks_best: bool = False, stays_in_range: bool = False) -> None:
@@ -65,17 +65,22 @@ class OwnEnd:
                 self.close(step, self.status)
                 return True
             self.fired = step
-            if seeking and not _is_noise(estimate := _estimated_error(step), step):
-                self._when_fired = estimate
-        # Nothing is left to gain, or further steps would invert eigenvalues that count as zero.
-        if self._when_fired == math.inf or step.criterion.truncates:
+            if seeking:
+                estimate = _estimated_error(step)
+                self._when_fired = math.inf if _is_noise(estimate, step) else estimate
+        return self._has_looked_far_enough(step, self.fired)
+
+    def _has_looked_far_enough(self, step: Step, fired: Step) -> bool:
+        nothing_to_gain = self._when_fired == math.inf
+        # Where eigenvalues count as zero, further steps would invert them.
+        if nothing_to_gain or step.criterion.truncates:
             return True
-        latest = max(self.fired.number, self.best.number if self.best else 0)
+        latest = max(fired.number, self.best.number if self.best else 0)
         at_noise = step is self.best and _is_noise(self._least, step)
         return at_noise or step.number - latest >= patience(latest)
 
     def close(self, step: Step, status: Status) -> None:
-        """End a run whose witness was never found null.
+        """End a run whose candidate was never found null.
 
         MR-II can pass its best without that, and then claim anything. Its true residual shows it.
         """
@@ -100,10 +105,9 @@ class OwnEnd:
             collapsed = self._nullness < before - _COLLAPSE
             if status not in NULL_ENDINGS or collapsed or not _has_null_residual(step):
                 return True
-        if self._nullness > criterion.flat:
-            return criterion.truncates or step.number > self.fired.number + patience(
-                2 * self.fired.number
-            )
+        if self._nullness > criterion.curvature_tolerance:
+            has_waited = step.number > self.fired.number + patience(2 * self.fired.number)
+            return criterion.truncates or has_waited
         # The recurred ‖Ar‖ falls even if x has begun to grow, so the true one must agree.
         no_worse = _estimated_error(step) <= _estimated_error(self.fired) + _CLEAR_GAIN
         if no_worse and _is_corrected(step) == _is_corrected(self.fired):
@@ -117,9 +121,10 @@ class OwnEnd:
 
     def _consider(self, step: Step) -> None:
         criterion, state = step.criterion, step.state
-        if not criterion.log10_nullness(state) <= _NEARLY_NULL * criterion.flat:
+        if not criterion.log10_nullness(state) <= _NEARLY_NULL * criterion.curvature_tolerance:
             return
-        if _is_corrected(step) and (estimate := _estimated_error(step)) < self._least:
+        estimate = _estimated_error(step) if _is_corrected(step) else math.inf
+        if estimate < self._least:
             self._least, self.best = estimate, step
 
 
@@ -134,8 +139,8 @@ def _estimated_error(step: Step) -> float:
         return _WORST
     A, b = criterion.A, criterion.b
     in_range = (A @ (b - A @ step.answer)).log10_norm() - 2 * criterion.log10_A_norm
-    # u/10, for a flat level of 4u. Factors from 1 to 1/100 choose equally well.
-    estimate: float = max(in_range, step.state.x.log10_norm() + criterion.flat - 1.6)
+    # u/10, for a curvature tolerance of 4u. Factors from 1 to 1/100 choose equally well.
+    estimate: float = max(in_range, step.state.x.log10_norm() + criterion.curvature_tolerance - 1.6)
     return _WORST if math.isnan(estimate) else min(estimate, _WORST)
 
 
@@ -145,7 +150,7 @@ def _is_corrected(step: Step) -> bool:
 
 def _is_noise(estimate: float, step: Step) -> bool:
     x: Vector = step.answer or step.state.x
-    return estimate <= step.criterion.flat + x.log10_norm()
+    return estimate <= step.criterion.curvature_tolerance + x.log10_norm()
 
 
 def _residual(step: Step) -> Vector:
@@ -157,4 +162,4 @@ def _has_null_residual(step: Step) -> bool:
     """Whether the true residual has a curvature below u^⅔, as b⊥ has."""
     criterion, r = step.criterion, _residual(step)
     curvature = log10(r @ (criterion.A @ r)) - 2 * r.log10_norm() - criterion.log10_A_norm
-    return curvature <= 2 / 3 * criterion.flat
+    return curvature <= 2 / 3 * criterion.curvature_tolerance

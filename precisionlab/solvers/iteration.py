@@ -36,18 +36,18 @@ class Step:
             return x if self.criterion.spoils(self.state, finished) else finished
 
 
-class Course:
+class Iteration:
     """Yields steps until the recurrence ends, divides by zero or overflows.
 
     Attributes:
         last: The latest step. Before the first, it is x = 0.
-        halt: Why there is no further step, once that is so.
+        termination: Why there is no further step, once that is so.
     """
 
     def __init__(self, recurrence: Recurrence, criterion: StoppingCriterion) -> None:
         self.recurrence, self.criterion = recurrence, criterion
         self.last = Step(0, State(0 * criterion.b, criterion.b), criterion)
-        self.halt: Status | None = None
+        self.termination: Status | None = None
         self._products = 0
 
     @property
@@ -64,30 +64,35 @@ class Course:
                 "a solver must be a generator function, so that solver(A, b) yields x₀, x₁, …; "
                 "for one that returns x, write precisionlab.adapt(solver)"
             )
-        while self.halt is None:
+        while self.termination is None:
             try:
                 state = as_state(next(states))
             except StopIteration:
-                self.halt = self._end()
+                self.termination = self._end()
             except ZeroDivisionError:
-                self.halt = criterion.stuck(self.last.state)
+                self.termination = criterion.stuck(self.last.state)
             except OverflowError:
-                self.halt = Status.NON_FINITE
+                self.termination = Status.NON_FINITE
             except (TypeError, AttributeError) as error:
                 if self.last.state.progress is None:
                     error.add_note(f"In a solver, {OPERATIONS}.")
                 raise
             else:
-                if state.x.is_finite():
-                    returned = (
-                        state.progress if state.progress and state.progress.returned else None
-                    )
-                    number = (returned and returned.steps) or number
-                    self.last, number = Step(number, state, criterion), number + 1
-                    self.halt = self._end() if returned else None
-                    yield self.last
-                else:
-                    self.halt = Status.NON_FINITE
+                if not state.x.is_finite():
+                    self.termination = Status.NON_FINITE
+                    return
+                self._take(state, number)
+                number = self.last.number + 1
+                yield self.last
+
+    def _take(self, state: State, number: int) -> None:
+        """A user's function that has returned may say how many steps its result counts as."""
+        progress = state.progress
+        if progress and progress.returned:
+            self.last = Step(progress.steps or number, state, self.criterion)
+            self.termination = self._end()
+        else:
+            self.last = Step(number, state, self.criterion)
 
     def _end(self) -> Status:
         state = self.last.state

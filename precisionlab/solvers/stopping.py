@@ -6,13 +6,14 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Literal
 
+from precisionlab import zero_levels
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.scalars import LOG10_2, Scalar, log10
 from precisionlab.solvers.state import State, known, watches_p
 
-# In units of the roundoff: the levels at which a recurred residual, and a curvature, are noise.
+# In units of the roundoff: the level at which a recurred residual is noise. It is empirical, and
+# `studies/stopping_well.py` measures how near to their best the runs then end.
 _RESIDUAL_NOISE = math.log10(256)
-_CURVATURE_NOISE = math.log10(4)
 
 # "residual" tests ‖r‖ alone, as SciPy's cg does. "paper" also watches Ap or Ar.
 Rule = Literal["paper", "residual"]
@@ -74,19 +75,13 @@ _MEANINGS = {
 }
 
 
-def with_own_setting(status: Status) -> str:
-    """Qualifies a count of digits, if a run with fewer ended with one of `OWN_ENDINGS`."""
-    setting = "tolerance" if status is Status.OWN_TOLERANCE else "limit on the steps"
-    return f"with its own {setting}"
-
-
 class StoppingCriterion:
     """Judges states by the paper's rules at `rtol`, or without one by what the precision resolves.
 
-    The *witness* w of inconsistency is p for CG and r for CR and MINRES: exact arithmetic ends with
-    Aw = 0. Curvatures below `rank_tol`·‖A‖ count as zero. `noise` is the unit roundoff of the data,
-    where a residual cannot fall below that. Under the `rule` "residual" the only test is
-    ‖r‖ ≤ max(rtol·‖b‖, atol). All sizes are log10.
+    The candidate null vector w is p for CG and r for CR and MINRES: on an inconsistent system,
+    exact arithmetic ends with Aw = 0. Curvatures below `rank_tol`·‖A‖ count as zero. `noise` is the
+    unit roundoff of the data, where a residual cannot fall below that. Under the `rule` "residual"
+    the only test is ‖r‖ ≤ max(rtol·‖b‖, atol). All sizes are log10.
     """
 
     def __init__(
@@ -104,50 +99,51 @@ class StoppingCriterion:
         self.rtol = None if rtol is None else log10(rtol)
         roundoff = -math.inf if bits is None else -bits * LOG10_2
         self.truncates = bool(rank_tol)
-        self.flat = max(min(roundoff + _CURVATURE_NOISE, roundoff / 2), log10(rank_tol))
+        self.curvature_tolerance = max(zero_levels.of_curvature(roundoff), log10(rank_tol))
         roundoff = max(roundoff, log10(noise))
-        self.solved = min(roundoff + _RESIDUAL_NOISE, roundoff / 2) if rtol is None else log10(rtol)
-        self.watches_witness = rule == "paper"
+        self.residual_tolerance = (
+            min(roundoff + _RESIDUAL_NOISE, roundoff / 2) if rtol is None else log10(rtol)
+        )
+        self.tests_null_vector = rule == "paper"
         if atol and self._b_size > -math.inf:
-            self.solved = max(self.solved, log10(atol) - self._b_size)
+            self.residual_tolerance = max(self.residual_tolerance, log10(atol) - self._b_size)
 
     def status(self, state: State) -> Status | None:
         """The status if the run should stop at this state."""
         r = self._residual(state)
         ended = Status.NULL_DIRECTION if watches_p(state) else Status.LEAST_SQUARES
-        if self.solved == self.flat == -math.inf and self.watches_witness:
+        tests_for_zero = self.residual_tolerance == self.curvature_tolerance == -math.inf
+        if tests_for_zero and self.tests_null_vector:
             if r.is_zero():
                 return Status.SOLVED
-            return ended if self._witness(state, r)[1].is_zero() else None
+            return ended if self._candidate(state, r)[1].is_zero() else None
         r_size = log10_size(r, state.r_norm2)
-        if r_size <= self.solved + self._b_size:
+        if r_size <= self.residual_tolerance + self._b_size:
             return Status.SOLVED
-        if not self.watches_witness:
-            return None
+        return ended if self.tests_null_vector and self._is_null(state, r, r_size) else None
+
+    def _is_null(self, state: State, r: Vector, r_size: float) -> bool:
+        """Whether the candidate null vector passes for one."""
         Aw_size = self._product_size(state, r)
         if self.rtol is not None:
-            return ended if Aw_size <= self.rtol + self._Ab_size < math.inf else None
-        w_size = _witness_size(state, r_size)
+            return Aw_size <= self.rtol + self._Ab_size < math.inf  # the paper's rule
         if Aw_size == -math.inf:
-            return ended
+            return True
+        w_size = _candidate_size(state, r_size)
+        relative_product = Aw_size - w_size - self.log10_A_norm
         if state.minimises_Ar:
-            return (
-                ended
-                if Aw_size - w_size - self.log10_A_norm <= max(self.solved, self.flat)
-                else None
-            )
+            return relative_product <= max(self.residual_tolerance, self.curvature_tolerance)
+        if not relative_product <= self.curvature_tolerance / 3:
+            return False
         # A small eigenvalue's eigenvector has a small Aw too, but a curvature that is not noise.
-        if Aw_size - w_size - self.log10_A_norm <= self.flat / 3:
-            w, Aw = self._witness(state, r)
-            if _inner_size(w, Aw) - 2 * w_size - self.log10_A_norm <= self.flat:
-                return ended
-        return None
+        w, Aw = self._candidate(state, r)
+        return _inner_size(w, Aw) - 2 * w_size - self.log10_A_norm <= self.curvature_tolerance
 
     def looks_inconsistent(self, state: State) -> bool:
         """Algorithm 3's case split, fit for rounding: is w nearer to null than r is to zero?"""
         r = self._residual(state)
         r_size = log10_size(r, state.r_norm2)
-        w_size = _witness_size(state, r_size)
+        w_size = _candidate_size(state, r_size)
         if -math.inf in (r_size, w_size):
             return False
         Aw_size = self._product_size(state, r)
@@ -156,7 +152,7 @@ class StoppingCriterion:
     def log10_nullness(self, state: State) -> float:
         """‖Aw‖/‖A‖‖w‖, which falls to zero on an inconsistent system."""
         r = self._residual(state)
-        w_size = _witness_size(state, log10_size(r, state.r_norm2))
+        w_size = _candidate_size(state, log10_size(r, state.r_norm2))
         return self._product_size(state, r) - w_size - self.log10_A_norm
 
     def spoils(self, state: State, finished: Vector) -> bool:
@@ -169,7 +165,7 @@ class StoppingCriterion:
         r_size = log10_size(r, state.r_norm2)
         if r_size >= self._b_size:
             return False
-        w, Aw = self._witness(state, r)
+        w, Aw = self._candidate(state, r)
         return log10(Aw @ (finished - state.x)) - w.log10_norm() > r_size
 
     def stuck(self, state: State) -> Status:
@@ -177,7 +173,7 @@ class StoppingCriterion:
         if status := self.status(state):
             return status
         r = self._residual(state)
-        w, Aw = self._witness(state, r)
+        w, Aw = self._candidate(state, r)
         if state.p is not None and (self.A @ state.p).is_zero() and not state.p.is_zero():
             return Status.NULL_DIRECTION
         out_of_range = any(not math.isfinite(log10(v @ v)) for v in (r, w, Aw))
@@ -194,14 +190,15 @@ class StoppingCriterion:
         r: Vector = self.b - self.A @ state.x if state.r is None else state.r
         return r
 
-    def _witness(self, state: State, r: Vector) -> tuple[Vector, Vector]:
+    def _candidate(self, state: State, r: Vector) -> tuple[Vector, Vector]:
         w, Aw = state.witness or ((known(state.p), state.Ap) if watches_p(state) else (r, state.Ar))
         return w, self.A @ w if Aw is None else Aw
 
     def _product_size(self, state: State, r: Vector) -> float:
-        if state.Ar_norm2 is not None and math.isfinite(size := log10(state.Ar_norm2)):
-            return size / 2
-        return self._witness(state, r)[1].log10_norm()
+        size = _log10_root(state.Ar_norm2)
+        if math.isfinite(size):
+            return size
+        return self._candidate(state, r)[1].log10_norm()
 
     @cached_property
     def _b_size(self) -> float:
@@ -231,13 +228,14 @@ def _near_unit(vector: Vector) -> Vector:
 
 def _inner_size(u: Vector, v: Vector) -> float:
     """log10 of |uᵀv|, where the product itself may under- or overflow."""
-    if math.isfinite(size := log10(u @ v)) or u.is_zero() or v.is_zero():
+    size = log10(u @ v)
+    if math.isfinite(size) or u.is_zero() or v.is_zero():
         return size
     s, t = _near_unit(u), _near_unit(v)
     return log10(s @ t) + u.log10_norm() - s.log10_norm() + v.log10_norm() - t.log10_norm()
 
 
-def _witness_size(state: State, r_size: float) -> float:
+def _candidate_size(state: State, r_size: float) -> float:
     if state.witness is None and not watches_p(state):
         return r_size
     w = state.witness[0] if state.witness else known(state.p)
@@ -246,6 +244,9 @@ def _witness_size(state: State, r_size: float) -> float:
 
 def log10_size(vector: Vector, norm2: Scalar) -> float:
     """log10 of a norm, from the solver's own square of it unless that over- or underflowed."""
-    if norm2 is not None and math.isfinite(size := log10(norm2)):
-        return size / 2
-    return vector.log10_norm()
+    size = _log10_root(norm2)
+    return size if math.isfinite(size) else vector.log10_norm()
+
+
+def _log10_root(square: Scalar) -> float:
+    return math.nan if square is None else log10(square) / 2

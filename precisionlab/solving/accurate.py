@@ -18,13 +18,12 @@ from precisionlab.backends.entries import Entries, approximation, as_float64
 from precisionlab.backends.floating.float64 import Float64
 from precisionlab.backends.floating.formats import Format
 from precisionlab.backends.floating.multiprecision import Mpmath
-from precisionlab.backends.matrices import Dense, Diagonal, Matrix, MatrixFree, Sparse
+from precisionlab.backends.matrices import LISTED, Dense, Matrix, MatrixFree, Sparse
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.solving.magnitudes import exponent_of, norm, shifted
 from precisionlab.solving.vectors import two_sum
 
 Floats = NDArray[np.float64]
-LISTED = (Dense, Diagonal, Sparse)
 _BLOCK = 1 << 14  # entries at a time: the temporaries stay in cache
 _MOST_EXPANDED = 1000  # rows of a structured matrix that is worth writing out
 
@@ -70,8 +69,10 @@ class _Finer(Accurate):
         """Overflow gives infinities. Underflow never gives zero, which would pass every test."""
         exponent = exponent_of(norm(r))
         unit = self.working.convert(shifted(self.fine, r, -exponent))
-        while (rounded := shifted(self.working, unit, exponent)).is_zero() and not unit.is_zero():
+        rounded = shifted(self.working, unit, exponent)
+        while rounded.is_zero() and not unit.is_zero():
             exponent += 1
+            rounded = shifted(self.working, unit, exponent)
         return rounded
 
 

@@ -1,7 +1,7 @@
 """Solving for one right-hand side: into working units, along the routes, and back."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.base import Vector
 from precisionlab.backends.scalars import LOG10_2
+from precisionlab.problems.examination import sentences
 from precisionlab.problems.problem import system_of
-from precisionlab.report.words import power_of_ten, rough
-from precisionlab.solving.inputs import Request
+from precisionlab.report.words import argument, power_of_ten, rough
+from precisionlab.solving.inputs import SolveRequest
 from precisionlab.solving.magnitudes import (
     Magnitude,
     largest_exponent,
@@ -21,10 +22,10 @@ from precisionlab.solving.magnitudes import (
     shifted,
     shifted_entries,
 )
-from precisionlab.solving.passes import Budget
+from precisionlab.solving.passes import StepCounter
 from precisionlab.solving.routes import Attempt, Route, Setting, first_success, follow, prepared
 from precisionlab.solving.solution import Solution, SolveStatus
-from precisionlab.solving.state import Criterion
+from precisionlab.solving.state import Assessment, Criterion
 from precisionlab.solving.verdict import Circumstances, is_accurate, took_over, verdict
 
 # Exact arithmetic takes a step for each unknown at most. Rounding can make that 10 or more.
@@ -32,102 +33,124 @@ _STEPS_PER_UNKNOWN, _SPARE_STEPS = 20, 5000
 Show = Callable[[Callable[[], str]], None]
 
 
-def solve_column(
-    setting: Setting, routes: Sequence[Route], request: Request, k: int, show: Show
-) -> tuple[Solution, Attempt]:
-    """The solution for the right-hand side k. Its `matvecs` are all of the products so far."""
-    held, backend, A = system_of(request.problem), request.backend, setting.system.A
-    b_exponent, callback = largest_exponent(request.columns[k]), request.callback
-    x_exponent, b = b_exponent - A.exponent, shifted_entries(request.columns[k], -b_exponent)
-    x0 = None if request.x0 is None else shifted_entries(request.x0[k], -x_exponent)
-    atol = request.atol / magnitude(b_exponent * LOG10_2)
-    criterion = Criterion.of(setting.system, b, request.rtol, atol, request.shortest)
-    default = _STEPS_PER_UNKNOWN * request.problem.size + _SPARE_STEPS
-    maxiter = default if request.maxiter is None else request.maxiter
-    aided, rounded_data = x0 is not None or setting.M is not None, held.facts.roundoff > 0
-    given = Circumstances(aided, setting.M is not None, rounded_data, setting.drops, maxiter)
+class Column:
+    """The right-hand side k, in units in which it and A have sizes near 1."""
 
-    def export(vector: Vector, exponent: int = x_exponent) -> NDArray[Any]:
-        if (values := backend.export(vector)).dtype == object:
-            return held.public(backend.export(shifted(backend, vector, exponent)))
-        return held.public(np.ldexp(values, exponent))
+    def __init__(self, setting: Setting, request: SolveRequest, k: int, show: Show) -> None:
+        self.setting, self.request, self.k = setting, request, k
+        self.b_exponent = largest_exponent(request.columns[k])
+        self.x_exponent = self.b_exponent - setting.system.A.exponent
+        b = shifted_entries(request.columns[k], -self.b_exponent)
+        self.x0 = None if request.x0 is None else shifted_entries(request.x0[k], -self.x_exponent)
+        atol = request.atol / magnitude(self.b_exponent * LOG10_2)
+        self.criterion = Criterion.of(setting.system, b, request.rtol, atol, request.shortest)
 
-    def relative(size: Magnitude) -> float:
-        return logarithm(size and size / norm(criterion.rounded_b))
-
-    def line(residual: Magnitude | None) -> str:
-        title = "Solving" + f" column {k + 1} of {len(request.columns)}" * (
-            len(request.columns) > 1
+        default = _STEPS_PER_UNKNOWN * request.problem.size + _SPARE_STEPS
+        self.given = Circumstances(
+            aided=self.x0 is not None or setting.M is not None,
+            M=setting.M is not None,
+            rounded_data=system_of(request.problem).facts.roundoff > 0,
+            drops=setting.drops,
+            maxiter=default if request.maxiter is None else request.maxiter,
         )
-        if residual is None:
-            return f"{title}: checking the null space and the error, {A.products:,} products so far"
-        return f"{title}: step {budget.steps:,}, residual {rough(relative(residual))}"
+        self.counter = StepCounter(self.given.maxiter)
+        if callback := request.callback:
+            self.counter.observe = lambda x: callback(self._exported(x, self.x_exponent))
+        self.counter.report = lambda residual: show(lambda: self._progress_line(residual))
 
-    def attempt(route: Route) -> Attempt | None:
-        if request.maxiter is None:
-            budget.first, budget.limit = budget.steps, budget.steps + maxiter
-        elif budget.steps >= maxiter > 0:
+    def solve(self, routes: Sequence[Route]) -> tuple[Solution, Attempt]:
+        """The solution's `matvecs` are all of the products so far, for other columns too."""
+        if self.criterion.rounded_b.is_zero():
+            routes = [route for route in routes if route.name == "plain"]
+        best = first_success(routes, self._attempt)
+        return self._solution(best), best
+
+    def _attempt(self, route: Route) -> Attempt | None:
+        counter, maxiter = self.counter, self.given.maxiter
+        if self.request.maxiter is None:  # the default holds for each route
+            counter.first, counter.limit = counter.steps, counter.steps + maxiter
+        elif counter.steps >= maxiter > 0:
             return None
-        ready = route if route.start else prepared(route, setting, request.shortest, budget)
+        shortest = self.request.shortest
+        ready = route if route.start else prepared(route, self.setting, shortest, counter)
         if ready is None:
             return None
-        now, ready = follow(ready, criterion, x0, budget)
-        return Attempt(ready, now, *verdict(now, given))
+        now, ready = follow(ready, self.criterion, self.x0, counter)
+        return Attempt(ready, now, *verdict(now, self.given))
 
-    budget = Budget(maxiter, callback and (lambda x: callback(export(x))))
-    budget.report = lambda residual: show(lambda: line(residual))
-    if criterion.rounded_b.is_zero():
-        routes = [route for route in routes if route.name == "plain"]
-    _, now, status, message = best = first_success(routes, attempt)
-    if not _survives(backend.export(now.state.x.head), x_exponent):
-        status = SolveStatus.OUT_OF_RANGE
-        message = 'x lies outside the range of float64. Rescale A or b, or pass backend="20digits".'
-    known = now.inconsistent or now.whole_residual <= criterion.accepted
-    estimated = status.ok or status == SolveStatus.ILL_CONDITIONED
-    estimated |= status == SolveStatus.STAGNATED and is_accurate(now)
-    error = max(now.errors)
-    return Solution(
-        export(now.state.x.head),
-        status,
-        message,
-        not now.inconsistent if known else None,
-        export(now.state.z.head, b_exponent) if known else None,
-        budget.steps,
-        A.products,
-        relative(now.residual),
-        logarithm(error and error / now.x_norm) if estimated else None,
-        best.route.method.name,
-        backend,
-        _notes(best, setting, request),
-        relative(now.whole_residual),
-        relative(norm(now.state.z.head)) if known else None,
-    ), best
+    def _solution(self, best: Attempt) -> Solution:
+        route, now, status, message = best
+        x, z, backend = now.state.x.head, now.state.z.head, self.request.backend
+        if not _survives(backend.export(x), self.x_exponent):
+            status, finer = SolveStatus.OUT_OF_RANGE, argument("backend", "20digits")
+            message = f"x lies outside the range of float64. Rescale A or b, or pass {finer}."
+        knows_b_perp = now.inconsistent or now.whole_residual <= self.criterion.accepted
+        only_rounding_x_fails = status == SolveStatus.STAGNATED and is_accurate(now)
+        knows_error = status.ok or status == SolveStatus.ILL_CONDITIONED or only_rounding_x_fails
+        error = max(now.errors)
+        return Solution(
+            x=self._exported(x, self.x_exponent),
+            status=status,
+            message=message,
+            consistent=not now.inconsistent if knows_b_perp else None,
+            b_perp=self._exported(z, self.b_exponent) if knows_b_perp else None,
+            steps=self.counter.steps,
+            matvecs=self.setting.system.A.products,
+            log10_residual=self._over_b(now.residual),
+            log10_error=logarithm(error and error / now.x_norm) if knows_error else None,
+            solver=route.method.name,
+            backend=backend,
+            notes=(*self._notes_on_the_route(best), *self._notes_on_the_null_space(now)),
+            log10_whole_residual=self._over_b(now.whole_residual),
+            log10_b_perp=self._over_b(norm(z)) if knows_b_perp else None,
+        )
 
+    def _notes_on_the_route(self, best: Attempt) -> Iterator[str]:
+        request, route = self.request, best.route
+        if route.method is not request.methods[0]:
+            yield took_over(request.methods)
+        if request.M is not None and route.name != "M" and not self.criterion.rounded_b.is_zero():
+            yield "M was set aside: it broke down or stalled, or A has too many null vectors."
+        if route.name == "scaled":
+            differ = sentences.rows_differ(logarithm(best.now.system.spread))
+            yield f"The rows of A {differ}, so it was equilibrated."
 
-def _notes(best: Attempt, setting: Setting, request: Request) -> tuple[str, ...]:
-    now, system, found = best.now, best.now.system, list[str]()
-    if best.route.method is not request.methods[0]:
-        found.append(took_over(request.methods))
-    if request.M is not None and best.route.name != "M" and not now.criterion.rounded_b.is_zero():
-        found.append("M was set aside: it broke down or stalled, or A has too many null vectors.")
-    if best.route.name == "scaled":
-        spread = rough(2 * logarithm(system.largest_weight))
-        found.append(f"The rows of A differ in scale by {spread}, so it was equilibrated.")
-    if setting.null_space is not None:
-        if not now.state.null.complete:
-            found.append("A has a null vector that null_space leaves out.")
-        elif request.rank_tol == "auto":
-            found.append("Eigenvalues that are zero to the rounding of A's entries were dropped.")
-    elif now.state.null:
-        scale = "·‖A‖" if system.weights is None or system.dropped else " after equilibration"
-        level = power_of_ten(logarithm(system.null))
-        found.append(f"Eigenvalues below {level}{scale} were treated as zero.")
-        if now.inconsistent and not (system.accurate or system.dropped or now.state.null.complete):
-            found.append(
-                "An operator's products round, so b⊥ may hide a small part of b on a tiny "
-                "eigenvalue above that level. Give A as a matrix to rule that out."
-            )
-    return tuple(found)
+    def _notes_on_the_null_space(self, now: Assessment) -> Iterator[str]:
+        system, null = now.system, now.state.null
+        if self.setting.null_space is not None:
+            if not null.complete:
+                yield f"A has a null vector that {argument('null_space')} leaves out."
+            elif self.request.rank_tol == "auto":
+                yield "Eigenvalues that are zero to the rounding of A's entries were dropped."
+        elif null:
+            scale = "·‖A‖" if system.weights is None or system.dropped else " after equilibration"
+            level = power_of_ten(logarithm(system.zero_level))
+            yield f"Eigenvalues below {level}{scale} were treated as zero."
+            is_checked = system.accurate or system.dropped or null.complete
+            if now.inconsistent and not is_checked:
+                yield (
+                    "An operator's products round, so b⊥ may hide a small part of b on a tiny "
+                    "eigenvalue above that level. Give A as a matrix to rule that out."
+                )
+
+    def _exported(self, vector: Vector, exponent: int) -> NDArray[Any]:
+        """In the user's units."""
+        backend, public = self.request.backend, system_of(self.request.problem).public
+        values = backend.export(vector)
+        if values.dtype == object:
+            return public(backend.export(shifted(backend, vector, exponent)))
+        return public(np.ldexp(values, exponent))
+
+    def _over_b(self, size: Magnitude) -> float:
+        return logarithm(size and size / norm(self.criterion.rounded_b))
+
+    def _progress_line(self, residual: Magnitude | None) -> str:
+        count = len(self.request.columns)
+        title = f"Solving column {self.k + 1} of {count}" if count > 1 else "Solving"
+        if residual is None:
+            products = self.setting.system.A.products
+            return f"{title}: checking the null space and the error, {products:,} products so far"
+        return f"{title}: step {self.counter.steps:,}, residual {rough(self._over_b(residual))}"
 
 
 def _survives(x: NDArray[Any], exponent: int) -> bool:

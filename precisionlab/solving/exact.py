@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.base import Operator, Vector
 from precisionlab.measure.cost import refuse_long_exact_run
+from precisionlab.problems.operator_symmetry import refuse_asymmetric_operator
 from precisionlab.problems.problem import system_of, with_system
 from precisionlab.solvers.recurrences.projection import project_out
 from precisionlab.solvers.state import Recurrence, as_state
-from precisionlab.solving.inputs import Request
+from precisionlab.solving.inputs import SolveRequest
 from precisionlab.solving.solution import Solution, SolveStatus
-from precisionlab.solving.verdict import CONSISTENT, INCONSISTENT, took_over
+from precisionlab.solving.verdict import success, took_over
 
 
-def solve_exactly(request: Request, k: int) -> Solution:
+def solve_exactly(request: SolveRequest, k: int) -> Solution:
     """For the right-hand side k."""
     held, callback, rhs = system_of(request.problem), request.callback, request.columns[k]
     if request.maxiter is None:
@@ -28,10 +29,9 @@ def solve_exactly(request: Request, k: int) -> Solution:
     backend = request.backend.adapted_to(rhs, *held.matrix.stored(), *(request.x0 or ()))
     recurrences = [method.recurrence(backend) for method in request.methods]
     maxiter = request.problem.size if request.maxiter is None else request.maxiter
-    solver, b = (
-        ExactSolver(backend.operator(held.matrix), recurrences, maxiter),
-        backend.vector(rhs),
-    )
+    solver = ExactSolver(backend.operator(held.matrix), recurrences, maxiter)
+    solver.products += refuse_asymmetric_operator(held.matrix).products
+    b = backend.vector(rhs)
 
     def export(vector: Vector) -> NDArray[Any]:
         return held.public(backend.export(vector))
@@ -41,20 +41,32 @@ def solve_exactly(request: Request, k: int) -> Solution:
 
     x0 = None if request.x0 is None else backend.vector(request.x0[k])
     x, b_perp, steps = solver.solve(b, x0, callback and (lambda x: callback(export(x))))
-    notes = (took_over(request.methods),) * (len(recurrences) < len(request.methods))
-    notes += ("M was not used, since it would not change an exact answer.",) * bool(request.M)
+    notes = [took_over(request.methods)] if len(recurrences) < len(request.methods) else []
+    if request.M is not None:
+        notes.append("M was not used, since it would not change an exact answer.")
     residual = relative(b - solver.product(x) if b_perp is None else b_perp)
     unfinished = Solution(
-        export(x), SolveStatus.STEP_LIMIT, "the steps ran out. Raise maxiter.", None, None, steps,
-        solver.products, residual, None, request.methods[-len(recurrences)].name, request.backend,
-        notes, residual,
-    )  # fmt: skip
+        x=export(x),
+        status=SolveStatus.STEP_LIMIT,
+        message="the steps ran out. Raise maxiter.",
+        consistent=None,
+        b_perp=None,
+        steps=steps,
+        matvecs=solver.products,
+        log10_residual=residual,
+        log10_error=None,
+        solver=request.methods[-len(recurrences)].name,
+        backend=request.backend,
+        notes=tuple(notes),
+        log10_whole_residual=residual,
+    )
     if b_perp is None:
         return unfinished
+    status, message = success(consistent=b_perp.is_zero())
     return replace(
         unfinished,
-        status=SolveStatus.SOLVED if b_perp.is_zero() else SolveStatus.LEAST_SQUARES,
-        message=CONSISTENT if b_perp.is_zero() else INCONSISTENT,
+        status=status,
+        message=message,
         consistent=b_perp.is_zero(),
         b_perp=export(b_perp),
         log10_residual=-math.inf,

@@ -1,50 +1,50 @@
-"""The arguments of `solve`: checked, in the real form, and the arithmetic that they imply."""
+"""The arguments of `solve`: checked, and in the real form."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from decimal import Decimal
-from numbers import Integral, Rational
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from precisionlab.backends.base import Backend, Operator, Origin, Vector
-from precisionlab.backends.entries import Entries, as_float64, is_rational
-from precisionlab.backends.exact.rationals import Exact
+from precisionlab.backends.base import Backend, Operator, Vector
+from precisionlab.backends.entries import Entries, as_float64
 from precisionlab.backends.floating.float64 import Float64, FloatVector
-from precisionlab.backends.floating.multiprecision import Mpmath
-from precisionlab.backends.matrices import Matrix, MatrixFree
-from precisionlab.backends.scalars import log10
-from precisionlab.errors import InputError, unknown
+from precisionlab.backends.matrices import LISTED, Matrix, MatrixFree
+from precisionlab.errors import InputError
+from precisionlab.problems.examination.preconditioner import ASYMMETRIC
 from precisionlab.problems.given_null_space import (
     LOOSEST_NULL,
     orthonormal_columns,
     orthonormal_null_space,
 )
+from precisionlab.problems.operator_symmetry import asymmetry
+from precisionlab.problems.preconditioner import (
+    is_lu_factors,
+    matrix_for,
+    symmetric_part_of_lu,
+    take_preconditioner,
+)
 from precisionlab.problems.problem import Problem, system_of, vector_of, with_system
 from precisionlab.problems.raw import RawArray, raw_array
 from precisionlab.problems.reference.facts import RankTol
 from precisionlab.problems.reference.scaling import Floats
+from precisionlab.problems.rhs_note import RandomRhsNote
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.preconditioning import NotDefinite, in_float64
 from precisionlab.solvers.registry import METHODS
-from precisionlab.solvers.remedies import jacobi
-from precisionlab.solving.accurate import LISTED
-from precisionlab.solving.magnitudes import Magnitude, magnitude, near_unit, norm
+from precisionlab.solving.magnitudes import Magnitude, near_unit
 from precisionlab.solving.system import UnitOperator
 
 FALLBACK = METHODS["minres"]  # it cannot break down, and has a form for exact arithmetic
-# A Problem no longer knows how its numbers were typed. Past this size, exact runs take minutes.
-_MOST_EXACT_UNKNOWNS = 50
-_DIGITS_FOR_RANK_TOL = 50
 
 
 Callback = Callable[[NDArray[Any]], object]
 
 
 @dataclass(frozen=True)
-class Request:
+class SolveRequest:
     """The arguments, checked and in the real form. `methods` ends with the one to fall back on."""
 
     problem: Problem
@@ -66,39 +66,21 @@ class Request:
 def drops_eigenvalues(problem: Problem, rank_tol: RankTol, null_space: Any) -> bool:
     """Whether A⁺ leaves out eigenvalues that are not zero, which exact arithmetic cannot do."""
     if rank_tol == "auto" or null_space is not None:
-        return system_of(problem).facts.reading.drops
+        return system_of(problem).facts.numerical_null_space.drops
     return bool(rank_tol)
-
-
-def implied_backend(
-    A: Any, b: Any, problem: Problem, drops: Callable[[], bool]
-) -> tuple[Backend, tuple[str, ...]]:
-    """The finest arithmetic that any entry was given in, and notes on the choice."""
-    if A is problem:
-        exact = not all(
-            map(_all_floats, (system_of(problem).rhs, *system_of(problem).matrix.stored()))
-        )
-        if exact and problem.size > _MOST_EXACT_UNKNOWNS:
-            return Float64(), ("The problem was solved in float64; name a back end for another.",)
-    else:
-        numbers = [*_numbers(A), *_numbers(b)]
-        if bits := max(map(_bits, numbers), default=0):
-            return Mpmath(bits=bits), ()
-        exact = any(map(_is_exact, numbers))
-    if not exact or isinstance(system_of(problem).matrix, MatrixFree):
-        return Float64(), ()
-    return (Mpmath(digits=_DIGITS_FOR_RANK_TOL) if drops() else Exact()), ()
 
 
 def problem_and_columns(A: Any, b: Any) -> tuple[Problem, list[Entries]]:
     if b is None:
+        if not isinstance(A, Problem):
+            raise InputError("give solve either A and b, or a Problem")
         return A, [system_of(A).rhs]
     columns = columns_of(b, "b")
     if not isinstance(A, Problem):
         A = Problem(A, columns[0])
     else:  # the same facts about the matrix, without the note on a b that is not used
         A = with_system(A, system_of(A))
-        A.notes = tuple(note for note in A.notes if not note.startswith("No right-hand side"))
+        A.notes = tuple(note for note in A.notes if not isinstance(note, RandomRhsNote))
     return A, [vector_of(A, column, "b") for column in columns]
 
 
@@ -136,8 +118,10 @@ def null_vectors(given: Any, problem: Problem) -> Any:
 
 def check_null_space(A: UnitOperator, log10_d: Floats, columns: Any) -> None:
     """For an operator, by its products. A matrix has been checked by its entries."""
+    if isinstance(A.matrix, LISTED):
+        return
     d = 10**log10_d
-    for z in () if isinstance(A.matrix, LISTED) else columns.toarray().T:
+    for z in columns.toarray().T:
         Az = as_float64((A @ A.backend.vector(z)).entries())
         if (left := np.linalg.norm(d * Az) / np.linalg.norm(z / d)) > LOOSEST_NULL:
             raise InputError(
@@ -147,28 +131,15 @@ def check_null_space(A: UnitOperator, log10_d: Floats, columns: Any) -> None:
 
 
 def preconditioner(M: Any, problem: Problem) -> Matrix:
-    if isinstance(M, str):
-        if M != "jacobi":
-            raise unknown("preconditioner", M, ["jacobi", "a matrix"])
-        return jacobi(Origin(system_of(problem).matrix, Float64(), system_of(problem).is_complex))
-    shape = getattr(M, "shape", (problem.size, problem.size))
-    if tuple(shape) != (problem.size, problem.size):
-        raise InputError(f"M has the shape {shape}; it must be {problem.size} × {problem.size}")
-    if callable(M) and not hasattr(M, "shape"):
-        raise InputError("M is a function; wrap it in scipy.sparse.linalg.LinearOperator")
-    is_complex = system_of(problem).is_complex
-    try:
-        held = system_of(Problem(M, np.zeros(problem.size, complex if is_complex else float)))
-    except InputError as error:
-        raise type(error)(f"in the preconditioner M, read as A: {error}") from None
-    if held.is_complex != is_complex:
-        raise InputError("M is complex but the system is real; give a real M, or a complex b")
-    if isinstance(held.matrix, LISTED):
-        sparse = held.matrix.to_sparse()
+    given = symmetric_part_of_lu(M) if is_lu_factors(M) else M
+    matrix = matrix_for(take_preconditioner(given), system_of(problem))
+    if isinstance(matrix, LISTED):
+        sparse = matrix.to_sparse()
         positive = sparse.values[sparse.rows == sparse.indices] > 0
-        if len(positive) < sparse.size or 0 < positive.sum() < sparse.size:
+        has_zero_on_diagonal = len(positive) < sparse.size
+        if has_zero_on_diagonal or 0 < positive.sum() < sparse.size:
             raise NotDefinite
-    return held.matrix
+    return matrix
 
 
 def preconditioner_in(M: Matrix, A: UnitOperator) -> Operator:
@@ -180,8 +151,10 @@ def preconditioner_in(M: Matrix, A: UnitOperator) -> Operator:
         on_floats = MatrixFree(M.size, lambda v: (unit @ FloatVector(v)).scalars())
         product = in_float64(on_floats, A.backend)
     # Judged in the range of A, since multigrid can do anything to a null vector.
-    pairs = [(r := near_unit(A.backend, Av), product @ r) for _, Av in A.pairs if not Av.is_zero()]
-    check_symmetry(M, "M", pairs, A.backend)
+    in_range = [near_unit(A.backend, Av) for _, Av in A.pairs if not Av.is_zero()]
+    pairs = [(r, product @ r) for r in in_range]
+    if isinstance(M, MatrixFree) and len(pairs) == 2:
+        _refuse_asymmetric_M(pairs, A.backend)
     if all(r @ Mr > 0 for r, Mr in pairs):
         return product
     if not (A.negative and all(r @ Mr < 0 for r, Mr in pairs)):
@@ -189,60 +162,16 @@ def preconditioner_in(M: Matrix, A: UnitOperator) -> Operator:
     return Operator(lambda v: -(product @ v))
 
 
-def check_symmetry(
-    matrix: Matrix, name: str, pairs: list[tuple[Vector, Vector]], backend: Backend
-) -> None:
-    """Of an operator, from two vectors of norm near 1 and their products."""
-    if isinstance(matrix, MatrixFree) and len(pairs) == 2:
-        (u, Au), (v, Av) = pairs
-        gap = magnitude(log10(u @ Av - v @ Au)) / max(norm(Au), norm(Av))
-        # Rounding leaves a gap near u. A third of the digits allows for inexact inner solves.
-        if gap > 2 ** (-min(backend.bits or 0, 53) / 3):
-            raise InputError(
-                f"{name} is not symmetric or Hermitian: uᵀ{name}v and vᵀ{name}u differ by "
-                f"{float(gap):.0e} of its norm; these solvers need that it is"
-            )
-
-
-def _all_floats(entries: Entries) -> bool:
-    if entries.dtype != object:
-        return True
-    return is_rational(entries) and all(
-        value.denominator.bit_count() == 1 and value.numerator.bit_length() <= 53
-        for value in entries.flat
+def _refuse_asymmetric_M(pairs: list[tuple[Vector, Vector]], backend: Backend) -> None:
+    """From vectors of norm near 1, and their products."""
+    root_n = math.sqrt(len(pairs[0][0]))  # the norm of the normal vectors that `asymmetry` expects
+    gap = root_n * asymmetry(
+        [(as_float64(r.entries()), as_float64(Mr.entries())) for r, Mr in pairs]
     )
-
-
-def _numbers(source: Any) -> Iterator[Any]:
-    """The entries of an array of objects, or one that stands for those of a typed array."""
-    dtype = getattr(source, "dtype", None)
-    if source is None or hasattr(source, "matvec"):
-        return
-    if isinstance(dtype, np.dtype) and dtype.kind != "O":
-        yield "0" if dtype.kind in "US" else dtype.type(0)
-    elif hasattr(source, "todok"):
-        yield from source.todok().values()
-    else:
-        listed = source.tolist() if hasattr(source, "tolist") else source
-        yield from np.array(listed, dtype=object).flat
-
-
-def _bits(number: Any) -> int:
-    """The precision that a number asks of Mpmath; 0 if it asks for none."""
-    if isinstance(number, np.longdouble | np.clongdouble):
-        bits = np.finfo(np.longdouble).nmant + 1
-        return bits if bits > 53 else 0
-    if getattr(number, "is_Float", False):
-        return int(number._prec)
-    if type(number).__module__.startswith("mpmath"):
-        parts = number._mpc_ if hasattr(number, "_mpc_") else [number._mpf_]
-        return int(max(number.context.prec, *(part[3] for part in parts)))
-    if hasattr(number, "_mpf_") and hasattr(number, "precision"):
-        return int(number.precision)
-    return 0
-
-
-def _is_exact(number: Any) -> bool:
-    if type(number).__module__.startswith("sympy"):
-        return True
-    return isinstance(number, str | Decimal | Rational) and not isinstance(number, Integral)
+    # M changes only the work here, so a third of the digits will do, as in an inexact inner solve.
+    tolerated = root_n * 2 ** (-min(backend.bits or 0, 53) / 3)
+    if gap > max(ASYMMETRIC, tolerated):
+        raise InputError(
+            f"M is not symmetric or Hermitian: ‖M − Mᵀ‖/‖M‖ is about {gap:.0e}; these solvers need "
+            "that it is"
+        )

@@ -6,9 +6,9 @@ import gmpy2
 import numpy as np
 
 from precisionlab.backends.base import Backend, Vector
-from precisionlab.backends.entries import Entries, approximation
+from precisionlab.backends.entries import Entries
 from precisionlab.backends.scalars import LOG10_2, log10
-from precisionlab.problems.reference.scaling import Floats
+from precisionlab.problems.equilibration import log10_entries
 
 # Held as gmpy2's floats, since a residual of 400 digits is below the range of Python's.
 Magnitude = float
@@ -34,13 +34,6 @@ def norm(vector: Vector) -> Magnitude:
 def exponent_of(value: Magnitude) -> int:
     """The nearest power of two; 0 for zero."""
     return round(logarithm(value) / LOG10_2) if 0 < value < math.inf else 0
-
-
-def log10_entries(entries: Entries) -> Floats:
-    if entries.dtype == object:
-        return np.array([log10(approximation(value, 8)) for value in entries.flat])
-    with np.errstate(divide="ignore"):
-        return np.asarray(np.log10(np.abs(entries.ravel())))
 
 
 def largest_exponent(entries: Entries) -> int:

@@ -12,18 +12,18 @@ from precisionlab.solvers.preconditioning import NotDefinite, precondition
 from precisionlab.solvers.state import State, States, as_state, known, watches_p
 from precisionlab.solvers.stopping import log10_size
 from precisionlab.solving.magnitudes import SAFETY, Magnitude, exponent_of, magnitude, norm, shifted
-from precisionlab.solving.system import System
+from precisionlab.solving.system import WorkingSystem
 from precisionlab.solving.vectors import deferred, extended, settled
 
 _WINDOW = 3  # ‖A⁺‖ is read each time the residual falls by this factor, so Δr is never cancellation
 
 
 @dataclass
-class Budget:
+class StepCounter:
     """Counts steps, shows them, and says when to stop.
 
     Attributes:
-        first, limit: Where the count stood when the allowance began, and where it must stop.
+        first, limit: Where the count stood when the present route began, and where it must stop.
         observe: Gets each iterate.
         report: Gets the residual's norm at each step, or None in a check.
         too_slow: Given the steps and that norm, whether another route should take over.
@@ -48,9 +48,9 @@ class Budget:
         if self.observe and iterate:
             self.observe(iterate())
 
-    def for_check(self) -> "Budget":
+    def for_check(self) -> "StepCounter":
         """As many steps again, which do not lead to x."""
-        return Budget(self.limit - self.first, report=lambda _: self.report(None))
+        return StepCounter(self.limit - self.first, report=lambda _: self.report(None))
 
 
 class Pass:
@@ -60,20 +60,22 @@ class Pass:
 
     Attributes:
         residual: ‖Dr‖, as recurred.
-        slope: ‖Aw‖/‖A‖‖w‖ for the vector w that tends to b⊥ if the system is inconsistent.
+        relative_Ar: ‖Aw‖/‖A‖‖w‖ for the vector w that tends to b⊥ if the system is inconsistent.
         pinv_norm: The largest ‖Δx‖/‖DΔr‖ so far, which estimates ‖A⁺D⁻¹‖ from below.
         at_floor: Whether the residual is down to the rounding errors in Ax. Those have a null
             part, so that past this point even a consistent system diverges.
         broken: Whether the recurrence divided by zero, left the format's range or diverged.
     """
 
-    def __init__(self, system: System, rhs: Vector, deflate: Callable[[Vector], Vector]) -> None:
+    def __init__(
+        self, system: WorkingSystem, rhs: Vector, deflate: Callable[[Vector], Vector]
+    ) -> None:
         self.system, self.deflate = system, deflate
         self.residual = system.residual_norm(rhs)
         self._exponent = exponent_of(self.residual)
         self._rhs = shifted(system.backend, rhs if system.M else deferred(rhs), -self._exponent)
         self.state = State(0 * self._rhs, self._rhs)
-        self.slope, self.pinv_norm, self._own_residual = 1.0, 0.0, 0.0
+        self.relative_Ar, self.pinv_norm, self._own_residual = 1.0, 0.0, 0.0
         self.at_floor = self.broken = False
 
     @property
@@ -96,6 +98,7 @@ class Pass:
         if M is not None:
             run = partial(precondition, run, Operator(lambda r: deflate(M @ deflate(r))))
         A = extended(Operator(lambda v: deflate(system.A @ v)))
+        # The mark is the state at which ‖A⁺‖ was last read.
         mark, at_mark, floor = self.state, system.residual_norm(self._rhs), 0.0
         unit = self.residual / at_mark
         try:
@@ -115,8 +118,9 @@ class Pass:
     def _watched(self, A: Operator, b: Vector) -> States:
         """The recurrence, measured in its own inner product, which under M is not the usual one."""
         A_norm, roundoff = self.system.norm, self.system.roundoff
-        if self.system.M is not None and not (Ab := A @ b).is_zero():
-            A_norm = norm(A @ Ab) / norm(Ab)
+        if self.system.M is not None:
+            Ab = A @ b
+            A_norm = A_norm if Ab.is_zero() else norm(A @ Ab) / norm(Ab)
         # CG's residual can rise by √κ, and κ is below 1/u.
         least, rise, end = norm(b), roundoff**-0.5, roundoff * norm(b)
         for state in map(as_state, self.system.recurrence(A, b)):
@@ -126,16 +130,18 @@ class Pass:
             if not size < rise * least:
                 raise OverflowError
             self._own_residual, least = size, min(size, least)
-            self.slope = _slope(A, state, size) / A_norm if size else 1.0
+            self.relative_Ar = _growth_under(A, state, size) / A_norm if size else 1.0
             yield state
             if size <= end:
                 return
 
 
-def _slope(A: Operator, state: State, residual: Magnitude) -> Magnitude:
+def _growth_under(A: Operator, state: State, residual: Magnitude) -> Magnitude:
+    """‖Aw‖/‖w‖ for the candidate null vector w: the direction in CG, and else the residual."""
     if watches_p(state):
         p = known(state.p)
         return norm(A @ p if state.Ap is None else state.Ap) / norm(p)
-    if state.Ar_norm2 is not None and math.isfinite(log10_square := log10(state.Ar_norm2)):
+    log10_square = math.nan if state.Ar_norm2 is None else log10(state.Ar_norm2)
+    if math.isfinite(log10_square):
         return magnitude(log10_square / 2) / residual
     return norm(A @ known(state.r) if state.Ar is None else state.Ar) / residual

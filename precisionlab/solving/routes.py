@@ -11,12 +11,13 @@ import numpy as np
 from precisionlab.backends.base import Operator
 from precisionlab.backends.entries import Entries
 from precisionlab.errors import RangeError
+from precisionlab.problems.equilibration import log10_spread
 from precisionlab.problems.reference.scaling import Floats
 from precisionlab.solvers.method import Method
 from precisionlab.solving.inputs import FALLBACK
 from precisionlab.solving.magnitudes import Magnitude, logarithm, norm
 from precisionlab.solving.null_space import NullSpace, constant_null_vectors
-from precisionlab.solving.passes import Budget
+from precisionlab.solving.passes import StepCounter
 from precisionlab.solving.refinement import (
     MOST_NULL_VECTORS,
     find_null_space,
@@ -25,8 +26,8 @@ from precisionlab.solving.refinement import (
     minimum_norm_solution,
 )
 from precisionlab.solving.solution import SolveStatus
-from precisionlab.solving.state import Criterion, Measured, SolveState
-from precisionlab.solving.system import System
+from precisionlab.solving.state import Assessment, Criterion, SolveState
+from precisionlab.solving.system import WorkingSystem
 from precisionlab.solving.vectors import Doubled
 from precisionlab.solving.verdict import is_accurate
 
@@ -46,7 +47,7 @@ class Route(NamedTuple):
     name: Literal["M", "plain", "scaled"]
     method: Method
     patience: float = math.inf
-    system: System | None = None
+    system: WorkingSystem | None = None
     start: SolveState | None = None
 
 
@@ -58,7 +59,7 @@ class Setting(NamedTuple):
         drops: Whether eigenvalues at rounding level count as zero, which only DAD can judge.
     """
 
-    system: System
+    system: WorkingSystem
     log10_d: Floats
     M: Operator | None = None
     null_space: Any = None
@@ -72,13 +73,14 @@ class Setting(NamedTuple):
 
     @property
     def uneven(self) -> bool:
-        return bool(2 * np.ptp(self.log10_d) >= _LEAST_SPREAD)
+        return log10_spread(self.log10_d) >= _LEAST_SPREAD
 
 
 def plan(setting: Setting, methods: Sequence[Method]) -> list[Route]:
-    order: list[tuple[Any, float]] = [("M", math.inf)] * (setting.M is not None)
+    order: list[tuple[Any, float]] = [] if setting.M is None else [("M", math.inf)]
     if setting.uneven:
-        if not (setting.drops or setting.system.with_rows(setting.log10_d).stiff):
+        unweighted = setting.system.with_rows(setting.log10_d)
+        if not (setting.drops or unweighted.rows_take_half_the_digits):
             # Five times the steps of exact arithmetic show that rounding delays it. A large system
             # cannot wait for that, and 1,000 steps solve a well-scaled one of 10⁵ unknowns in 2-D.
             promising = 2 * setting.log10_d.std() >= _LEAST_DEVIATION
@@ -88,7 +90,7 @@ def plan(setting: Setting, methods: Sequence[Method]) -> list[Route]:
     return [Route(name, method, patience) for name, patience in order for method in methods]
 
 
-def prepared(route: Route, setting: Setting, shortest: bool, budget: Budget) -> Route | None:
+def prepared(route: Route, setting: Setting, shortest: bool, counter: StepCounter) -> Route | None:
     """With its system made and its start found. None if it cannot lead to A⁺b."""
     M, log10_d = setting.M if route.name == "M" else None, setting.log10_d
     recurrence = route.method.recurrence(setting.system.backend, watched=False)
@@ -99,23 +101,23 @@ def prepared(route: Route, setting: Setting, shortest: bool, budget: Budget) -> 
     except RangeError:
         return None
     if setting.null_space is not None:
-        start = given_null_space(system, setting.null_space, budget)
+        start = given_null_space(system, setting.null_space, counter)
     elif route.name == "plain":
         start = SolveState.start(system, NullSpace())
     elif route.name == "M" and not shortest:
         start = SolveState.start(system, constant_null_vectors(system))
     else:
-        start = find_null_space(system, budget)
+        start = find_null_space(system, counter)
         # Too few steps are no fault of the route, unless exact arithmetic would have finished.
-        hurried = start.out_of_steps and budget.limit - budget.first < len(log10_d)
+        hurried = start.out_of_steps and counter.limit - counter.first < len(log10_d)
         if not (start.null.complete or hurried):
             return None
     return route._replace(system=system, start=start.restarted())
 
 
 def follow(
-    route: Route, criterion: Criterion, x0: Entries | None, budget: Budget
-) -> tuple[Measured, Route]:
+    route: Route, criterion: Criterion, x0: Entries | None, counter: StepCounter
+) -> tuple[Assessment, Route]:
     """Solve by a prepared route. The route comes back with what that showed of A."""
     assert route.system is not None
     assert route.start is not None
@@ -123,22 +125,25 @@ def follow(
 
     def too_slow(steps: int, residual: Magnitude) -> bool:
         """Whether, at the rate so far, twice the patience would not be enough to finish."""
-        if not (steps := steps - first) >= route.patience <= (budget.limit - first) / 2:
+        steps -= first
+        had_fair_trial = steps >= route.patience
+        has_room_to_switch = (counter.limit - first) / 2 >= route.patience
+        if not (had_fair_trial and has_room_to_switch):
             return False
         share = steps / (steps + 2 * route.patience)
         return bool(residual > b_norm * max(criterion.aim / b_norm, system.roundoff) ** share)
 
-    first, budget.too_slow, budget.interrupted = budget.steps, too_slow, False
+    first, counter.too_slow, counter.interrupted = counter.steps, too_slow, False
     if x0 is not None:
         state = _from_x0(system, criterion, state, x0)
-    now = minimum_norm_solution(system, criterion, state, budget)
+    now = minimum_norm_solution(system, criterion, state, counter)
     learnt = len(now.state.null.vectors) <= MOST_NULL_VECTORS and now.solves
     return now, route._replace(start=now.state.restarted()) if learnt else route
 
 
 class Attempt(NamedTuple):
     route: Route
-    now: Measured
+    now: Assessment
     status: SolveStatus
     message: str
 
@@ -146,7 +151,7 @@ class Attempt(NamedTuple):
 def first_success(routes: Sequence[Route], attempt: Callable[[Route], Attempt | None]) -> Attempt:
     """Try the routes until one gives x, or shows that no other would. Else the best attempt."""
     attempts: list[Attempt] = []
-    ended: set[tuple[str, float]] = set()
+    ended: set[tuple[str, float]] = set()  # routes, with the patience that they were given
     for route in routes:
         if {(route.name, route.patience), (route.name, math.inf)} & ended:
             continue
@@ -154,9 +159,10 @@ def first_success(routes: Sequence[Route], attempt: Callable[[Route], Attempt | 
             continue
         attempts.append(tried)
         now, singular = tried.now, tried.status == SolveStatus.SINGULAR_TO_ROUNDING
-        judged = now.system.weights is not None or now.system.spread == 1
+        sees_every_row = now.system.weights is not None or now.system.spread == 1
         finished = is_solved(now) and is_accurate(now) and not now.state.out_of_steps
-        if tried.status.ok or (finished and (judged or not now.state.null.rounded)):
+        scaling_may_help = now.state.null.is_nonzero and not sees_every_row
+        if tried.status.ok or (finished and not scaling_may_help):
             return tried
         if singular or now.state.out_of_steps or route.method is FALLBACK:
             ended.add((route.name, route.patience if now.state.out_of_steps else math.inf))
@@ -165,12 +171,16 @@ def first_success(routes: Sequence[Route], attempt: Callable[[Route], Attempt | 
     )
 
 
-def _from_x0(system: System, criterion: Criterion, state: SolveState, x0: Entries) -> SolveState:
+def _from_x0(
+    system: WorkingSystem, criterion: Criterion, state: SolveState, x0: Entries
+) -> SolveState:
     """Clearing x0 of its null part costs a solve, which is not worth it if zero is as good."""
     with suppress(RangeError):
         x = state.null.deflate(state.null.deflate(system.backend.vector(x0)))
         r = system.residual(criterion.b, x=x)
         better = system.residual_norm(r) < system.residual_norm(criterion.rounded_b)
-        if (better and criterion.error is not None) or (r.is_finite() and not criterion.shortest):
+        is_worth_clearing = better and criterion.error is not None
+        needs_no_clearing = r.is_finite() and not criterion.shortest
+        if is_worth_clearing or needs_no_clearing:
             return replace(state, x=Doubled.of(x), foreign=norm(x))
     return state

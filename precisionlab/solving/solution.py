@@ -131,7 +131,7 @@ class Solution(Printable):
         error = f"Estimated relative error {power_of_ten(self.log10_error)}, after"
         return [
             f"{'ok' if self.ok else 'NOT ok'} ({self.status}): {self.message}",
-            f"{'The largest ' * bool(self.columns)}{', '.join(named)}.",
+            f"{'The largest ' if self.columns else ''}{', '.join(named)}.",
             f"{'It took' if self.log10_error is None else error} {work} of {self.solver} in "
             f"{self.backend.label}.",
             *self.notes,

@@ -1,5 +1,6 @@
 """A⁺b with every safeguard."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,10 +12,12 @@ from precisionlab.backends.base import Backend
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.backends.scalars import log10
 from precisionlab.errors import InputError, finite_number, whole_number
-from precisionlab.problems.problem import Problem, with_null_space
+from precisionlab.problems.problem import with_null_space
 from precisionlab.problems.reference.facts import RankTol
+from precisionlab.solvers.method import Method
 from precisionlab.solving import inputs
 from precisionlab.solving.exact import solve_exactly
+from precisionlab.solving.implied_backend import implied_backend
 from precisionlab.solving.magnitudes import Magnitude, magnitude
 from precisionlab.solving.rounded import solve_rounded
 from precisionlab.solving.solution import Solution, side_by_side
@@ -54,8 +57,8 @@ def solve(
         atol: A norm of the residual that will also do.
         maxiter: The most steps for each right-hand side. By default each route that is tried has
             5000, and 20 more for each unknown.
-        M: A definite approximation of A⁻¹, negative only if A is, or "jacobi". It changes the
-            work, never the answer.
+        M: A definite approximation of A⁻¹, negative only if A is, in any form that `remedy`
+            takes. It changes the work, never the answer.
         callback: Called with the iterate after each step.
         rank_tol: Eigenvalues below this times ‖A‖ count as zero. "auto" drops those that are zero
             to the rounding of A's entries, if a clear gap lies above them. 0 takes A literally.
@@ -82,8 +85,6 @@ def solve(
         >>> solve([[1e30, -1], [-1, 2]], [1e30, 1]).x.round(12).tolist()
         [1.0, 1.0]
     """
-    if b is None and not isinstance(A, Problem):
-        raise InputError("give solve either A and b, or a Problem")
     problem, columns = inputs.problem_and_columns(A, b)
     if rank_tol is not None and null_space is not None:
         raise InputError("rank_tol and null_space each define A⁺; give one of them")
@@ -91,21 +92,20 @@ def solve(
         problem = with_null_space(problem, rank_tol, None)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of the iterate; got {callback!r}")
-    if (method := resolve_solver(solver)).changes_grade:
-        raise InputError(f"{method.name} has a preconditioner of its own; give solve one as M")
+    methods = _with_fallback(resolve_solver(solver))
     vectors = inputs.null_vectors(null_space, problem)
     rank_tol = problem.rank_tol if vectors is None else None
     drops = partial(inputs.drops_eigenvalues, problem, rank_tol, vectors)
     if backend is None:
-        arithmetic, notes = inputs.implied_backend(A, b, problem, drops)
+        arithmetic, notes = implied_backend(A, b, problem, drops)
     else:
         arithmetic, notes = resolve_backend(backend), ()
-    request = inputs.Request(
+    request = inputs.SolveRequest(
         problem,
         columns,
         None if x0 is None else inputs.starts(x0, problem, len(columns)),
         arithmetic,
-        [method] if method is inputs.FALLBACK else [method, inputs.FALLBACK],
+        methods,
         None if M is None else inputs.preconditioner(M, problem),
         None if rtol is None else _tolerance("rtol", rtol),
         _tolerance("atol", atol),
@@ -117,14 +117,22 @@ def solve(
         progress,
     )
     with np.errstate(all="ignore"):
-        if arithmetic.bits is not None:
-            solutions = solve_rounded(request)
-        elif drops():
-            raise InputError("rank_tol makes A⁺b irrational, which Exact cannot find; use Mpmath")
-        else:
-            solutions = [solve_exactly(request, k) for k in range(len(columns))]
-    solution = side_by_side(solutions)
+        solution = side_by_side(_solve_each(request, drops))
     return replace(solution, notes=problem.notes + notes + solution.notes)
+
+
+def _solve_each(request: inputs.SolveRequest, drops: Callable[[], bool]) -> list[Solution]:
+    if request.backend.bits is not None:
+        return solve_rounded(request)
+    if drops():
+        raise InputError("rank_tol makes A⁺b irrational, which Exact cannot find; use Mpmath")
+    return [solve_exactly(request, k) for k in range(len(request.columns))]
+
+
+def _with_fallback(method: Method) -> list[Method]:
+    if method.changes_grade:
+        raise InputError(f"{method.name} has a preconditioner of its own; give solve one as M")
+    return [method] if method is inputs.FALLBACK else [method, inputs.FALLBACK]
 
 
 def _tolerance(name: str, value: Any) -> Magnitude:

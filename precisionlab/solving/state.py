@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 from precisionlab.backends.base import Vector
 from precisionlab.backends.entries import Entries
+from precisionlab.problems.equilibration import normal_vector
 from precisionlab.solving.magnitudes import (
     OVERSHOOT,
     SAFETY,
@@ -16,7 +17,7 @@ from precisionlab.solving.magnitudes import (
     norm,
 )
 from precisionlab.solving.null_space import NullSpace, proven_pinv_norm
-from precisionlab.solving.system import System, normal_vector
+from precisionlab.solving.system import WorkingSystem
 from precisionlab.solving.vectors import Doubled
 
 
@@ -38,10 +39,16 @@ class Criterion(NamedTuple):
 
     @classmethod
     def of(
-        cls, system: System, b: Entries, rtol: Magnitude | None, atol: Magnitude, shortest: bool
+        cls,
+        system: WorkingSystem,
+        b: Entries,
+        rtol: Magnitude | None,
+        atol: Magnitude,
+        shortest: bool,
     ) -> Self:
         """Without `rtol`, aim at two thirds of the digits and accept half."""
-        digits, size = logarithm(system.roundoff), norm(rounded := system.backend.vector(b))
+        rounded = system.backend.vector(b)
+        digits, size = logarithm(system.roundoff), norm(rounded)
         aim, accepted = (
             max(size * (magnitude(round(share * digits)) if rtol is None else rtol), atol)
             for share in (2 / 3, 1 / 2)
@@ -56,13 +63,15 @@ class Criterion(NamedTuple):
     def allowed_error(self, x_norm: Magnitude) -> Magnitude:
         return math.inf if self.error is None else self.error * x_norm
 
-    def allowed_equilibrated(self, system: System, x_norm: Magnitude) -> Magnitude:
+    def allowed_equilibrated(self, system: WorkingSystem, x_norm: Magnitude) -> Magnitude:
         """The tolerance on the residual, after equilibration and relative to x."""
         if self.error is None:
             return math.inf
         return max(self.accepted / norm(self.rounded_b), system.roundoff) * x_norm
 
-    def harmless(self, system: System, r: Vector, pinv_norm: Magnitude, x_norm: Magnitude) -> bool:
+    def harmless(
+        self, system: WorkingSystem, r: Vector, pinv_norm: Magnitude, x_norm: Magnitude
+    ) -> bool:
         """Whether a residual leaves x accurate enough, with room to spare."""
         # Under weights the digits between `accepted` and `aim` are cheap, so go for them too.
         share = 1 if system.weights is None or not self.aim else self.aim / self.accepted
@@ -70,12 +79,17 @@ class Criterion(NamedTuple):
         small = SAFETY * pinv_norm * system.residual_norm(r) <= self.allowed_error(x_norm)
         return small and system.equilibrated(r) <= allowed
 
-    def proof(self, system: System, null: NullSpace, z: Vector) -> Magnitude:
-        """The leak at which z hides no more than the target of any eigenvalue above rounding."""
-        needless = null.complete or null.rounded or system.dropped or self.error is None
-        if needless or not system.accurate or norm(z) <= (target := self.target(z)):
+    def required_null_residual(
+        self, system: WorkingSystem, null: NullSpace, z: Vector
+    ) -> Magnitude:
+        """That at which z hides no more than the target of any eigenvalue above rounding."""
+        needless = null.complete or null.is_nonzero or system.dropped or self.error is None
+        if needless or not system.accurate:
             return math.inf
-        return max(system.rounding * system.norm * target, SAFETY**2 * system.noise * norm(z))
+        target = self.target(z)
+        if norm(z) <= target:
+            return math.inf
+        return max(system.working_level * system.norm * target, SAFETY**2 * system.noise * norm(z))
 
 
 @dataclass(frozen=True)
@@ -84,8 +98,8 @@ class SolveState:
 
     Attributes:
         pinv_norm: The largest ‖A⁺v‖/‖Dv‖ seen, which stands for ‖A⁺D⁻¹‖.
-        flat: The slope at which a pass looks for a null vector.
-        leak, z_rounding: z is within `z_rounding` of a vector that has this leak.
+        Ar_tolerance: The relative ‖Ar‖ at which a pass looks for a null vector.
+        null_residual, z_rounding: z is within `z_rounding` of a vector with this null residual.
         foreign: The norm of what came into x from x0 or through M. It may have any null part.
         travelled: The norms of the other steps, added up. Rounding gives each a null part.
         broken: Whether the last pass broke down.
@@ -95,8 +109,8 @@ class SolveState:
     z: Doubled
     null: NullSpace
     pinv_norm: Magnitude
-    flat: Magnitude
-    leak: Magnitude = 0
+    Ar_tolerance: Magnitude
+    null_residual: Magnitude = 0
     z_rounding: Magnitude = 0
     foreign: Magnitude = 0
     travelled: Magnitude = 0
@@ -104,14 +118,14 @@ class SolveState:
     out_of_steps: bool = False
 
     @classmethod
-    def start(cls, system: System, null: NullSpace) -> Self:
+    def start(cls, system: WorkingSystem, null: NullSpace) -> Self:
         zero = Doubled.of(0 * system.A.pairs[0][0])
-        return cls(zero, zero, null, 1 / system.A.norm, system.flat)
+        return cls(zero, zero, null, 1 / system.A.norm, system.Ar_tolerance)
 
     def restarted(self) -> Self:
         """For another right-hand side. What is known of A is kept."""
         zero = Doubled.of(0 * self.x.head)
-        return type(self)(zero, zero, self.null, self.pinv_norm, self.flat)
+        return type(self)(zero, zero, self.null, self.pinv_norm, self.Ar_tolerance)
 
     def seeing(self, pinv_norm: Magnitude) -> Self:
         return replace(self, pinv_norm=max(self.pinv_norm, pinv_norm))
@@ -132,7 +146,7 @@ class Errors(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Measured:
+class Assessment:
     """A state with its true residual.
 
     Attributes:
@@ -143,7 +157,7 @@ class Measured:
         doubt: ‖s‖/‖As‖, which would be ‖A⁺s‖/‖s‖ if s were an eigenvector.
     """
 
-    system: System
+    system: WorkingSystem
     criterion: Criterion
     state: SolveState
     s: Vector
@@ -169,10 +183,10 @@ class Measured:
     @property
     def errors(self) -> Errors:
         system, state, gain = self.system, self.state, self.state.pinv_norm
-        angle = system.roundoff + gain * state.null.leak if state.null else 0
+        angle = system.roundoff + gain * state.null.null_residual if state.null else 0
         # A null vector that is off by this angle carries some of s into the weakest rows.
         s_error = max(gain, self.doubt) * self.s_norm * (1 + angle * system.largest_weight)
-        z_error = gain * state.leak + state.z_rounding
+        z_error = gain * state.null_residual + state.z_rounding
         stray = state.travelled * system.roundoff * system.condition(gain)
         stray += state.foreign if self.criterion.shortest else 0
         return Errors(
@@ -191,7 +205,9 @@ class Measured:
     @property
     def z_is_sound(self) -> bool:
         criterion, state = self.criterion, self.state
-        proven = state.leak <= criterion.proof(self.system, state.null, state.z.head)
+        proven = state.null_residual <= criterion.required_null_residual(
+            self.system, state.null, state.z.head
+        )
         return proven and self.errors.b_perp <= criterion.allowed_error(self.x_norm)
 
     @property
@@ -209,39 +225,61 @@ class Measured:
         return self.residual_is_accepted and self.residual_is_harmless and self.z_is_sound
 
 
-def measure(system: System, criterion: Criterion, state: SolveState) -> Measured:
+def assess(system: WorkingSystem, criterion: Criterion, state: SolveState) -> Assessment:
     """Find the true residual, and move its part in the known null space to z."""
-    x, null = state.x, state.null
-    Ax_tail = system.tail_product(x.tail)
-    for _ in range(2):  # again if that part was most of s, since moving it rounds
+    state, s, users_residual, noise = _true_residual(system, criterion, state)
+    x = state.x.head
+    # An operator's products round, which can hide this much of the residual.
+    hidden = 0 if system.accurate else system.noise * system.iterate_norm(x)
+    As, doubt = 0 * s, 0.0
+    if system.weights is None and 0 < norm(s) < math.inf:
+        unit = near_unit(system.backend, s)
+        As, zero = system.A @ unit, system.zero_level * system.norm
+        state = state.seeing(proven_pinv_norm(system, unit, As, zero))
+        if norm(s) > SAFETY * noise:
+            doubt = min(norm(unit) / norm(As), 1 / zero)
+    floor = noise + hidden if system.weights is None else noise
+    noise += hidden
+    if hidden and system.weights is not None:
+        # Without the weights, it is as large as the product with random errors in x.
+        signs = system.backend.vector(normal_vector(len(s), 0))
+        hidden = SAFETY * system.roundoff * norm(system.A @ system.backend.multiply(signs, x))
+    return Assessment(
+        system,
+        criterion,
+        state,
+        s,
+        As,
+        s_norm=system.residual_norm(s) + noise,
+        noise=noise,
+        floor=floor,
+        residual=norm(users_residual) + hidden,
+        whole_residual=norm(users_residual + state.z.head) + hidden,
+        doubt=doubt,
+    )
+
+
+def _true_residual(
+    system: WorkingSystem, criterion: Criterion, state: SolveState
+) -> tuple[SolveState, Vector, Vector, Magnitude]:
+    """The new state, s, the same for the heads of x and z alone, and the rounding error in s."""
+    null, Ax_tail = state.null, system.tail_product(state.x.tail)
+    for _ in range(2):  # again if the null part was most of s, since moving it rounds
         z = state.z
-        rounded = system.residual(criterion.b, z.head, x=x.head)
-        s = rounded - z.tail - Ax_tail
-        noise = system.roundoff * system.residual_norm(rounded)
-        if not null or (part := null.part(s)).is_zero():
+        of_heads = system.residual(criterion.b, z.head, x=state.x.head)
+        s = of_heads - z.tail - Ax_tail
+        noise = system.roundoff * system.residual_norm(of_heads)
+        part = null.part(s) if null else None
+        if part is None or part.is_zero():
             break
-        leak, rounding = norm(part) * null.leak, norm(part) * system.roundoff
-        state = replace(state, leak=state.leak + leak, z_rounding=state.z_rounding + rounding)
-        state, s = replace(state, z=z.plus(part)), null.deflate(s - part)
-        rounded = rounded - (state.z.head - z.head)
+        state = replace(
+            state,
+            z=z.plus(part),
+            null_residual=state.null_residual + norm(part) * null.null_residual,
+            z_rounding=state.z_rounding + norm(part) * system.roundoff,
+        )
+        s, of_heads = null.deflate(s - part), of_heads - (state.z.head - z.head)
         noise += system.roundoff * system.residual_norm(part)
         if system.residual_norm(part) <= SAFETY * system.residual_norm(s):
             break
-    hidden = 0 if system.accurate else system.noise * system.iterate_norm(x.head)
-    As, doubt = 0 * s, 0.0
-    if system.weights is None and 0 < norm(s) < math.inf:
-        As = system.A @ (unit := near_unit(system.backend, s))
-        state = state.seeing(proven_pinv_norm(system, unit, As, system.null * system.norm))
-        if norm(s) > SAFETY * noise:
-            doubt = min(norm(unit) / norm(As), 1 / (system.null * system.norm))
-    s_norm, floor, noise = system.residual_norm(s), noise, noise + hidden
-    if system.weights is None:
-        floor = noise
-    elif hidden:
-        # Without the weights, it is as large as the product with random errors in x.
-        signs = system.backend.vector(normal_vector(len(s), 0))
-        hidden = SAFETY * system.roundoff * norm(system.A @ system.backend.multiply(signs, x.head))
-    left, whole = (norm(r) + hidden for r in (rounded, rounded + state.z.head))
-    return Measured(
-        system, criterion, state, s, As, s_norm + noise, noise, floor, left, whole, doubt
-    )
+    return state, s, of_heads, noise

@@ -8,19 +8,28 @@ from typing import Self
 
 import numpy as np
 
+from precisionlab import zero_levels
 from precisionlab.backends.base import Backend, Operator, Vector
 from precisionlab.backends.entries import Entries
-from precisionlab.backends.matrices import Matrix
+from precisionlab.backends.matrices import LISTED, Matrix
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.errors import RangeError
+from precisionlab.problems.equilibration import (
+    log10_entries,
+    log10_spread,
+    normal_vector,
+    of_entries,
+    of_products,
+)
 from precisionlab.problems.reference.scaling import Floats
 from precisionlab.solvers.state import Recurrence
-from precisionlab.solving.accurate import LISTED, Accurate
+from precisionlab.solving.accurate import Accurate
 from precisionlab.solving.magnitudes import (
     SAFETY,
     Magnitude,
     exponent_of,
     largest_exponent,
+    logarithm,
     magnitude,
     near_unit,
     norm,
@@ -29,13 +38,9 @@ from precisionlab.solving.magnitudes import (
 )
 
 _POWER_STEPS = 5  # bring the estimate of ‖A‖ to within about n^(1/8) of it
-# Rounding a null vector, the entries of A and their product leaves ‖Az‖ at a few u‖A‖‖z‖ each.
-_ROUNDINGS = 16
-
-
-def normal_vector(size: int, seed: int) -> Floats:
-    # RandomState, because NumPy promises that its stream never changes.
-    return np.random.RandomState([size, seed]).standard_normal(size)
+_HARMLESS_EXPONENT = 40  # of ‖A‖: float64 still holds the fourth powers that MINARES forms
+_MOST_DIGITS_OF_WEIGHTS = 145  # so that their squares stay within float64
+_UNLIKELY = 1e-4  # the chance that a well-scaled operator is looked at more closely
 
 
 def power_steps(
@@ -45,7 +50,9 @@ def power_steps(
     pairs, v = list[tuple[Vector, Vector]](), backend.vector(normal_vector(size, 0))
     while len(pairs) < _POWER_STEPS and 0 < norm(v) < math.inf:
         v = near_unit(backend, v)
-        pairs.append((v, v := apply(v)))
+        Av = apply(v)
+        pairs.append((v, Av))
+        v = Av
     return pairs
 
 
@@ -80,11 +87,30 @@ class UnitOperator:
 
     def _worthwhile(self, exponent: int) -> int:
         """Scaling costs a copy of A or a sweep at each product, so long formats mostly skip it."""
-        return exponent if abs(exponent) > (40 if (self.backend.bits or 0) >= 53 else 1) else 0
+        harmless = _HARMLESS_EXPONENT if (self.backend.bits or 0) >= 53 else 1
+        return exponent if abs(exponent) > harmless else 0
+
+
+def equilibration(matrix: Matrix, A: UnitOperator) -> Floats:
+    """log10 of the D that gives DAD rows of size 1. It is in the units of A, and not `matrix`."""
+    if isinstance(matrix, LISTED):
+        return of_entries(matrix.to_sparse()) + A.exponent * LOG10_2 / 2
+    uniform = np.full(matrix.size, -logarithm(A.norm) / 2)
+    # A product with a random vector is at hand, and its entries have the sizes of the rows.
+    rows = log10_entries(A.pairs[0][1].entries())
+    rows = rows[rows > -math.inf]
+    # One of n normal samples falls below t with a chance of about nt.
+    if not len(rows) or np.ptp(rows) < math.log10(matrix.size / _UNLIKELY):
+        return uniform
+
+    def product(g: Floats) -> Floats:
+        return log10_entries((A @ A.backend.vector(g)).entries())
+
+    return of_products(product, uniform, float(np.ptp(rows)))
 
 
 @dataclass(frozen=True)
-class System:
+class WorkingSystem:
     """What every stage is given. With `weights` D ≥ I, norms are those of the system DAD.
 
     Attributes:
@@ -111,17 +137,18 @@ class System:
         least = math.log10((self.backend.normal_range or (1e-300,))[0])
         d = self.backend.vector(10 ** np.maximum(log10_d - log10_d.max(), max(least, -300)))
         return replace(
-            self, spread=magnitude(2 * np.ptp(log10_d)), rows=(magnitude(2 * log10_d.max()), d)
+            self, spread=magnitude(log10_spread(log10_d)), rows=(magnitude(2 * log10_d.max()), d)
         )
 
     def weighted(self, log10_d: Floats) -> Self:
         """In the norms of an equilibration, which is also the preconditioner if there is no M."""
-        if np.ptp(log10_d) > 145:
+        if np.ptp(log10_d) > _MOST_DIGITS_OF_WEIGHTS:
             raise RangeError("the squares of the weights are beyond float64")
         D = self.backend.vector(10 ** (log10_d - log10_d.min()))
         scale = partial(self.backend.multiply, D)
         v, Av = power_steps(self.backend, lambda v: scale(self.A @ scale(v)), len(D))[-1]
-        if not 0 < (size := norm(Av) / norm(v)) < math.inf:
+        size = norm(Av) / norm(v)
+        if not 0 < size < math.inf:
             raise RangeError(f"the weights are beyond {self.backend.label}")
         M = self.M or Operator(lambda r: scale(scale(r)))
         return replace(self.with_rows(log10_d), M=M, weights=D, norm=size)
@@ -135,24 +162,23 @@ class System:
         return magnitude(-(self.backend.bits or 0) * LOG10_2)
 
     @cached_property
-    def rounding(self) -> Magnitude:
-        """ν: an eigenvalue below ν‖A‖ is zero to rounding. Short formats keep a third of u."""
-        level: Magnitude = min(_ROUNDINGS * self.roundoff, self.roundoff ** (2 / 3))
-        return level
+    def working_level(self) -> Magnitude:
+        """ν: an eigenvalue below ν‖A‖ is zero to the working arithmetic."""
+        return zero_levels.of_product(self.roundoff)
 
     @cached_property
-    def null(self) -> Magnitude:
+    def zero_level(self) -> Magnitude:
         """The same, or `rank_tol` if that is larger."""
-        return max(self.rounding, self.dropped / self.A.norm)
+        return max(self.working_level, self.dropped / self.A.norm)
 
     @cached_property
-    def flat(self) -> Magnitude:
-        """A residual r may be b⊥ once its slope, ‖Ar‖/‖A‖‖r‖, is below this.
+    def Ar_tolerance(self) -> Magnitude:
+        """A residual r may be b⊥ once its relative ‖Ar‖, σ = ‖Ar‖/‖A‖‖r‖, is below this.
 
-        At the slope σ the null part of x has grown like 1/σ, so an eigenvalue ν‖A‖ puts ν/σ into
-        the residual. That passes σ at √ν, and x explodes. The cube root serves where ν is large.
+        The null part of x grows like 1/σ, so an eigenvalue ν‖A‖ puts ν/σ into the residual. That
+        passes σ at √ν, and x explodes. The cube root serves where ν is large.
         """
-        level: Magnitude = min(SAFETY * self.null**0.5, self.null ** (1 / 3))
+        level: Magnitude = min(SAFETY * self.zero_level**0.5, self.zero_level ** (1 / 3))
         return level
 
     @cached_property
@@ -167,12 +193,11 @@ class System:
     @property
     def hides_rows(self) -> bool:
         """Whether some rows of A are below the rounding of others, with no weights to show them."""
-        return self.weights is None and self.spread * self.rounding > 1
+        return self.weights is None and self.spread * self.working_level > 1
 
     @property
-    def stiff(self) -> bool:
-        """Whether the scales of the rows take half of the digits."""
-        return self.spread**2 * self.rounding > 1
+    def rows_take_half_the_digits(self) -> bool:
+        return self.spread**2 * self.working_level > 1
 
     def equilibrated(self, r: Vector) -> Magnitude:
         """max(D)·‖Dr‖, for the D that gives DAD rows of size 1. Zero if A is well scaled."""
@@ -193,7 +218,7 @@ class System:
     def residual(self, b: Entries | None, *parts: Vector, x: Vector) -> Vector:
         """b − Σ parts − Ax for the exact A, as accurately as it can be had."""
         if self.accurate and not all(vector.is_zero() for vector in (x, *parts)):
-            self.A.products += not x.is_zero()
+            self.A.products += 0 if x.is_zero() else 1
             x = shifted(self.backend, x, -self.A.late_exponent)
             return self.accurate.residual(b, *parts, x=x)
         r = 0 * x if b is None else self.backend.vector(b)

@@ -1,27 +1,35 @@
-"""From a measured state to a status, and a sentence that says what to do about it."""
+"""From an assessed state to a status, and a sentence that says what to do about it.
+
+`verdict` has the order of the tests. docs/solve-design.md gives the reason for each.
+"""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from precisionlab import zero_levels
 from precisionlab.backends.matrices import MatrixFree
-from precisionlab.problems.reference.null_space import Reading
-from precisionlab.report.words import rough
+from precisionlab.problems.examination import sentences
+from precisionlab.problems.reference.null_space import NumericalNullSpace
+from precisionlab.report.words import argument, in_python_or_shell, rough
 from precisionlab.solvers.method import Method
 from precisionlab.solving.magnitudes import OVERSHOOT, SAFETY, logarithm, norm
 from precisionlab.solving.solution import Solution, SolveStatus
-from precisionlab.solving.state import Measured
-from precisionlab.solving.system import System
+from precisionlab.solving.state import Assessment
+from precisionlab.solving.system import WorkingSystem
 
-CONSISTENT = "x is the minimum-norm solution of Ax = b."
-INCONSISTENT = "Ax = b has no solution, so x is the minimum-norm least-squares solution."
-_LEAST_GAP = 1000  # above the eigenvalues at rounding level, as for a Problem
 _FLOAT64_SPAN = 1e290  # of the entries that survive when the largest is scaled to 1
 
 
 class Circumstances(NamedTuple):
-    """What the user gave: x0 or M, M, entries that were rounded, and leave to drop their errors."""
+    """What the user gave.
+
+    Attributes:
+        aided, M: Whether x0 or M was given, and whether M was.
+        rounded_data: Whether the entries of A are floats that were rounded.
+        drops: Whether `rank_tol="auto"` allows their rounding errors to be dropped.
+    """
 
     aided: bool = False
     M: bool = False
@@ -30,130 +38,195 @@ class Circumstances(NamedTuple):
     maxiter: int = 0
 
 
-def verdict(now: Measured, given: Circumstances) -> tuple[SolveStatus, str]:
-    system, state, label = now.system, now.state, now.system.backend.label
-    condition, more = system.condition(state.pinv_norm), more_digits(system)
-    passed = now.solves and now.has_minimum_norm
-    # Without weights, an eigenvalue that is small only because its rows are looks like zero.
-    unweighted = system.weights is None and system.spread > 1
-    blind = system.hides_rows and norm(state.z.head) > 0
-    if unweighted and system.spread > _FLOAT64_SPAN:
-        return SolveStatus.OUT_OF_RANGE, (
-            'the rows of A differ by more than 1e290. Rescale them, or pass backend="exact".'
-        )
-    gap = condition * system.roundoff * _gap(system) < 1
-    # With no part of b on it, such an eigenvalue is not even seen unless M or scaling looks for it.
-    unseen = not (now.inconsistent or system.stiff)
-    may_drop = gap and (unseen or (given.drops and not unweighted))
-    if (state.null.rounded and not may_drop) or (blind and not state.null.complete):
-        return SolveStatus.SINGULAR_TO_ROUNDING, singular(system, given, gap and not blind)
-    unsearched = system.M is not None and now.solves and not state.null.complete
-    if (state.out_of_steps or unsearched) and not passed:
-        return SolveStatus.STEP_LIMIT, _out_of_steps(now, given)
-    if SAFETY * (pinv_norm := state.pinv_norm * system.largest_weight) * system.dropped > 1:
-        return SolveStatus.ILL_CONDITIONED, (
-            f"an eigenvalue of about {rough(-logarithm(pinv_norm * system.A.norm))}·‖A‖ is too "
-            "near rank_tol to be kept or dropped cleanly. Move rank_tol into a gap of the spectrum."
-        )
-    if passed:
-        message = INCONSISTENT if now.inconsistent else CONSISTENT
-        if state.foreign and not (now.criterion.shortest or state.null.complete):
-            message = message.replace("the minimum-norm", "a")[:-1] + ", perhaps not the shortest."
-        return (SolveStatus.LEAST_SQUARES if now.inconsistent else SolveStatus.SOLVED), message
-    if SAFETY * condition * system.rounding > 1 and not system.dropped:
-        return SolveStatus.SINGULAR_TO_ROUNDING, singular(system, given, gap=False)
-    if not now.residual_is_accepted:
-        needed = math.ceil(logarithm(now.residual * OVERSHOOT / norm(now.criterion.rounded_b)))
-        cause = f"the true residual stopped falling in {label}"
-        if now.noise * OVERSHOOT > now.criterion.accepted and not system.accurate:
-            cause = "rounding in the operator's products hides whether the residual is small enough"
-        elif is_accurate(now):
-            cause = f"x is accurate, but rounding it to {label} leaves too large a residual"
-        advice = f"Pass rtol=1e{needed}, or {more}" if needed < -1 else more[0].upper() + more[1:]
-        return SolveStatus.STAGNATED, f"{cause}. {advice}."
-    if system.dropped:
-        return SolveStatus.ILL_CONDITIONED, (
-            "the residual is small, but the dropped eigenvalues are too large beside the kept ones "
-            "to vouch for x. Loosen rtol, or move rank_tol into a wider gap of the spectrum."
-        )
-    return SolveStatus.ILL_CONDITIONED, (
-        "the residual is small, but A⁺b is too sensitive to A and b for x to be trusted in "
-        f"{label}. To resolve it, {more}."
+class Verdict(NamedTuple):
+    status: SolveStatus
+    message: str
+
+
+def verdict(now: Assessment, given: Circumstances) -> Verdict:
+    """The first that applies. x can be `ok` only if none of the four before `_passed` does."""
+    return (
+        _rows_out_of_range(now)
+        or _unresolved_eigenvalue(now, given)
+        or _out_of_steps(now, given)
+        or _too_near_rank_tol(now)
+        or _passed(now)
+        or _beyond_the_arithmetic(now, given)
+        or _stagnated(now)
+        or _too_sensitive(now.system)
     )
 
 
-def is_accurate(now: Measured) -> bool:
+def success(*, consistent: bool, shortest: bool = True) -> Verdict:
+    which, doubt = ("the minimum-norm", "") if shortest else ("a", ", perhaps not the shortest")
+    if consistent:
+        return Verdict(SolveStatus.SOLVED, f"x is {which} solution of Ax = b{doubt}.")
+    message = f"Ax = b has no solution, so x is {which} least-squares solution{doubt}."
+    return Verdict(SolveStatus.LEAST_SQUARES, message)
+
+
+def is_accurate(now: Assessment) -> bool:
     """Whether x passes every test but that of its own rounded residual."""
     return now.residual_is_harmless and now.z_is_sound and now.has_minimum_norm
 
 
-def more_digits(system: System) -> str:
+def _rows_out_of_range(now: Assessment) -> Verdict | None:
+    if now.system.weights is not None or now.system.spread <= _FLOAT64_SPAN:
+        return None
+    exact = argument("backend", "exact")
+    message = f"the rows of A differ by more than 1e290. Rescale them, or pass {exact}."
+    return Verdict(SolveStatus.OUT_OF_RANGE, message)
+
+
+def _unresolved_eigenvalue(now: Assessment, given: Circumstances) -> Verdict | None:
+    """x took for zero an eigenvalue that is not, or that may be small only as its rows are."""
+    system, state = now.system, now.state
+    gap = zero_levels.least_gap(system.roundoff)
+    has_gap = system.condition(state.pinv_norm) * system.roundoff * gap < 1
+    sees_every_row = system.weights is not None or system.spread <= 1
+    # With no part of b on it, such an eigenvalue is not even seen unless M or scaling looks for it.
+    is_harmless = not (now.inconsistent or system.rows_take_half_the_digits)
+    may_drop = has_gap and (is_harmless or (given.drops and sees_every_row))
+    b_perp_may_be_hidden_rows = system.hides_rows and norm(state.z.head) > 0
+
+    dropped_without_leave = state.null.is_nonzero and not may_drop
+    dropped_unseen = b_perp_may_be_hidden_rows and not state.null.complete
+    if dropped_without_leave or dropped_unseen:
+        return _singular(system, given, has_gap=has_gap and not b_perp_may_be_hidden_rows)
+    return None
+
+
+def _out_of_steps(now: Assessment, given: Circumstances) -> Verdict | None:
+    state = now.state
+    null_space_is_unsearched = now.system.M is not None and now.solves and not state.null.complete
+    if _passed(now) or not (state.out_of_steps or null_space_is_unsearched):
+        return None
+    more = f"Raise maxiter ({argument('maxiter', max(4 * given.maxiter, 100))})"
+    if given.aided and now.criterion.shortest and now.solves:
+        message = (
+            "the residual is small, but the steps ran out in clearing x of null parts from x0 or "
+            f"M. {more}, or pass {argument('shortest', False)} if A is nonsingular."
+        )
+    else:
+        which = "a better preconditioner" if given.M else "a preconditioner"
+        how = in_python_or_shell("M=…", "--preconditioner amg, or a file")
+        message = f"the steps ran out. {more}, or give {which} ({how})."
+    return Verdict(SolveStatus.STEP_LIMIT, message)
+
+
+def _too_near_rank_tol(now: Assessment) -> Verdict | None:
+    system, rank_tol = now.system, argument("rank_tol")
+    pinv_norm = now.state.pinv_norm * system.largest_weight
+    if not SAFETY * pinv_norm * system.dropped > 1:
+        return None
+    return Verdict(
+        SolveStatus.ILL_CONDITIONED,
+        f"an eigenvalue of about {rough(-logarithm(pinv_norm * system.A.norm))}·‖A‖ is too near "
+        f"{rank_tol} to be kept or dropped cleanly. Move {rank_tol} into a gap of the spectrum.",
+    )
+
+
+def _passed(now: Assessment) -> Verdict | None:
+    if not (now.solves and now.has_minimum_norm):
+        return None
+    was_not_cleared = now.state.foreign and not (now.criterion.shortest or now.state.null.complete)
+    return success(consistent=not now.inconsistent, shortest=not was_not_cleared)
+
+
+def _beyond_the_arithmetic(now: Assessment, given: Circumstances) -> Verdict | None:
+    system = now.system
+    condition = system.condition(now.state.pinv_norm)
+    if SAFETY * condition * system.working_level > 1 and not system.dropped:
+        return _singular(system, given, has_gap=False)
+    return None
+
+
+def _stagnated(now: Assessment) -> Verdict | None:
+    if now.residual_is_accepted:
+        return None
+    system, label = now.system, now.system.backend.label
+    cause = f"the true residual stopped falling in {label}"
+    if now.noise * OVERSHOOT > now.criterion.accepted and not system.accurate:
+        cause = "rounding in the operator's products hides whether the residual is small enough"
+    elif is_accurate(now):
+        cause = f"x is accurate, but rounding it to {label} leaves too large a residual"
+    exponent = math.ceil(logarithm(now.residual * OVERSHOOT / norm(now.criterion.rounded_b)))
+    advice = _more_digits(system)
+    if exponent < -1:
+        advice = f"pass {argument('rtol', f'1e{exponent}')}, or {advice}"
+    return Verdict(SolveStatus.STAGNATED, f"{cause}. {advice[0].upper()}{advice[1:]}.")
+
+
+def _too_sensitive(system: WorkingSystem) -> Verdict:
+    if system.dropped:
+        why = (
+            "the dropped eigenvalues are too large beside the kept ones to vouch for x. Loosen "
+            f"rtol, or move {argument('rank_tol')} into a wider gap of the spectrum"
+        )
+    else:
+        why = (
+            f"A⁺b is too sensitive to A and b for x to be trusted in {system.backend.label}. To "
+            f"resolve it, {_more_digits(system)}"
+        )
+    return Verdict(SolveStatus.ILL_CONDITIONED, f"the residual is small, but {why}.")
+
+
+def _singular(system: WorkingSystem, given: Circumstances, *, has_gap: bool) -> Verdict:
+    start = (
+        "A is singular to rounding: it has an eigenvalue that is not zero, but too small for "
+        f"{system.backend.label}"
+    )
+    more_digits = _more_digits(system)
+    if has_gap:
+        ways = " or ".join(_ways_to_drop(system, given))
+        message = f"{start}. If it should be zero, pass {ways}; if not, {more_digits}."
+    else:
+        message = (
+            f"{start}, and no clear gap was seen above it. Regularise A, or give a "
+            f"{argument('rank_tol')} in a gap of its spectrum; to keep every eigenvalue, "
+            f"{more_digits}."
+        )
+    return Verdict(SolveStatus.SINGULAR_TO_ROUNDING, message)
+
+
+def _ways_to_drop(system: WorkingSystem, given: Circumstances) -> list[str]:
+    ways = [argument("rank_tol", "auto")] if given.rounded_data and not given.drops else []
+    # A gap that was seen after equilibration need not lie at this level in A itself.
+    if system.weights is None or not ways:
+        level = system.working_level * zero_levels.least_gap(system.roundoff)
+        ways.append(argument("rank_tol", f"1e{math.floor(logarithm(level))}"))
+    return ways
+
+
+def _more_digits(system: WorkingSystem) -> str:
     """An operator seldom takes anything but floats."""
     if isinstance(system.A.matrix, MatrixFree):
         return "give A as a matrix"
-    lost = logarithm(system.largest_weight) - 2 * logarithm(system.roundoff)
-    return f'use more digits (backend="{"float64" if lost < 16 else f"{round(lost)}digits"}")'
+    digits = logarithm(system.largest_weight) - 2 * logarithm(system.roundoff)
+    backend = "float64" if digits < 16 else f"{round(digits)}digits"
+    return f"use more digits ({argument('backend', backend)})"
 
 
-def singular(system: System, given: Circumstances, gap: bool) -> str:
-    start = "A is singular to rounding: it has an eigenvalue that is not zero, but too small for "
-    start += system.backend.label
-    if not gap:
-        return (
-            f"{start}, and no clear gap was seen above it. Regularise A, or give a rank_tol in a "
-            f"gap of its spectrum; to keep every eigenvalue, {more_digits(system)}."
-        )
-    ways = ['rank_tol="auto"'] * (given.rounded_data and not given.drops)
-    # A gap that was seen after equilibration need not lie at this level in A itself.
-    ways += [_rank_tol(system)] * (system.weights is None or not ways)
-    return (
-        f"{start}. If it should be zero, pass {' or '.join(ways)}; if not, {more_digits(system)}."
-    )
-
-
-def _gap(system: System) -> float:
-    """A short format leaves little room between its rounding and 1, so ask for a third of it."""
-    return float(min(_LEAST_GAP, system.roundoff ** (-1 / 3)))
-
-
-def _out_of_steps(now: Measured, given: Circumstances) -> str:
-    more = f"Raise maxiter (maxiter={max(4 * given.maxiter, 100)})"
-    if given.aided and now.criterion.shortest and now.solves:
-        return (
-            "the residual is small, but the steps ran out in clearing x of null parts from x0 or "
-            f"M. {more}, or pass shortest=False if A is nonsingular."
-        )
-    return f"the steps ran out. {more}, or give a {'better ' * given.M}preconditioner (M=…)."
-
-
-def singular_diagonal(solution: Solution, system: System) -> Solution:
-    return _flagged(
-        solution,
-        f"a diagonal entry of A is below the rounding of the largest in {system.backend.label}. If "
-        f"it should be zero, pass {_rank_tol(system)}; if not, pass rank_tol=0.",
-    )
-
-
-def singular_data(solution: Solution, reading: Reading) -> Solution:
+def singular_data(solution: Solution, null_space: NumericalNullSpace) -> Solution:
+    """For an x that dropped the examination's null space without being asked to."""
     return _flagged(
         solution,
         "A is singular to rounding: it has an eigenvalue that is not zero, but below the rounding "
-        f"of its own entries ({rough(math.log10(reading.roundoff))}). x treats it as zero. If it "
-        'should be, pass rank_tol="auto"; if not, pass rank_tol=0.',
+        f"of its own entries ({rough(math.log10(null_space.roundoff))}). x treats it as zero. If "
+        f"it should be, pass {argument('rank_tol', 'auto')}; if not, pass "
+        f"{argument('rank_tol', 0)}.",
     )
 
 
-def read_literally(solution: Solution, reading: Reading, automatic: bool) -> Solution:
-    """Say so if A was taken as it is, although it may have eigenvalues at its own rounding."""
-    if reading.gave_up and automatic:
-        message = "the search for eigenvalues at rounding level was too expensive. Give null_space."
-        return _flagged(solution, message)
-    if not (reading.ill_posed and solution.ok):
+def taken_literally(solution: Solution, null_space: NumericalNullSpace, asked: bool) -> Solution:
+    """Say so if A may have eigenvalues at its own rounding, and `asked` if they were to go."""
+    if null_space.gave_up and asked:
+        cause = "too expensive" if null_space.over_budget else "beyond float64"
+        search = f"the search for eigenvalues at rounding level was {cause}"
+        return _flagged(solution, f"{search}. Give {argument('null_space')}.")
+    if not (null_space.ill_posed and solution.ok):
         return solution
-    note = (
-        "The eigenvalues of A fall to the rounding of its entries with no gap. So x solves the "
-        "system as stored, and that rounding can change it wholly; consider regularising."
-    )
+    note = f"{sentences.ill_posed(null_space.roundoff)} x solves the system as stored."
     return replace(solution, notes=(*solution.notes, note))
 
 
@@ -164,7 +237,3 @@ def took_over(methods: Sequence[Method]) -> str:
 def _flagged(solution: Solution, message: str) -> Solution:
     status = SolveStatus.SINGULAR_TO_ROUNDING
     return replace(solution, status=status, message=message, log10_error=None)
-
-
-def _rank_tol(system: System) -> str:
-    return f"rank_tol=1e{math.floor(logarithm(system.rounding * _gap(system)))}"

@@ -10,7 +10,7 @@ from precisionlab.backends.entries import Entries
 from precisionlab.backends.matrices import Matrix, MatrixFree
 from precisionlab.errors import InputError, unknown
 from precisionlab.notes import Kind, collected
-from precisionlab.problems.problem import Problem, require_problem, system_of
+from precisionlab.problems.problem import Problem, require_symmetric_problem, system_of
 from precisionlab.solvers.method import Gives, Method
 from precisionlab.solvers.registry import METHODS
 from precisionlab.solvers.state import State
@@ -201,7 +201,7 @@ class Case(GroundTruth):
 
 
 def require_entries(problem: object) -> Problem:
-    problem = require_problem(problem)
+    problem = require_symmetric_problem(problem)
     if isinstance(system_of(problem).matrix, MatrixFree):
         raise InputError(
             "exact ground truth needs the entries of A, which a matrix-free operator does not "

@@ -4,6 +4,7 @@ import itertools
 import math
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,7 +18,8 @@ from systems import SAMPLES, diagonal, relative_error, steepest_descent, strakos
 import precisionlab as pl
 from precisionlab.analysis.sweeps import cells
 from precisionlab.cli import main
-from precisionlab.measure import finishing
+from precisionlab.measure import finishing, plan
+from precisionlab.measure.plan import Plan
 from precisionlab.solvers.recurrences.cg import cg
 
 
@@ -185,7 +187,7 @@ def test_endless_work_is_refused_at_once(arguments, capsys):
 
 
 def test_a_long_sweep_gives_its_estimate_before_any_run(monkeypatch, capsys):
-    monkeypatch.setattr(cells, "measure", lambda *_, **__: sys.exit(capsys.readouterr().err))
+    monkeypatch.setattr(Plan, "run", lambda *_, **__: sys.exit(capsys.readouterr().err))
     with pytest.raises(SystemExit, match=r"The estimate .* is about .* (minutes|hours)"):
         pl.sweep(diagonal(1, 2), steps=10**6, workers=1)
 
@@ -220,7 +222,7 @@ def test_a_solver_that_raises_loses_only_its_own_rows(tmp_path):
 
 
 def test_ctrl_c_keeps_the_finished_rows(tmp_path, monkeypatch, capsys):
-    finish, calls = cells.finish, []
+    finish, calls = plan.finish, []
 
     def interrupted(*arguments):
         calls.append(arguments)
@@ -229,7 +231,7 @@ def test_ctrl_c_keeps_the_finished_rows(tmp_path, monkeypatch, capsys):
         return finish(*arguments)
 
     whole = pl.sweep(pl.gallery.hilbert(4), "cg", drift=False)
-    monkeypatch.setattr(cells, "finish", interrupted)
+    monkeypatch.setattr(plan, "finish", interrupted)
     with pytest.raises(KeyboardInterrupt) as caught:
         pl.sweep(pl.gallery.hilbert(4), "cg")
     assert len(caught.value.sweep.rows) == 2
@@ -314,10 +316,19 @@ def test_format_version_2_opens_whole(tmp_path):
     assert (chart.samples, chart.best_errors) == (again.samples, again.best_errors)
 
 
+@pytest.mark.parametrize("sample", ["sweep-v3.json", "988da9a/sweep-by-rtol.json"])
+def test_a_stored_sweep_knows_that_a_test_stopped_its_runs(sample, tmp_path):
+    assert pl.Sweep.load(SAMPLES / sample).stops_by_criterion
+    assert not pl.Sweep.load(SAMPLES / "988da9a/sweep-by-steps.json").stops_by_criterion
+    reworded = replace(pl.Sweep.load(SAMPLES / sample), stopping="Any other words.")
+    reworded.save(tmp_path / "again.json")
+    assert "under this stopping rule" in pl.Sweep.load(tmp_path / "again.json").summary(1e-90)
+
+
 def test_a_checkpoint_of_version_2_resumes(tmp_path, monkeypatch):
     expected = pl.sweep(diagonal(1, 2, 3, 0), ["cg", "cg_pinv"], [5, 20])
     folder = shutil.copytree(SAMPLES / "checkpoint-v2", tmp_path / "kept")
-    monkeypatch.setattr(cells.Job, "__call__", lambda *_: pytest.fail("ran a stored cell"))
+    monkeypatch.setattr(cells.SweepJob, "__call__", lambda *_: pytest.fail("ran a stored cell"))
     resumed = pl.sweep(diagonal(1, 2, 3, 0), ["cg", "cg_pinv"], [5, 20], checkpoint=folder)
     assert (resumed, resumed.curves) == (expected, expected.curves)
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from systems import ROOT, diagonal
 
 import precisionlab as pl
-from precisionlab.analysis import search_runs
 from precisionlab.analysis.digit_search import fewest_digits
-from precisionlab.analysis.prediction import Forecast, Outlook
+from precisionlab.analysis.prediction import Forecast, PilotRun
+from precisionlab.measure import plan
 
 
 @given(st.integers(1, 60), st.sets(st.integers(1, 70), max_size=8), st.integers(1, 30))
@@ -129,10 +129,10 @@ def test_the_closed_form_predicts_where_the_run_has_too_few_digits(zeros, spectr
 
 def test_the_two_corrections_at_the_grade():
     late, early = Forecast(lost=5, growth=0, early=2), Forecast(lost=30, growth=14, early=9)
-    assert Outlook(late, lost_in_last_step=14).digits_for(1e-8) == 14 + (8 - 2) / 2
-    assert Outlook(late, lost_in_last_step=7).digits_for(1e-8) == 8 + 5
-    assert Outlook(early, 39).digits_for(1e-8, growth=14) == 31
-    assert Outlook(early, 39).digits_for(1e-8, growth=26) == 8 + 26
+    assert PilotRun(late, lost_in_last_step=14).digits_for(1e-8) == 14 + (8 - 2) / 2
+    assert PilotRun(late, lost_in_last_step=7).digits_for(1e-8) == 8 + 5
+    assert PilotRun(early, 39).digits_for(1e-8, growth=14) == 31
+    assert PilotRun(early, 39).digits_for(1e-8, growth=26) == 8 + 26
 
 
 def test_a_small_inconsistency_saves_digits_at_the_best_step():
@@ -178,8 +178,8 @@ def test_a_search_keeps_to_its_budget(seconds, monkeypatch):
         spent.append(finished.seconds)
         return finished
 
-    spent, finish = [], search_runs.finish
-    monkeypatch.setattr(search_runs, "finish", counted)
+    spent, finish = [], plan.finish
+    monkeypatch.setattr(plan, "finish", counted)
     problem = pl.Problem(np.diag(np.geomspace(1e-30, 1, 30)))
     found = pl.least_precision(problem, "cg", max_seconds=seconds)
     assert 0 < sum(spent) <= seconds + 2e-4  # the step that crosses the limit is completed

@@ -183,7 +183,7 @@ def test_workers_and_executors_give_the_serial_result(chart):
 
 
 def test_an_interrupted_map_resumes_without_repeating_a_run(chart, tmp_path, monkeypatch):
-    runs, attempt = [], Plan.measure
+    runs, attempt = [], Plan.run
 
     def interrupted_once(*arguments):
         runs.append(arguments)
@@ -191,7 +191,7 @@ def test_an_interrupted_map_resumes_without_repeating_a_run(chart, tmp_path, mon
             raise KeyboardInterrupt
         return attempt(*arguments)
 
-    monkeypatch.setattr(Plan, "measure", interrupted_once)
+    monkeypatch.setattr(Plan, "run", interrupted_once)
     settings = {"backends": "float32", "checkpoint": tmp_path / "kept", "workers": 1, **SETTINGS}
     with pytest.raises(KeyboardInterrupt):
         pl.catastrophe_map(family, [4, 16], **settings)

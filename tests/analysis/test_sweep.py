@@ -112,7 +112,7 @@ def test_format_version_1_opens():
     ("spoil", "message"),
     [
         (lambda text: text[:200], "cut off"),
-        (lambda text: text.replace('"version": 2', '"version": 99'), "upgrade"),
+        (lambda text: text.replace('"version": 3', '"version": 99'), "upgrade"),
         (lambda text: text.replace('"steps"', '"stops"'), "damaged"),
         (lambda text: "[]", "not a precisionlab sweep"),
     ],
@@ -166,7 +166,7 @@ def test_rank_tol_stops_runs_only_where_it_drops_a_true_eigenvalue():
 
 def test_unit_square_is_singular_to_rounding_and_sweeps_with_rank_tol(shared_data):
     path = shared_data / "matrices/unit_square.mat"
-    assert "rank_tol" in pl.sweep(pl.load(path), "cr_pinv", [8], steps=2).notes[-1]
+    assert "rank_tol" in pl.sweep(pl.load(path), "cr_pinv", [8], steps=2).preface
     swept = pl.sweep(pl.load(path, rank_tol=1e-12), "minares_pinv", [8, 24])
     assert swept.digits_needed("minares_pinv", 1e-12) == 24
 

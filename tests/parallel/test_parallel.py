@@ -18,9 +18,9 @@ import pytest
 from systems import SAMPLES, diagonal
 
 import precisionlab as pl
-from precisionlab.analysis.sweeps import cells as sweep_module
 from precisionlab.cli import main
 from precisionlab.errors import WorkerError
+from precisionlab.measure.plan import Plan
 from precisionlab.parallel.workers import Task, Workers
 from precisionlab.solvers.recurrences.cr import cr_pinv
 
@@ -48,8 +48,7 @@ def heed_ctrl_c():
 
 
 def forbid_running(monkeypatch):
-    for name in ("measure", "finish"):
-        monkeypatch.setattr(sweep_module, name, lambda *_, **__: pytest.fail("ran a stored cell"))
+    monkeypatch.setattr(Plan, "run", lambda *_, **__: pytest.fail("ran a stored cell"))
 
 
 def dying_solver(flag, times):

@@ -24,7 +24,7 @@ BY_HAND = DROPS.mean() - DROPS
 
 
 def reading(problem):
-    return system_of(problem).facts.reading
+    return system_of(problem).facts.numerical_null_space
 
 
 def grounded_solution(A, b, N):

@@ -17,15 +17,20 @@ from precisionlab.backends.entries import approximation, as_exact, as_float64, o
 from precisionlab.backends.exact.rationals import Exact
 from precisionlab.errors import TooLargeError
 from precisionlab.gallery.rotation import Rotation
-from precisionlab.problems.examination.sentences import literal_note
+from precisionlab.problems.budget import Budget
+from precisionlab.problems.examination import sentences
+from precisionlab.problems.examination.examine import examine_as_defined
 from precisionlab.problems.numbers import exact_parts
 from precisionlab.problems.problem import system_of
 from precisionlab.problems.reference import modular
-from precisionlab.problems.reference.cost import Allowance
 from precisionlab.problems.reference.enclosed import enclosed_reference
-from precisionlab.problems.reference.null_space import Reader
+from precisionlab.problems.reference.null_space import NullSpaceSearch
 
 BITS = 300
+
+
+def literal_note(problem):
+    return sentences.preface(examine_as_defined(problem, 64))
 
 
 def rationals(values):
@@ -43,7 +48,7 @@ def assert_close(found, wanted, bits=BITS, relative_to=None):
 
 def refined(problem):
     system = system_of(problem)
-    return Reader(system.matrix.to_sparse(), 0, None, Allowance(30)).with_constants(
+    return NullSpaceSearch(system.matrix.to_sparse(), 0, None, Budget(30)).with_constants(
         system.rhs, BITS
     )
 
@@ -194,14 +199,14 @@ def test_ball_arithmetic_solves_what_float64_cannot():
     hilbert, before = pl.gallery.hilbert(40), flint.ctx.prec
     assert refined(hilbert) is None
     found = enclosed_reference(
-        system_of(hilbert).matrix.to_sparse(), system_of(hilbert).rhs, BITS, Allowance(30)
+        system_of(hilbert).matrix.to_sparse(), system_of(hilbert).rhs, BITS, Budget(30)
     )
     assert_close(found.solution, hilbert.solution)
     assert flint.ctx.prec == before
     singular = pl.Problem([["1/3", 1], [1, 3]], [1, 3])
     assert (
         enclosed_reference(
-            system_of(singular).matrix.to_sparse(), system_of(singular).rhs, BITS, Allowance(30)
+            system_of(singular).matrix.to_sparse(), system_of(singular).rhs, BITS, Budget(30)
         )
         is None
     )

@@ -6,8 +6,8 @@ import sympy
 from gmpy2 import mpq
 
 import precisionlab as pl
+from precisionlab.problems.budget import Budget
 from precisionlab.problems.problem import system_of
-from precisionlab.problems.reference import cost
 from precisionlab.problems.reference.enclosed import enclosed_reference
 
 
@@ -17,7 +17,7 @@ def test_no_thread_ever_sees_flints_precision_changed():
     exact = [mpq(value.p, value.q) for value in sympy.Matrix(A).LUsolve(b)]
 
     def error(bits):
-        found = enclosed_reference(system.matrix.to_sparse(), system.rhs, bits, cost.Allowance(99))
+        found = enclosed_reference(system.matrix.to_sparse(), system.rhs, bits, Budget(99))
         return max(abs(found.solution - exact)) / max(map(abs, exact)) * 2**bits
 
     before, interval, seen = flint.ctx.prec, sys.getswitchinterval(), set()

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import shutil
 import sys
 from dataclasses import asdict, fields, is_dataclass
@@ -20,6 +21,16 @@ EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 
 def unpickled(name):
     return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
+
+
+def assert_same_rows(swept, released):
+    """Bit for bit, but for errors from an inexact A⁺b, which agree to the digits confirmed."""
+    digits = re.search(r"confirmed to (\d+) digits", swept.reference or "")
+    for row, wanted in zip(map(asdict, swept.rows), map(dict, released), strict=True):
+        for name in ("log10_error", "log10_best_error") if digits else ():
+            now, then = 10 ** row.pop(name), 10 ** wanted.pop(name)
+            assert now == pytest.approx(then, rel=1e-13, abs=10.0 ** -int(digits[1]))
+        assert row == wanted
 
 
 def test_a_pickled_function_or_class_is_the_public_one():
@@ -86,8 +97,10 @@ def test_a_half_finished_checkpoint_resumes(name, tmp_path):
     before = {path: path.stat().st_mtime_ns for path in folder.iterdir()}
     resumed = samples.CHECKPOINTS[name](folder)
     finished = type(resumed).load(FOLDER / f"{stem}-finished.json")
-    cells = "samples" if isinstance(resumed, pl.CatastropheMap) else "rows"
-    assert getattr(resumed, cells) == getattr(finished, cells)
+    if isinstance(resumed, pl.CatastropheMap):
+        assert resumed.samples == finished.samples
+    else:
+        assert_same_rows(resumed, map(asdict, finished.rows))
     assert before == {path: path.stat().st_mtime_ns for path in before}  # none was run again
     added = len(list(folder.iterdir())) - len(before)
     assert 0 < added <= len(before)  # only every other cell was missing
@@ -96,4 +109,4 @@ def test_a_half_finished_checkpoint_resumes(name, tmp_path):
 @pytest.mark.parametrize("name", EXPECTED["rows"])
 def test_a_default_sweep_gives_the_released_rows(name):
     swept = pl.sweep(samples.first.SWEPT[name](), digits=samples.PRECISIONS)
-    assert [asdict(row) for row in swept.rows] == EXPECTED["rows"][name]
+    assert_same_rows(swept, EXPECTED["rows"][name])

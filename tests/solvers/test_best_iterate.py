@@ -6,7 +6,7 @@ from systems import relative_error, strakos
 
 import precisionlab as pl
 from precisionlab.measure.stop import Stop, criterion_for
-from precisionlab.solvers.best_iterate import OwnEnd
+from precisionlab.solvers.best_iterate import BestIterateRule
 from precisionlab.solvers.driver import drive
 from precisionlab.solvers.method import Gives
 from precisionlab.solvers.registry import METHODS
@@ -31,6 +31,15 @@ def test_a_pseudo_inverse_form_ends_near_its_best_step(solver):
             best = np.nanmin(longer.history.log10("error"))
             near.append(own.history.log10("error")[-1] <= best + 2)
     assert np.mean(near) >= 0.9
+
+
+@pytest.mark.parametrize("solver", FORMS)
+@pytest.mark.parametrize("factor", [2.0**-40, 2.0**40])
+def test_the_units_of_A_change_no_best_step(solver, factor):
+    A, b = pl.gallery.neumann_poisson(12, seed=0).to_float64()
+    own, scaled = (pl.run(pl.Problem(A * unit, b), solver, "20digits") for unit in (1, factor))
+    assert scaled.steps == own.steps
+    assert list(scaled.x.astype(float) * factor) == list(own.x.astype(float))
 
 
 @pytest.mark.parametrize(("digits", "error"), [(16, 1e-5), (32, 1e-10), (48, 1e-14)])
@@ -67,6 +76,6 @@ def _dense(array):
 def test_on_a_definite_system_a_run_ends_where_its_criterion_is_first_met(solver):
     problem = pl.gallery.diagonal(30, smallest=1e-6, cluster=4, rotated=True)
     criterion = criterion_for(problem, pl.Float64(), Stop())
-    first = drive(METHODS[solver].rounded, criterion, 300, OwnEnd())
+    first = drive(METHODS[solver].rounded, criterion, 300, BestIterateRule())
     run = pl.run(problem, solver)
     assert (run.steps, run.status, run.matvecs) == (first.steps, first.status, first.matvecs)

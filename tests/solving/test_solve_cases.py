@@ -75,13 +75,18 @@ def test_a_small_eigenvalue_is_found_behind_a_small_residual(values, b, x):
     assert close(solution.x, x, 1e-6)
 
 
-@pytest.mark.parametrize("tiny", [1e-16, 1e-20, 1e-40, 1e-300])
+@pytest.mark.parametrize("tiny", [1e-16, 1e-20, 1e-40])
 def test_an_eigenvalue_below_rounding_is_not_taken_for_zero(tiny):
     for values in [1, tiny], [1, tiny, -tiny, 0]:
         solution = pl.solve(diag(values), np.ones(len(values)))
-        assert solution.status == "singular_to_rounding"
-        assert "rank_tol=1e-12" in solution.message
-        assert close(solution.x, np.eye(len(values))[0])
+        assert solution.ok
+        assert solution.x == pytest.approx([1 / value if value else 0 for value in values])
+
+
+def test_rows_that_float64_cannot_scale_are_not_ok():
+    solution = pl.solve(diag([1, 1e-300]), [1, 1])
+    assert solution.status == "out_of_range"
+    assert 'backend="exact"' in solution.message
 
 
 def test_a_residual_that_no_float_meets_is_not_ok():
@@ -245,8 +250,7 @@ def test_an_answer_beyond_float64_is_not_ok(scale):
         ((aslinearoperator(np.array([[2.0, 1], [0, 2]])), [1, 1]), {}, "not symmetric"),
         ((diag([1, 2]), [1, 0]), {"M": diag([1, -1])}, "not positive definite"),
         ((diag([1, 2]), [1, 1]), {"M": aslinearoperator(-np.eye(2))}, "not positive definite"),
-        ((P2, [1, 1]), {"M": np.eye(3)}, "M has the shape"),
-        ((P2, [1, 1]), {"M": lambda v: v}, "LinearOperator"),
+        ((P2, [1, 1]), {"M": np.eye(3)}, "M has 3 rows"),
         ((P2, [1, 1]), {"x0": [1, 2, 3]}, "x0 has the shape"),
         ((P2, [1, 1]), {"x0": [1, np.nan]}, r"x0\[1\]"),
         ((P2, [1, 1]), {"x0": [1, 1j]}, "x0 is complex"),

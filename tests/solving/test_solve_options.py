@@ -163,7 +163,7 @@ def test_each_residual_has_its_own_name(backend):
         ([[1e8 + 1, 1e8], [1e8, 1e8 + 1]], [1, 0], {"rtol": 1e-12}),
         ([[0.1, 0.3], [0.3, 0.9]], [1, 0], {}),
         (np.diag([1, 2]) / 1e200, [1e200, 1e200], {}),
-        (np.diag([1, 1e-20]), [1, 1], {}),
+        (np.diag([1, 1e-300]), [1, 1], {}),
     ],
 )
 def test_every_piece_of_advice_works(A, b, options):

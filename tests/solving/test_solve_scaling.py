@@ -112,8 +112,8 @@ def test_rows_beyond_the_range_of_float64_are_not_lost():
     assert solution.status == "out_of_range"
 
 
-def test_a_stray_diagonal_entry_can_be_taken_literally():
-    assert "rank_tol=0" in pl.solve(np.diag([1, 1e-20]), [1, 1]).message
+def test_a_stray_diagonal_entry_is_taken_literally():
+    assert pl.solve(np.diag([1, 1e-20]), [1, 1], rank_tol=1e-12).x == pytest.approx([1, 0])
     assert pl.solve(np.diag([1, 1e-20]), [1, 1], rank_tol=0).x == pytest.approx([1, 1e20])
     assert pl.solve(np.diag([1e30, 2]), [1e30, 1]).x == pytest.approx([1, 0.5])
 

@@ -15,18 +15,17 @@ from precisionlab.problems.problem import system_of
 from precisionlab.solvers.recurrences.minres import minres
 from precisionlab.solving import correction, refinement, routes
 from precisionlab.solving.accurate import accurate_products
-from precisionlab.solving.equilibration import equilibration
 from precisionlab.solving.inputs import FALLBACK
 from precisionlab.solving.null_space import (
     NullSpace,
+    assess_null_vector,
     constant_null_vectors,
-    examine,
     proven_pinv_norm,
     refine_null_vector,
 )
-from precisionlab.solving.passes import Budget, Pass
-from precisionlab.solving.state import Criterion, SolveState, measure
-from precisionlab.solving.system import System, UnitOperator
+from precisionlab.solving.passes import Pass, StepCounter
+from precisionlab.solving.state import Criterion, SolveState, assess
+from precisionlab.solving.system import UnitOperator, WorkingSystem, equilibration
 from precisionlab.solving.vectors import Doubled
 from precisionlab.solving.verdict import Circumstances, verdict
 
@@ -42,7 +41,7 @@ def vector(*values):
 def system_for(A, M=None):
     unit = UnitOperator(system_of(pl.Problem(A)).matrix, pl.Float64(), "A")
     M = None if M is None else Operator(lambda v, M=M: vector(M @ v.values))
-    return System(unit, accurate_products(pl.Float64(), unit.matrix), minres, unit.norm, M=M)
+    return WorkingSystem(unit, accurate_products(pl.Float64(), unit.matrix), minres, unit.norm, M=M)
 
 
 def log10_d_of(A):
@@ -53,7 +52,7 @@ def log10_d_of(A):
 
 def measured(system, b, **fields):
     criterion = Criterion.of(system, np.array(b, float), None, 0, True)
-    return measure(system, criterion, replace(SolveState.start(system, NullSpace()), **fields))
+    return assess(system, criterion, replace(SolveState.start(system, NullSpace()), **fields))
 
 
 def test_a_doubled_vector_keeps_what_rounding_drops():
@@ -101,18 +100,18 @@ def test_a_small_row_is_judged_by_its_own_scale():
     assert not measured(system, [1e10, 1], x=wrong).solves
 
 
-def test_a_correction_solves_or_hands_on_a_flat_residual():
+def test_a_correction_solves_or_hands_on_a_nearly_null_residual():
     system = system_for(P3)
-    state, flat = correction.correct(measured(system, [1, -3, 2]), Budget(9))
-    assert (state.x.head.values, flat) == (near([0, -1, 1]), None)
-    _, flat = correction.correct(measured(system, [1, 0, 0]), Budget(9))
-    assert flat.values == near(B_PERP)
+    state, candidate = correction.correct(measured(system, [1, -3, 2]), StepCounter(9))
+    assert (state.x.head.values, candidate) == (near([0, -1, 1]), None)
+    _, candidate = correction.correct(measured(system, [1, 0, 0]), StepCounter(9))
+    assert candidate.values == near(B_PERP)
 
 
 @pytest.mark.parametrize(("last", "x", "z"), [(0, [1e-7, 0], [0, 1]), (1e-9, [1e-7, 1e9], [0, 0])])
-def test_a_flat_residual_is_separated_into_b_perp_and_a_part_of_x(last, x, z):
+def test_a_nearly_null_residual_is_separated_into_b_perp_and_a_part_of_x(last, x, z):
     now = measured(system_for(np.diag([1, last])), [1e-7, 1])
-    state = correction.separate(now.system, now.criterion, now.state, now.s, Budget(20))
+    state = correction.separate(now.system, now.criterion, now.state, now.s, StepCounter(20))
     assert state.x.head.values == near(x, rel=1e-5)
     assert state.z.head.values == near(z)
 
@@ -120,17 +119,17 @@ def test_a_flat_residual_is_separated_into_b_perp_and_a_part_of_x(last, x, z):
 def test_a_null_vector_is_refined_past_the_working_precision():
     system, rough = system_for(np.outer([1.0, 3], [1, 3])), Doubled.of(vector(1, -0.33))
     found = refine_null_vector(
-        system, rough, lambda z: NullSpace().beside(system, z), 0, Budget(99)
+        system, rough, lambda z: NullSpace().appended(system, z), 0, StepCounter(99)
     )
     z = [mpq(a) + mpq(b) for a, b in zip(found.z.head.values, found.z.tail.values, strict=True)]
     assert abs(z[0] + 3 * z[1]) < 1e-28 < 0.9 < z[0]
-    assert (found.null, found.rounded) == (True, False)
+    assert (found.is_null, found.is_nonzero) == (True, False)
 
 
 def test_an_eigenvalue_at_rounding_level_is_told_from_zero():
     system, z = system_for(np.diag([1, 1e-20])), vector(0, 1)
-    found = examine(system, NullSpace((z,)), Doubled.of(z))
-    assert (found.null, found.rounded) == (True, True)
+    found = assess_null_vector(system, NullSpace((z,)), Doubled.of(z))
+    assert (found.is_null, found.is_nonzero) == (True, True)
     assert float(proven_pinv_norm(system, z, vector(0, 1e-20), 0)) == near(1e20)
 
 
@@ -138,23 +137,23 @@ def test_under_M_only_a_true_null_vector_is_kept():
     def tried(last):
         system = system_for(np.diag([1, 2, last]), M=np.diag([1, 1, 1e12]))
         state = SolveState.start(system, NullSpace())
-        return correction.try_null_vector(system, state, vector(1e-6, 1e-6, 1), Budget(99))
+        return correction.try_null_vector(system, state, vector(1e-6, 1e-6, 1), StepCounter(99))
 
     assert tried(0).null.vectors[0].values == near([0, 0, 1], abs=1e-20)
-    assert (tried(1e-9).null.vectors, tried(1e-9).flat < 1e-9) == ((), True)
+    assert (tried(1e-9).null.vectors, tried(1e-9).Ar_tolerance < 1e-9) == ((), True)
 
 
 def test_b_perp_is_refined_until_it_cannot_spoil_x():
     system, z = system_for(P3), Doubled.of(vector(B_PERP + 1e-3 * X))
     now = measured(system, [1, 0, 0], null=constant_null_vectors(system), x=Doubled.of(vector(X)))
     now = replace(now, state=replace(now.state, z=z))
-    assert correction.refine_b_perp(now, Budget(20)).z.head.values == near(B_PERP, abs=1e-14)
+    assert correction.refine_b_perp(now, StepCounter(20)).z.head.values == near(B_PERP, abs=1e-14)
 
 
 def test_converging_finds_both_parts_or_says_that_the_steps_ran_out():
     start = measured(system_for(P3), [1, 0, 0])
     done, cut = (
-        refinement.converge(start.system, start.criterion, start.state, Budget(limit))
+        refinement.converge(start.system, start.criterion, start.state, StepCounter(limit))
         for limit in (20, 1)
     )
     assert (done.state.x.head.values, done.state.z.head.values) == (near(X), near(B_PERP))
@@ -165,18 +164,18 @@ def test_converging_finds_both_parts_or_says_that_the_steps_ran_out():
 def test_the_null_part_of_x_is_removed():
     now = measured(system_for(P3), [1, 0, -1], x=Doubled.of(vector(8, 7, 6)), foreign=12)
     assert (now.solves, now.has_minimum_norm) == (True, False)
-    assert refinement.remove_null_part(now, Budget(20)).x.head.values == near([1, 0, -1])
+    assert refinement.remove_null_part(now, StepCounter(20)).x.head.values == near([1, 0, -1])
 
 
 def test_looking_deeper_finds_an_eigenvalue_behind_the_residual():
     now = measured(system_for(np.diag([1, 1e-13])), [1, 1e-13], x=Doubled.of(vector(1, 0)))
-    assert refinement.look_deeper(now, Budget(20)).x.head.values == near([1, 1])
+    assert refinement.look_deeper(now, StepCounter(20)).x.head.values == near([1, 1])
 
 
 @pytest.mark.parametrize("rank", [5, 4, 2])
 def test_the_search_under_M_finds_the_whole_null_space(rank):
     B = np.vander(np.arange(-2.0, 3), rank)
-    null = refinement.find_null_space(system_for(B @ B.T, M=np.eye(5)), Budget(200)).null
+    null = refinement.find_null_space(system_for(B @ B.T, M=np.eye(5)), StepCounter(200)).null
     assert (null.complete, len(null.vectors)) == (True, 5 - rank)
     assert all(np.abs(B.T @ n.values).max() < 1e-12 for n in null.vectors)
 
@@ -186,7 +185,7 @@ def test_a_given_null_space_is_refined_only_if_it_is_off():
     for error, products in (0, range(2)), (1e-6, range(2, 20)):
         given, before = np.ones(3) + error * X, system.A.products
         columns = sparse.csc_array(given[:, None] / np.linalg.norm(given))
-        (n,) = refinement.given_null_space(system, columns, Budget(20)).null.vectors
+        (n,) = refinement.given_null_space(system, columns, StepCounter(20)).null.vectors
         assert n.values == near(np.full(3, 3**-0.5), abs=1e-14)
         assert system.A.products - before in products
 

@@ -31,7 +31,7 @@ def damaged(text, path, wrong):
     return json.dumps(stored)
 
 
-@pytest.mark.parametrize("sample", ["sweep-v1", "sweep-v2", "map-v1", "map-v2"])
+@pytest.mark.parametrize("sample", ["sweep-v1", "sweep-v2", "sweep-v3", "map-v1", "map-v2"])
 def test_no_damage_raises_later(sample, tmp_path):
     text, file = (SAMPLES / f"{sample}.json").read_text("utf-8"), tmp_path / "saved.json"
     for path in list(places(json.loads(text)))[1:]:

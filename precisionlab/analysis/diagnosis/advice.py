@@ -13,8 +13,10 @@ from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError
 from precisionlab.measure.judge import Judge
 from precisionlab.measure.measured import stride_for
+from precisionlab.measure.recorder import every
 from precisionlab.measure.records import Trial
 from precisionlab.measure.stop import Stop
+from precisionlab.problems.budget import Budget
 from precisionlab.problems.problem import Problem
 from precisionlab.solvers.method import Gives, Method
 from precisionlab.solvers.preconditioning import Preconditioner
@@ -27,7 +29,7 @@ from precisionlab.solvers.stopping import Status
 CANDIDATES = ("cg", "minares_pinv", "minres_qlp", "cr_pinv", "cg_smoothed")
 HARDWARE = ("float32", "float64")
 _AS_CHEAP = 1.1  # counts of products within this ratio are the same cost
-_SHORT_FORMAT_SHARE = 0.4
+_SHORT_FORMAT_SHARE = 0.4  # of what is left, so that float64 keeps more than half
 
 
 @dataclass(frozen=True)
@@ -71,35 +73,36 @@ class Adviser:
         self, judge: Judge, problem: Problem, preconditioner: Preconditioner | None
     ) -> None:
         self.judge, self.problem, self.preconditioner = judge, problem, preconditioner
-        hopeless = judge.examined.structure.leaves_more_than(judge.goal.target)
+        hopeless = judge.structure.leaves_more_than(judge.goal.target)
         self.names = [
             n for n in CANDIDATES if not hopeless or METHODS[n].gives is Gives.PSEUDO_INVERSE
         ]
 
-    def in_hardware(self, least_steps: int, seconds: float) -> Advice | None:
+    def in_hardware(self, least_steps: int, budget: Budget) -> Advice | None:
         """In the shortest format that serves, and in which runs of `least_steps` are affordable."""
         methods = [self._method(name) for name in self.names]
-        until = self.judge.allowance.spent + seconds
         for backend in map(resolve_backend, HARDWARE):
-            left = until - self.judge.allowance.spent
-            seconds = left * (1 if isinstance(backend, Float64) else _SHORT_FORMAT_SHARE)
+            share = budget.part(of_left=1 if isinstance(backend, Float64) else _SHORT_FORMAT_SHARE)
             holds_target = 2.0 ** -(backend.bits or 0) <= self.judge.goal.target
-            affordable = self.judge.steps_in(seconds / 2, methods[0], backend) >= least_steps
-            if holds_target and affordable and (found := self._cheapest(methods, backend, seconds)):
+            affordable = self.judge.steps_in(share.total / 2, methods[0], backend) >= least_steps
+            found = self._cheapest(methods, backend, share) if holds_target and affordable else None
+            if found:
                 return found
         return None
 
-    def with_remedies(self, seconds: float) -> Advice | None:
+    def with_remedies(self, budget: Budget) -> Advice | None:
         """In float64, with Jacobi's preconditioner or else reorthogonalised."""
         if self.judge.goal.target < 2.0**-53:
             return None
         first = METHODS[self.names[0]]
-        if self.judge.examined.structure.indefinite and first.may_break_down:
+        if self.judge.structure.indefinite and first.may_break_down:
             first = METHODS["minres"]
-        scaled = [remedied(first, preconditioner=jacobi)] * (self.preconditioner is None)
-        methods = [*scaled, remedied(first, True, None, self.preconditioner)]
+        methods = [remedied(first, reorthogonalise=True, preconditioner=self.preconditioner)]
+        if self.preconditioner is None:
+            methods.insert(0, remedied(first, preconditioner=jacobi))
         for method in methods:
-            if found := self._cheapest([method], Float64(), seconds / len(methods)):
+            share = budget.part_of_seconds(budget.total / len(methods))
+            if found := self._cheapest([method], Float64(), share):
                 return found
         return None
 
@@ -117,15 +120,15 @@ class Adviser:
     def _method(self, name: str) -> Method:
         return remedied(METHODS[name], preconditioner=self.preconditioner)
 
-    def _cheapest(self, methods: list[Method], backend: Backend, seconds: float) -> Advice | None:
+    def _cheapest(self, methods: list[Method], backend: Backend, budget: Budget) -> Advice | None:
         """The run of fewest products.
 
         One that stops by itself beats one that must be told its steps, which hold for this b alone.
         """
-        judge, until, fewest = self.judge, self.judge.allowance.spent + seconds, sys.maxsize
+        judge, fewest = self.judge, sys.maxsize
 
         def allowed(method: Method) -> int:
-            return min(judge.steps_in((until - judge.allowance.spent) / 2, method, backend), fewest)
+            return min(judge.steps_in(budget.left / 2, method, backend), fewest)
 
         options, missed = [], []
         for method in methods:
@@ -136,9 +139,11 @@ class Adviser:
                 fewest = option.trial.steps
             elif option and option.trial.status is not Status.SOLVED:
                 missed.append((method, 2 * option.trial.steps + 10))
-        for method, most in missed * (not options):
-            option = self._run_on(method, backend, min(most, allowed(method)))
-            options += [option] if option and option.trial.reaches(judge.goal.target) else []
+        if not options:
+            for method, most in missed:
+                option = self._run_on(method, backend, min(most, allowed(method)))
+                if option and option.trial.reaches(judge.goal.target):
+                    options.append(option)
         cheap = _AS_CHEAP * min((option.trial.matvecs for option in options), default=0)
         return next((option for option in options if option.trial.matvecs <= cheap), None)
 
@@ -146,11 +151,11 @@ class Adviser:
         """Told its steps: those of exact arithmetic if they serve, else the best up to `most`."""
         judge, level = self.judge, math.log10(self.judge.goal.target)
         with suppress(InputError):
-            watcher, stride = judge.watcher(backend), stride_for(self.problem)
+            watcher, due = judge.watcher(backend), every(stride_for(self.problem))
             run = judge.run(
-                method, backend, Stop(most), problem=self.problem, meter=watcher, stride=stride
+                method, backend, Stop(most), problem=self.problem, meter=watcher, due=due
             )
-            steps = judge.examined.structure.exact_steps or 0
+            steps = judge.structure.exact_steps or 0
             if run.errors.get(steps, 0) > level:
                 steps = run.best[0] if run.best and run.best[1] <= level else 0
             return self._tried(method, backend, steps, steps) if steps else None

@@ -1,34 +1,30 @@
 """The run that a user made, from the arguments that they gave to their solver."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-import numpy as np
-
 from precisionlab.adapting.adapt import Adapted, adapt
 from precisionlab.adapting.resolving import Solver, resolve_solver
-from precisionlab.backends.base import Backend, Origin
-from precisionlab.backends.entries import as_float64
-from precisionlab.backends.floating.float64 import Float64
+from precisionlab.backends.base import Backend
 from precisionlab.backends.matrices import Matrix
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError, whole_number
-from precisionlab.measure.remedy import as_operator, as_preconditioner, from_x0
+from precisionlab.measure.remedy import from_x0
 from precisionlab.measure.stop import Stop, criterion_for
-from precisionlab.problems.examination.structure import Structure
+from precisionlab.problems.preconditioner import (
+    as_float_array,
+    as_operator,
+    matrix_for,
+    take_faulty_preconditioner,
+)
 from precisionlab.problems.problem import Problem, system_of, vector_of
-from precisionlab.problems.raw import RawArray, raw_array
-from precisionlab.solvers.iteration import Course
+from precisionlab.solvers.iteration import Iteration
 from precisionlab.solvers.method import Gives, Method
 from precisionlab.solvers.preconditioning import Preconditioner
 from precisionlab.solvers.registry import METHODS
 from precisionlab.solvers.remedies import remedied, without_preconditioner
-from precisionlab.solvers.stopping import Rule
 
 SCIPY_RTOL = 1e-5
-_FLOAT64_NOISE = -14.5  # a run that is left to itself stops above this residual anyway
-_ABOVE_THE_FLOOR = 8  # CG gets this near to ‖b⊥‖ before it turns away
 
 
 @dataclass(frozen=True)
@@ -54,7 +50,7 @@ class Call:
         if M is not None:
             if preconditioner is not None:
                 raise InputError("the solver has a preconditioner already; leave out M")
-            preconditioner = _whatever_its_faults(M)
+            preconditioner = take_faulty_preconditioner(M)
         if x0 is not None and not (vector_of(problem, x0, "x0") != 0).any():
             x0 = None
         call = cls(plain, resolve_backend(backend), stop, preconditioner, x0)
@@ -66,7 +62,7 @@ class Call:
     @property
     def base(self) -> Method | None:
         """The built-in method that it is a form of."""
-        return METHODS.get(self.plain.name.partition("+")[0]) if self.plain.built_in else None
+        return METHODS.get(self.plain.base_name) if self.plain.built_in else None
 
     @property
     def function(self) -> Adapted | None:
@@ -80,45 +76,26 @@ class Call:
 
     def method(self, problem: Problem) -> Method:
         adapted = self.function
-        has = set() if adapted is None else adapted.keywords.keys()
-        method = remedied(self.plain, preconditioner=None if "M" in has else self.preconditioner)
+        takes_M_itself = adapted is not None and "M" in adapted.keywords
+        takes_x0_itself = adapted is not None and adapted.start in adapted.keywords
+        method = remedied(
+            self.plain, preconditioner=None if takes_M_itself else self.preconditioner
+        )
         if self.preconditioner and self.base and not self.base.takes_roots:
-            method = replace(method, checks_definiteness=False)
-        return method if adapted and adapted.start in has else from_x0(problem, method, self.x0)
+            method = replace(method, checks_definiteness=False)  # as SciPy's cg, it goes on
+        return method if takes_x0_itself else from_x0(problem, method, self.x0)
 
     def M(self, problem: Problem) -> Matrix | None:
-        system = system_of(problem)
-        origin = Origin(system.matrix, Float64(), system.is_complex)
-        return self.preconditioner and self.preconditioner(origin)
+        if self.preconditioner is None:
+            return None
+        return matrix_for(self.preconditioner, system_of(problem))
 
-    def with_rule(self, rule: Rule | None, problem: Problem, system: Structure) -> Self:
-        """By default the residual's test, unless it is one that this solver is not meant to meet.
-
-        With no tolerance, the paper's tests are kept wherever a null vector may exist. The
-        precision is then used up too when the residual is down to the rounding of b.
-        """
-        stop = self.stop
-        if rule is None and stop.rtol is not None:
-            least_squares = system.leaves_more_than(stop.rtol) and self._seeks_least_squares(
-                problem
-            )
-            rule = "paper" if least_squares else "residual"
-        elif rule is None:
-            exact = self.backend.bits is None
-            rule = "residual" if system.singular is False and not exact else "paper"
-        share = system.log10_inconsistency
-        if stop == Stop() and system.imbalance == "rounding" and share and share > _FLOAT64_NOISE:
-            floor = (
-                _ABOVE_THE_FLOOR * 10**share * np.linalg.norm(as_float64(system_of(problem).rhs))
-            )
-            stop = replace(stop, atol=float(floor))
-        return replace(self, stop=replace(stop, rule=rule))
-
-    def _seeks_least_squares(self, problem: Problem) -> bool:
+    def seeks_least_squares(self, problem: Problem) -> bool:
+        """Whether it has an answer where Ax = b has no solution. A user's solver must show it."""
         if self.base is not None:
             return self.base.gives is not Gives.NOTHING
         criterion = criterion_for(problem, self.backend, self.stop)
-        first = next(iter(Course(self.plain.recurrence(self.backend), criterion)), None)
+        first = next(iter(Iteration(self.plain.recurrence(self.backend), criterion)), None)
         return first is not None and first.state.finish is not None
 
 
@@ -135,8 +112,8 @@ def stop_of(steps: int | None, rtol: float | None, atol: float, maxiter: int | N
 def _with_keywords(plain: Method, adapted: Adapted, M: Any, x0: Any, stop: Stop) -> Method:
     """A NumPy function gets those arguments that it has a parameter for."""
     named = {
-        "M": as_operator(_as_array(M)),
-        adapted.start: _as_array(x0),
+        "M": as_operator(as_float_array(M)),
+        adapted.start: as_float_array(x0),
         "rtol": stop.rtol,
         "atol": stop.atol or None,
     }
@@ -146,25 +123,3 @@ def _with_keywords(plain: Method, adapted: Adapted, M: Any, x0: Any, stop: Stop)
         raise InputError(f"{plain.name} is given M as it is, so it must be a matrix or an operator")
     function = adapt(adapted, **given)
     return replace(plain, rounded=function, exact=function)
-
-
-def _whatever_its_faults(M: Any) -> Preconditioner:
-    """A matrix that is not symmetric or not finite is taken too, since it was run."""
-    from scipy.sparse.linalg import aslinearoperator
-
-    try:
-        return as_preconditioner(M)
-    except InputError:
-        with suppress(TypeError, ValueError):
-            return as_preconditioner(aslinearoperator(_as_array(M)))
-        raise
-
-
-def _as_array(M: Any) -> Any:
-    if not isinstance(M, RawArray | list | tuple):
-        return M
-    from scipy.sparse import csr_array
-
-    raw = raw_array(M, "M")
-    values = as_float64(raw.real) + (0 if raw.imaginary is None else 1j * as_float64(raw.imaginary))
-    return values if raw.places is None else csr_array((values, raw.places), raw.shape)

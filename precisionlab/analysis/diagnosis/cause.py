@@ -1,19 +1,21 @@
 """The verdicts of a diagnosis."""
 
 from enum import StrEnum
-from typing import Literal
 
-# What a cause rests on. "stop" is a run that succeeded when it was ended elsewhere.
-Evidence = Literal[
-    "own run",
-    "exact run",
-    "reorthogonalised",
-    "more digits",
-    "theory",
-    "stop",
-    "preconditioner",
-    "none",
-]
+from precisionlab.report.words import Label
+
+
+class Evidence(Label):
+    """What a cause rests on. `stop` is a run that succeeded when it was ended elsewhere."""
+
+    OWN_RUN = "own run"
+    EXACT_RUN = "exact run"
+    REORTHOGONALISED = "reorthogonalised"
+    MORE_DIGITS = "more digits"
+    THEORY = "theory"
+    STOP = "stop"
+    PRECONDITIONER = "preconditioner"
+    NONE = "none"
 
 
 class Cause(StrEnum):

@@ -13,8 +13,8 @@ from precisionlab.measure.cost import refuse_long_exact_run, time_allowed
 from precisionlab.measure.stop import Stop, checked_target
 from precisionlab.notes import collected
 from precisionlab.parallel.progress import Progress
-from precisionlab.problems.problem import Problem, require_problem, system_of
-from precisionlab.problems.reference.cost import Allowance
+from precisionlab.problems.budget import Budget
+from precisionlab.problems.problem import Problem, require_symmetric_problem, system_of
 from precisionlab.problems.reference.facts import RankTol
 from precisionlab.solvers.stopping import Rule
 
@@ -76,7 +76,7 @@ def diagnose(
         >>> [str(pl.diagnose(problem, solver).cause) for solver in ("cg", "cg_pinv", "cr_pinv")]
         ['method', 'rounding', 'none']
     """
-    require_problem(problem)
+    require_symmetric_problem(problem)
     call = Call.of(problem, solver, backend, stop_of(steps, rtol, atol, maxiter), M, x0)
     target = None if target is None else checked_target(target)
     Stop(rule=rule or "paper")  # refuses an unknown rule before any work is done
@@ -86,7 +86,7 @@ def diagnose(
         refuse_long_exact_run(
             problem, "diagnose a rounded back end, or give steps to go ahead anyway"
         )
-    allowance = Allowance(_budget(problem) if max_seconds is None else time_allowed(max_seconds))
+    budget = Budget(_default_seconds(problem) if max_seconds is None else time_allowed(max_seconds))
     given = {"x0": call.x0 is not None, "M": M is not None}
     options = {"rank_tol": rank_tol, "rule": rule, "max_seconds": max_seconds, "target": target}
     arguments = [f"{name}={name}" for name, is_given in given.items() if is_given]
@@ -94,7 +94,7 @@ def diagnose(
 
     with Progress(progress) as shown, collected() as notes:
         shown.stage("finding the null space and A⁺b")
-        inquiry = Inquiry(problem, call, target, rank_tol, rule, allowance)
+        inquiry = Inquiry(problem, call, target, rank_tol, rule, budget)
         shown.stage("repeating the run")
         inquiry.find_cause()
         if preview:
@@ -107,7 +107,7 @@ def diagnose(
     return Diagnosis(**inquiry.findings(notes), given=tuple(arguments))
 
 
-def _budget(problem: Problem) -> float:
+def _default_seconds(problem: Problem) -> float:
     matrix = system_of(problem).matrix
     by_size = max(_SECONDS_PER_UNKNOWN * matrix.size, _SECONDS_PER_ENTRY * matrix.work)
     return max(_LEAST_SECONDS, by_size)

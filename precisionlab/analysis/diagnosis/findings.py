@@ -5,12 +5,13 @@ from typing import Any
 
 from precisionlab.analysis.diagnosis.advice import Advice
 from precisionlab.analysis.diagnosis.cause import Cause, Evidence
-from precisionlab.analysis.diagnosis.remedies import Remedy
+from precisionlab.analysis.diagnosis.remedy import Remedy
 from precisionlab.backends.base import Backend
 from precisionlab.measure.records import Curve, Trial
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop
 from precisionlab.problems.examination.preconditioner import Preconditioning
 from precisionlab.problems.examination.structure import Structure
+from precisionlab.problems.rhs_note import typed_notes
 
 
 def drift_level(target: float, tolerance: float | None) -> float:
@@ -50,7 +51,7 @@ class Findings:
     trials: tuple[tuple[int, Trial], ...]
     versions: dict[str, str] = field(compare=False)
     # These have defaults so that a diagnosis that was pickled without them still loads.
-    evidence: Evidence = "exact run"
+    evidence: Evidence = Evidence.EXACT_RUN
     tolerance: float | None = None
     preconditioning: Preconditioning | None = None
     remedies: tuple[Remedy, ...] = ()
@@ -59,6 +60,9 @@ class Findings:
     residuals: Curve = ()
     given: tuple[str, ...] = ()
     null_vectors: Any = field(default=None, compare=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, notes=typed_notes(state["notes"]))
 
     @property
     def judged_errors(self) -> Curve:

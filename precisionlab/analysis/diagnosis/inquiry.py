@@ -4,17 +4,18 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from precisionlab.analysis.diagnosis import attribution
 from precisionlab.analysis.diagnosis.advice import Advice, Adviser
 from precisionlab.analysis.diagnosis.attribution import Attribution
 from precisionlab.analysis.diagnosis.call import Call
-from precisionlab.analysis.diagnosis.cause import Cause
+from precisionlab.analysis.diagnosis.cause import Cause, Evidence
 from precisionlab.analysis.diagnosis.findings import drift_level
-from precisionlab.analysis.diagnosis.own_run import own_run, stops_for
-from precisionlab.analysis.diagnosis.remedies import Remedies, Remedy
+from precisionlab.analysis.diagnosis.own_run import own_run
+from precisionlab.analysis.diagnosis.remedies import Remedies
+from precisionlab.analysis.diagnosis.remedy import Change, Remedy
 from precisionlab.analysis.diagnosis.search import DigitSearch
 from precisionlab.analysis.digit_search import CONFIRMING_OFFSETS, digits_of
 from precisionlab.backends.exact.rationals import Exact
@@ -23,7 +24,7 @@ from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.matrices import MatrixFree
 from precisionlab.errors import RangeError
 from precisionlab.measure.drift_by_step import (
-    ExactRun,
+    ExactTrack,
     drifts,
     exact_run,
     lasting_error,
@@ -34,19 +35,24 @@ from precisionlab.measure.measured import Measured
 from precisionlab.measure.meter import GUARD_BITS
 from precisionlab.measure.provenance import versions
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop
+from precisionlab.measure.stop_choice import UsersRun, choose_stop, with_the_grade
 from precisionlab.notes import ON_STOPPING, Kind, Note, collected
-from precisionlab.problems.examination.examine import examine
+from precisionlab.problems.budget import Budget
+from precisionlab.problems.examination.examine import Examination, examine
 from precisionlab.problems.examination.preconditioner import PRODUCTS, examine_preconditioner
-from precisionlab.problems.problem import Problem, system_of
-from precisionlab.problems.reference.cost import Allowance
+from precisionlab.problems.examination.structure import Imbalance, Structure, structure_of
+from precisionlab.problems.problem import Problem, system_of, with_null_space
 from precisionlab.problems.reference.facts import SMALL, RankTol
 from precisionlab.solvers.stopping import OWN_ENDINGS, Rule, Status
 
-# Of the whole budget, at most. What only adds detail to a known verdict gets little.
+# Of the whole budget, at most. They are empirical, from the systems of benchmarks/diagnose.py.
+_EXAMINATION_SHARE = 0.6
+# What only adds detail to a known verdict gets little.
 _EXACT_SHARE, _DETAIL_SHARE, _SEARCH_SHARE, _STOP_SHARE = 0.25, 0.12, 0.3, 0.3
 # A run that cannot succeed, or has a bad M, is followed only far enough to show that.
 _OWN_SHARE, _SUSPECT_SHARE, _HOPELESS_SHARE = 0.55, 0.2, 0.1
 _SPARE_BITS = 16  # of A⁺b beyond the run's own, on a system that is not small
+_REPLACE_M = {Change.JACOBI, Change.EQUILIBRATE, Change.NO_PRECONDITIONER}
 
 
 class Inquiry:
@@ -59,28 +65,29 @@ class Inquiry:
         target: float | None,
         rank_tol: RankTol,
         rule: Rule | None,
-        allowance: Allowance,
+        budget: Budget,
     ) -> None:
+        self.given, self.budget = problem, budget
         level = target or call.stop.rtol or DEFAULT_TARGET
         bits = max(call.backend.finest_bits or 53, bits_for(digits_of(min(level, 0.1))))
-        wanted = bits + (2 * GUARD_BITS if problem.size <= SMALL else _SPARE_BITS)
-        self.given, self.examined = problem, examine(problem, rank_tol, wanted, allowance)
-        self.system, reading = self.examined.structure, self.examined.reading
-        self.call = call = call.with_rule(rule, self.examined.problem, self.system)
-        self.method, self.M = call.method(problem), call.M(problem) if call.preconditioner else None
-        goal, self.goal_notes = goal_for(call.stop, target, self.examined)
-        imbalance = self.system.imbalance
-        solvable = imbalance == "rounding" or not self.system.leaves_more_than(goal.level)
-        gains_null_part = imbalance is not None or not call.is_bare
-        up_to_null = reading.vectors is not None and solvable and gains_null_part
+        self.examination, self.system = _examined(problem, rank_tol, bits, budget)
+
+        seeks_least_squares = partial(call.seeks_least_squares, self.examination.problem)
+        repeated = UsersRun(self.system, rule, call.backend.bits is None, seeks_least_squares)
+        self.call = call = replace(call, stop=choose_stop(self.examination, call.stop, repeated))
+        self.method, self.M = call.method(problem), call.M(problem)
+        goal, self.goal_notes = goal_for(call.stop, target, self.examination)
         kept_in = Mpmath(bits=bits + GUARD_BITS)
-        self.judge = Judge(self.examined, goal, kept_in, allowance, up_to_null, self.M)
+        up_to_null = self._counts_up_to_a_null_vector(goal)
+        self.judge = Judge(self.examination, self.system, goal, kept_in, budget, up_to_null, self.M)
         self.hopeless = attribution.is_hopeless(call, self.judge)
+
         self.preconditioning = None
         if self.M is not None:
-            self.preconditioning = examine_preconditioner(self.M, reading.vectors)
-            allowance.charge(PRODUCTS * self.judge.M_seconds)
-        self.exact = ExactRun(Measured(), None, resolution(kept_in))
+            null_vectors = self.examination.null_space.vectors
+            self.preconditioning = examine_preconditioner(self.M, null_vectors)
+            budget.charge(PRODUCTS * self.judge.M_seconds())
+        self.exact = ExactTrack(Measured(), None, resolution(kept_in))
         self.has_exact = self._has_searched = False
         self.remedies: list[Remedy] = []
         self._last_resort: Remedy | None = None
@@ -90,12 +97,13 @@ class Inquiry:
         self.search: DigitSearch | None = None
 
     def find_cause(self) -> None:
-        M = self.preconditioning
-        suspect = M is not None and (M.is_faulty or M.amplifies)
-        share = _HOPELESS_SHARE if self.hopeless else _SUSPECT_SHARE if suspect else _OWN_SHARE
+        share = _SUSPECT_SHARE if self._M_is_suspect else _OWN_SHARE
+        budget = self.budget.part(
+            of_total=_HOPELESS_SHARE if self.hopeless else share, of_left=0.85
+        )
         with collected() as notes:
-            seconds = self.judge.share(share, 0.85)
-            self.own = own = own_run(self.call, self.judge, seconds, hopeless=self.hopeless)
+            self.own = own = own_run(self.call, self.judge, budget, hopeless=self.hopeless)
+        M = self.preconditioning
         # Past the point where b⊥ rules the residual, its sign under M says little.
         if M and own.met_negative and not (self.hopeless or own.reached or M.amplifies):
             self.preconditioning = replace(M, definite=False)
@@ -105,38 +113,38 @@ class Inquiry:
         self.cause, self.evidence = self._attribution({note.kind for note in notes})
 
     def find_remedies(self) -> None:
-        if self.examined.reference is None or self.system.ill_posed:
+        if self.examination.reference is None or self.system.ill_posed:
             return  # nothing can be judged, or A⁺b is not what the user wants
+        M = self.preconditioning
         if not self.own.reached:
             with suppress(RangeError):
                 first = self.remedies[0] if self.remedies else None
-                self.remedies = self._mending.others(first, self.judge.share(1, 0.85))
-            self.remedies = self.remedies or list(filter(None, [self._last_resort]))
-        elif (M := self.preconditioning) and M.endangers(
-            self.judge.goal.level, self.call.backend.bits
-        ):
-            safer = self._mending.others(None, self.judge.share(_STOP_SHARE))
-            self.remedies = [remedy for remedy in safer if "project M" in remedy.changes]
+                self.remedies = self._mending.others(first, self.budget.part(of_left=0.85))
+            if self._last_resort and not self.remedies:
+                self.remedies = [self._last_resort]
+        elif M and M.endangers(self.judge.goal.level, self.call.backend.bits):
+            safer = self._mending.others(None, self.budget.part(of_total=_STOP_SHARE))
+            self.remedies = [remedy for remedy in safer if Change.PROJECT_M in remedy.changes]
         keeps_M, goal = self._preconditioner_works, self._mending_judge.goal
-        # With an inconsistent b, no run keeps M and gives A⁺b.
-        if not (keeps_M and self.system.leaves_more_than(goal.level)):
-            up_to_null = keeps_M and self.examined.reading.vectors is not None
-            judge = replace(self.judge, goal=goal.as_an_error(), up_to_null=up_to_null)
-            adviser = Adviser(judge, self.given, self.call.preconditioner if keeps_M else None)
-            self.advice = self._advice(adviser)
+        if keeps_M and self.system.leaves_more_than(goal.level):
+            return  # with an inconsistent b, no run keeps M and gives A⁺b
+        up_to_null = keeps_M and self.examination.null_space.vectors is not None
+        judge = replace(self.judge, goal=goal.as_an_error(), up_to_null=up_to_null)
+        adviser = Adviser(judge, self.given, self.call.preconditioner if keeps_M else None)
+        self.advice = self._advice(adviser)
 
     def compare_precisions(self) -> None:
         self._run_exactly(_DETAIL_SHARE)
         self._search_digits()
-        _, *at_the_grade = stops_for(self.judge, self.call.stop)
+        _, *at_the_grade = self._stops(self.call.stop)
         if self.cause is Cause.ROUNDING and at_the_grade and self.exact.track.trial:
-            seconds = self.judge.share(_SEARCH_SHARE)
-            self.digits_on_time = DigitSearch(self.judge, at_the_grade, seconds).fewest(self.method)
+            search = DigitSearch(self.judge, at_the_grade, self.budget.part(of_total=_SEARCH_SHARE))
+            self.digits_on_time = search.fewest(self.method)
 
     def findings(self, notes: Sequence[Note] = ()) -> dict[str, Any]:
         """The fields of a diagnosis, as far as they are known."""
-        own, exact, judge, reference = self.own, self.exact, self.judge, self.examined.reference
-        facts, drift = system_of(self.examined.problem).facts, drifts(own.track, exact)
+        own, exact, judge, reference = self.own, self.exact, self.judge, self.examination.reference
+        facts, drift = system_of(self.examination.problem).facts, drifts(own.track, exact)
         residual, normal_residual = judge.residuals(own.track.last, judge.meter(self.call.backend))
         if own.trial.log10_error == -math.inf and not facts.threshold:
             # x is A⁺b itself, so what was measured is only the rounding of the measurement.
@@ -144,7 +152,7 @@ class Inquiry:
         whole = own.whole_errors.get(own.trial.steps, own.trial.log10_error)
         # Where another run stopped, at other digits or settings, says nothing of the user's.
         relevant = (n.text for n in notes if n.kind not in ON_STOPPING or n in self._own_notes)
-        said = (*self.examined.notes, *self.goal_notes, *relevant, *self._operator_notes())
+        said = (*self.examination.notes, *self.goal_notes, *relevant, *self._operator_notes())
         level = math.log10(drift_level(judge.goal.target, judge.goal.tolerance))
         return {
             "problem": self.given.name,
@@ -180,72 +188,106 @@ class Inquiry:
             "exact_errors": tuple((k, max(v, exact.floor)) for k, v in exact.track.errors.items()),
             "drifts": tuple(drift.items()),
             "trials": self.search.trials(self.method) if self.search else (),
-            "null_vectors": self.examined.null_space,
+            "null_vectors": self.examination.null_vectors,
             "versions": versions(),
         }
 
     def _operator_notes(self) -> Iterator[str]:
         is_operator = isinstance(system_of(self.given).matrix, MatrixFree)
-        if is_operator and self.digits and not (self.own.reached or self.remedies or self.advice):
+        only_digits_help = self.digits and not (self.own.reached or self.remedies or self.advice)
+        if is_operator and only_digits_help:
             yield (
                 "The runs with more digits used the entries of A. Your operator must compute its "
                 "products with those digits too, or give A as a matrix."
             )
 
+    def _counts_up_to_a_null_vector(self, goal: Goal) -> bool:
+        """Whether Ax = b is as good as solvable, and this run may end at any of its solutions."""
+        imbalance = self.system.imbalance
+        solvable = imbalance == Imbalance.ROUNDING or not self.system.leaves_more_than(goal.level)
+        gains_null_part = imbalance is not None or not self.call.is_bare
+        return self.examination.null_space.vectors is not None and solvable and gains_null_part
+
     def _attribution(self, noted: set[Kind]) -> Attribution:
-        own, system = self.own, self.system
-        if own.reached:
-            return Cause.NONE, "own run"
-        if self.hopeless and system.imbalance == "rounding":
+        """The first that applies, from the cheapest evidence to the dearest."""
+        if self.own.reached:
+            return Cause.NONE, Evidence.OWN_RUN
+        return (
+            self._without_further_runs()
+            or self._by_exact_arithmetic(noted)
+            or self._by_less_rounding()
+            or (Cause.UNKNOWN, Evidence.NONE)
+        )
+
+    def _without_further_runs(self) -> Attribution | None:
+        if self.hopeless and self.system.imbalance == Imbalance.ROUNDING:
             self._try_another_stop()
-        if self.hopeless and (system.indefinite is False or self.judge.goal.tolerance is not None):
-            return Cause.METHOD, "theory"
-        if (M := self.preconditioning) and (M.is_faulty or M.amplifies):
-            return Cause.METHOD, "preconditioner"
-        if own.trial.status in OWN_ENDINGS:
+        theory_holds = self.system.indefinite is False or self.judge.goal.tolerance is not None
+        if self.hopeless and theory_holds:
+            return Cause.METHOD, Evidence.THEORY
+        if self._M_is_suspect:
+            return Cause.METHOD, Evidence.PRECONDITIONER
+        if self.own.trial.status in OWN_ENDINGS:
             self._try_another_stop()
-            return Cause.METHOD, "stop"
-        stop = None
-        if not (self.hopeless or own.cut_short or own.trial.failed or system.ill_posed):
+            return Cause.METHOD, Evidence.STOP
+        return None
+
+    def _by_exact_arithmetic(self, noted: set[Kind]) -> Attribution | None:
+        """By a run in it, or else by what theory says of one."""
+        own, stop = self.own, None
+        if not (self.hopeless or own.cut_short or own.trial.failed or self.system.ill_posed):
             stop = self._try_another_stop()
         self._run_exactly(_DETAIL_SHARE if stop or self.hopeless else _EXACT_SHARE)
         found = attribution.by_exact_run(self.call, self.judge, own, self.exact.track)
-        if found and not (Kind.LEAK in noted and found[0] is Cause.METHOD):
+        # A function that leaks into float64 has no exact run, so its miss there proves nothing.
+        is_void = found is not None and found[0] is Cause.METHOD and Kind.LEAK in noted
+        if found and not is_void:
             return found
         if self.hopeless or self._gathers_b_perp:
-            return Cause.METHOD, "theory"
-        if found := attribution.by_theory(self.call, self.judge, own, stop):
-            return found
-        if own.trial.status is Status.STEP_LIMIT and not own.cut_short:
-            self._last_resort = self._mending.reorthogonalised(self.judge.share(_STOP_SHARE, 0.8))
+            return Cause.METHOD, Evidence.THEORY
+        return attribution.by_theory(self.call, self.judge, own, stop)
+
+    def _by_less_rounding(self) -> Attribution | None:
+        if self.own.cut_short:
+            return None
+        if self.own.trial.status is Status.STEP_LIMIT:
+            budget = self.budget.part(of_total=_STOP_SHARE, of_left=0.8)
+            self._last_resort = self._mending.reorthogonalised(budget)
             if self._last_resort:
-                return Cause.ROUNDING, "reorthogonalised"
-        if not own.cut_short and self._more_digits_help():
-            return Cause.ROUNDING, "more digits"
-        return Cause.UNKNOWN, "none"
+                return Cause.ROUNDING, Evidence.REORTHOGONALISED
+        return (Cause.ROUNDING, Evidence.MORE_DIGITS) if self._more_digits_help() else None
 
     def _advice(self, adviser: Adviser) -> Advice | None:
         """Another method, then reorthogonalisation, and only then more digits."""
-        judge, reached = adviser.judge, self.own.reached
+        reached = self.own.reached
         needed = not (reached or self.remedies)
         share = 1 if needed else _DETAIL_SHARE
-        steps = self.remedies[0].steps if self.remedies else self.own.trial.steps * reached
-        advice = adviser.in_hardware(steps // 2, judge.share(share, 0.6))
+        known_steps = self.own.trial.steps if reached else 0
+        if self.remedies:
+            known_steps = self.remedies[0].steps
+        advice = adviser.in_hardware(
+            known_steps // 2, self.budget.part(of_total=share, of_left=0.6)
+        )
         if advice is None and needed:
-            advice = adviser.with_remedies(judge.share(share, 0.6))
-        in_software = isinstance(self.call.backend, Mpmath | Exact)
-        if advice or not (needed or (reached and in_software)):
-            return advice
+            advice = adviser.with_remedies(self.budget.part(of_left=0.6))
+        may_save_digits = reached and isinstance(self.call.backend, Mpmath | Exact)
+        if advice is None and (needed or may_save_digits):
+            return self._advice_in_software(adviser, share)
+        return advice
+
+    def _advice_in_software(self, adviser: Adviser, share: float) -> Advice | None:
         self._search_digits()
-        rivals = DigitSearch(judge, stops_for(judge, Stop()), judge.share(share, 0.8), self.given)
-        same_runs = self.call.is_bare and self.call.stop.steps is self.call.stop.rtol is None
-        if self.digits and same_runs and rivals.passes(self.method, self.digits):
+        budget = self.budget.part(of_total=share, of_left=0.8)
+        rivals = DigitSearch(adviser.judge, self._stops(Stop()), budget, self.given)
+        is_like_its_rivals = self.call.is_bare and self.call.stop.is_open
+        if self.digits and is_like_its_rivals and rivals.passes(self.method, self.digits):
             return adviser.in_software(rivals, (self.method.name, self.digits))
         return adviser.in_software(rivals, None)
 
     def _try_another_stop(self) -> Remedy | None:
         with suppress(RangeError):  # A or b is beyond float64
-            if stop := self._mending.another_stop(self.judge.share(_STOP_SHARE, 0.5)):
+            budget = self.budget.part(of_total=_STOP_SHARE, of_left=0.5)
+            if stop := self._mending.another_stop(budget):
                 self.remedies = [stop]
                 return stop
         return None
@@ -253,8 +295,8 @@ class Inquiry:
     def _run_exactly(self, share: float) -> None:
         in_floats = self.judge.M_takes_only_floats or self.judge.works_in_floats_only
         if not (self.has_exact or in_floats):
-            seconds = self.judge.share(share, 0.6)
-            self.exact = exact_run(self.judge, self.method, self.call.stop, seconds)
+            budget = self.budget.part(of_total=share, of_left=0.6)
+            self.exact = exact_run(self.judge, self.method, self.call.stop, budget)
             self.has_exact = True
 
     def _more_digits_help(self) -> bool:
@@ -271,17 +313,25 @@ class Inquiry:
         self._has_searched, search = True, self._new_search()
         search.runs.update(self.search.runs if self.search else {})
         steps = min(self.own.trial.steps, self.system.size)
-        if self.examined.reference is not None and search.affords(self.method, steps):
+        if self.examination.reference is not None and search.affords(self.method, steps):
             bits, self.search = self.call.backend.bits, search
-            enough = (
-                digits_for(bits) + max(CONFIRMING_OFFSETS) if self.own.reached and bits else None
-            )
+            enough = None
+            if self.own.reached and bits:
+                enough = digits_for(bits) + max(CONFIRMING_OFFSETS)
             self.digits = search.fewest(self.method, enough)
 
     def _new_search(self) -> DigitSearch:
         share = _DETAIL_SHARE if self.own.reached or self.remedies else _SEARCH_SHARE
-        stops = stops_for(self.judge, self.call.stop)
-        return DigitSearch(self.judge, stops, self.judge.share(share, 0.7))
+        budget = self.budget.part(of_total=share, of_left=0.7)
+        return DigitSearch(self.judge, self._stops(self.call.stop), budget)
+
+    def _stops(self, stop: Stop) -> list[Stop]:
+        return with_the_grade(self.examination, self.system, stop)
+
+    @property
+    def _M_is_suspect(self) -> bool:
+        M = self.preconditioning
+        return M is not None and (M.is_faulty or M.amplifies)
 
     @property
     def _gathers_b_perp(self) -> bool:
@@ -294,9 +344,7 @@ class Inquiry:
     def _preconditioner_works(self) -> bool:
         if self.preconditioning is None or self.preconditioning.is_faulty:
             return False
-        dropped = any(
-            {"jacobi", "equilibrate", "no preconditioner"} & set(r.changes) for r in self.remedies
-        )
+        dropped = any(_REPLACE_M.intersection(remedy.changes) for remedy in self.remedies)
         return self.own.reached or (bool(self.remedies) and not dropped)
 
     @cached_property
@@ -313,3 +361,19 @@ class Inquiry:
     @cached_property
     def _mending(self) -> Remedies:
         return Remedies(self.call, self._mending_judge, self.own, self.preconditioning)
+
+
+def _examined(
+    problem: Problem, rank_tol: RankTol, bits: int, budget: Budget
+) -> tuple[Examination, Structure]:
+    """For runs of `bits` bits. `rank_tol` takes the place of the problem's own."""
+    if rank_tol is not None:
+        problem = with_null_space(problem, rank_tol, None)
+    bits += 2 * GUARD_BITS if problem.size <= SMALL else _SPARE_BITS
+    share = budget.part_of_seconds(_EXAMINATION_SHARE * budget.total)
+    examination = examine(problem, bits, share, or_estimate=True)
+    structure = structure_of(examination, budget)
+    if structure.null_vectors is None:  # any that were found are not known to be null
+        null_space = replace(examination.null_space, vectors=None)
+        examination = replace(examination, null_space=null_space)
+    return examination, structure

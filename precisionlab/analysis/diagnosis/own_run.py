@@ -1,24 +1,28 @@
 """The user's run, watched step by step."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 from precisionlab.analysis.diagnosis.call import Call
+from precisionlab.backends.base import Backend
 from precisionlab.backends.scalars import log10
 from precisionlab.errors import InputError
-from precisionlab.measure.cost import RunCost
 from precisionlab.measure.judge import Judge
 from precisionlab.measure.measured import Measured
-from precisionlab.measure.meter import Meter
+from precisionlab.measure.recorder import Recorder
 from precisionlab.measure.records import Trial
 from precisionlab.measure.stop import Stop
+from precisionlab.measure.stop_choice import with_the_grade
+from precisionlab.problems.budget import Budget
 from precisionlab.problems.problem import Problem, system_of
+from precisionlab.solvers.driver import Observer
 from precisionlab.solvers.iteration import Step
 from precisionlab.solvers.preconditioning import NotDefinite
 from precisionlab.solvers.state import known
 from precisionlab.solvers.stopping import Status
 
-_STEPS_PER_STRIDE = 1000
+_STEPS_PER_STRIDE = 1000  # more points than that do not show in a figure
 
 
 class OwnRun(NamedTuple):
@@ -42,25 +46,12 @@ class OwnRun(NamedTuple):
     unaided: Trial | None = None
 
 
-def stops_for(judge: Judge, asked: Stop) -> list[Stop]:
-    """What was asked for, or else both ways to end a run that need no knowledge of its error.
-
-    The solver's own test lets it run on past the grade. On a singular system that test fires near
-    √eps, where the steps of exact arithmetic can do better.
-    """
-    steps, penalised = judge.examined.structure.exact_steps, judge.examined.structure.penalised
-    by_itself = asked.steps is None and asked.rtol is None
-    if steps is None or not by_itself or system_of(judge.problem).facts.threshold or penalised:
-        return [asked]
-    return [asked, Stop(steps, from_grade=True)]
-
-
-def own_run(call: Call, judge: Judge, seconds: float, *, hopeless: bool) -> OwnRun:
-    asked, *at_the_grade = stops_for(judge, call.stop)
-    first = _watched(call, judge, asked, seconds)
+def own_run(call: Call, judge: Judge, budget: Budget, *, hopeless: bool) -> OwnRun:
+    asked, *at_the_grade = with_the_grade(judge.examination, judge.structure, call.stop)
+    first = _watched(call, judge, asked, budget.total)
     settled = first.reached or hopeless or first.cut_short or call.plain.stops_itself
     if at_the_grade and first.track.errors and not settled:
-        second = _watched(call, judge, at_the_grade[0], min(seconds, judge.share(1, 0.5)))
+        second = _watched(call, judge, at_the_grade[0], min(budget.total, judge.budget.left / 2))
         if second.reached:
             return second._replace(unaided=first.trial)
     return first
@@ -68,90 +59,84 @@ def own_run(call: Call, judge: Judge, seconds: float, *, hopeless: bool) -> OwnR
 
 def _watched(call: Call, judge: Judge, stop: Stop, seconds: float) -> OwnRun:
     """With the user's own operator, if that works in their arithmetic."""
-    examined = judge.examined
+    as_given, stored = judge.examination.as_given, judge.examination.problem
     try:
-        return _watched_on(examined.as_given, call, judge, stop, seconds)
+        return _watched_on(as_given, call, judge, stop, seconds)
     except InputError:
-        if system_of(examined.as_given).matrix is system_of(examined.problem).matrix:
+        if system_of(as_given).matrix is system_of(stored).matrix:
             raise
-    return _watched_on(examined.problem, call, judge, stop, seconds)
+    return _watched_on(stored, call, judge, stop, seconds)
 
 
 def _watched_on(problem: Problem, call: Call, judge: Judge, stop: Stop, seconds: float) -> OwnRun:
     method, backend = call.method(problem), call.backend
-    watch = _Watch(
-        judge.watcher(backend),
-        judge.watcher(backend, up_to_null=False) if judge.up_to_null else None,
-        judge.goal.tolerance is not None or judge.examined.reference is None,
-        preconditioned=call.preconditioner is not None,
-    )
+    due = partial(_next_to_measure, system_of(problem).matrix.size)
+    wants_residuals = judge.goal.tolerance is not None or judge.examination.reference is None
+    quantities = ["error", "residual"] if wants_residuals else ["error"]
+    judged = Recorder(judge.watcher(backend), quantities, due)
+    whole = Recorder(judge.watcher(backend, up_to_null=False), ["error"], due)
+    signs = _SignsUnderM()
+    observers: list[Observer] = [judged, whole] if judge.up_to_null else [judged]
+    if call.preconditioner is not None:
+        observers.append(signs)
+
     allowed = None if backend.bits is None else judge.steps_in(seconds, method, backend)
+    options: dict[str, Any] = {"cut_off": allowed, "kept_in": judge.kept_in, "observers": observers}
     try:
-        track = judge.run(
-            method,
-            backend,
-            stop,
-            problem=problem,
-            cut_off=allowed,
-            kept_in=judge.kept_in,
-            observe=watch,
-        )
+        track = judge.run(method, backend, stop, problem=problem, **options)
     except NotDefinite:  # a method that takes the root of rᵀMr cannot go on
-        last = watch.last
-        track = Measured(last=judge.kept_in.convert(last.state.x) if last else None)
-        steps, error = last.number if last else 0, judge.meter(backend).error_of(track.last)
-        track.trial, watch.signs = Trial(steps, Status.BREAKDOWN, error, steps), {True, False}
-    outcome, trial = judge.outcome(track, backend), track.trial
+        track, signs.seen = _broken_down_at(signs.last, judge, backend), {True, False}
+    outcome = judge.outcome(track, backend)
     assert outcome is not None
-    assert trial is not None
-    judge.allowance.charge(len(watch.errors) * RunCost.of(problem, method, backend).measuring / 6)
-    track.errors = watch.errors | track.errors
-    if (
-        judge.up_to_null
-        and (whole := judge.meter(backend, up_to_null=False).error_of(track.last)) is not None
-    ):
-        watch.whole_errors[trial.steps] = whole
-    cut_short = trial.status is Status.STEP_LIMIT and trial.steps == allowed
-    cut_short = cut_short and trial.steps < stop.limit(problem, method, backend)
-    curves = (watch.whole_errors, watch.residuals)
-    whole_errors, residuals = ({k: v for k, v in c.items() if k <= trial.steps} for c in curves)
-    track = replace(track, errors={k: v for k, v in track.errors.items() if k <= trial.steps})
+    trial, errors, whole_errors = outcome.trial, judged.curves["error"], whole.curves["error"]
+    judge.budget.charge(len(errors) * judge.cost(method, judged.meter.backend).measuring)
+    last_whole_error = None
+    if judge.up_to_null:
+        last_whole_error = judge.meter(backend, up_to_null=False).error_of(track.last)
+    if last_whole_error is not None:
+        whole_errors[trial.steps] = last_whole_error
+
+    def up_to_the_end(curve: dict[int, float]) -> dict[int, float]:
+        return {step: size for step, size in curve.items() if step <= trial.steps}
+
+    took_all_allowed = trial.status is Status.STEP_LIMIT and trial.steps == allowed
     return OwnRun(
-        track, trial, outcome.reached, whole_errors, residuals, cut_short, len(watch.signs) > 1
+        track=replace(track, errors=up_to_the_end(errors | track.errors)),
+        trial=trial,
+        reached=outcome.reached,
+        whole_errors=up_to_the_end(whole_errors),
+        residuals=up_to_the_end(judged.curves.get("residual", {})),
+        cut_short=took_all_allowed and trial.steps < stop.limit(problem, method, backend),
+        met_negative=len(signs.seen) > 1,
     )
+
+
+def _next_to_measure(size: int, step: int) -> int:
+    """Each of the first steps, and later ones at a stride that grows sooner on a large system."""
+    return step + 1 + step * max(size, _STEPS_PER_STRIDE) // _STEPS_PER_STRIDE**2
+
+
+def _broken_down_at(last: Step | None, judge: Judge, backend: Backend) -> Measured:
+    x = None if last is None else judge.kept_in.convert(last.state.x)
+    steps = 0 if last is None else last.number
+    error = judge.meter(backend).error_of(x)
+    return Measured(last=x, trial=Trial(steps, Status.BREAKDOWN, error, steps))
 
 
 @dataclass
-class _Watch:
-    """Measures each of the first steps, and later ones at a growing stride."""
+class _SignsUnderM:
+    """Sees whether rᵀMr is positive. In preconditioned CG it equals rᵀp."""
 
-    meter: Meter
-    whole: Meter | None
-    wants_residuals: bool
-    preconditioned: bool
-    errors: dict[int, float] = field(default_factory=dict)
-    whole_errors: dict[int, float] = field(default_factory=dict)
-    residuals: dict[int, float] = field(default_factory=dict)
-    signs: set[bool] = field(default_factory=set)
+    seen: set[bool] = field(default_factory=set)
     last: Step | None = None
-    due: int = 0
 
     def __call__(self, step: Step) -> None:
-        self.last, number, state = step, step.number, step.state
-        if self.preconditioned and state.s == 0 and state.p is not None:
-            self._see_sign(step)
-        if number < self.due or (x := self.meter.lift(step.answer)) is None:
+        self.last, state = step, step.state
+        if state.s != 0 or state.p is None:
             return
-        self.due = number + 1 + number * max(len(x), _STEPS_PER_STRIDE) // _STEPS_PER_STRIDE**2
-        if (error := self.meter.error(x)) is not None:
-            self.errors[number] = error
-        if self.whole and (error := self.whole.error(x)) is not None:
-            self.whole_errors[number] = error
-        if self.wants_residuals:
-            self.residuals[number] = self.meter.over_b(self.meter.residual(x))
-
-    def _see_sign(self, step: Step) -> None:
-        """In preconditioned CG, rᵀp = rᵀMr. Only one that is clear of its rounding counts."""
-        r, p = known(step.state.r), known(step.state.p)
-        if log10(product := r @ p) > r.log10_norm() + p.log10_norm() + step.criterion.flat / 4:
-            self.signs.add(bool(product > 0))
+        r, p = known(state.r), state.p
+        product = r @ p
+        # The fourth root of the roundoff keeps well clear of what rounding can do to the sign.
+        noise = r.log10_norm() + p.log10_norm() + step.criterion.curvature_tolerance / 4
+        if log10(product) > noise:
+            self.seen.add(bool(product > 0))

@@ -1,6 +1,7 @@
 """A mended run as lines of SciPy. The lines that are shown are the ones that were run."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from types import SimpleNamespace
@@ -23,7 +24,7 @@ _EQUILIBRATION = [
 
 
 @dataclass(frozen=True)
-class Setting:
+class UsersSystem:
     """What the lines may take for granted about the user's system.
 
     Attributes:
@@ -41,7 +42,7 @@ class Setting:
 class SciPyRun:
     """A call of one of SciPy's solvers, with what is done before and after it."""
 
-    setting: Setting
+    system: UsersSystem
     solver: str
     M: Preconditioned = "none"
     projects_b: bool = False
@@ -50,13 +51,17 @@ class SciPyRun:
 
     def lines(self, steps: int) -> str:
         """For a run of `steps` steps. They set a limit only if SciPy's own is short."""
-        default = self.setting.size * (5 if self.solver == "minres" else 10)
+        default = self.system.size * (5 if self.solver == "minres" else 10)
         maxiter = None if 2 * steps <= default else _rounded_up(2 * steps)
-        names = ["LinearOperator"] * (self.M == "projected") + [self.solver]
-        imports = ["import numpy as np"] * (self.M == "equilibrated")
-        imports += ["import scipy.sparse"] * (self.M in ("jacobi", "equilibrated"))
-        imports += [f"from scipy.sparse.linalg import {', '.join(names)}"]
-        return "\n".join([*imports, *self._body(maxiter)])
+        imports = []
+        if self.M == "equilibrated":
+            imports.append("import numpy as np")
+        if self.M in ("jacobi", "equilibrated"):
+            imports.append("import scipy.sparse")
+        names = f"LinearOperator, {self.solver}" if self.M == "projected" else self.solver
+        return "\n".join(
+            [*imports, f"from scipy.sparse.linalg import {names}", *self._body(maxiter)]
+        )
 
     def execute(self, inputs: dict[str, Any], maxiter: int) -> tuple[Any, int, bool]:
         """x, the steps, and whether SciPy reported success. `inputs` has A, b, M, x0 and N."""
@@ -72,31 +77,45 @@ class SciPyRun:
             exec("\n".join(self._body(maxiter)), names)
         return names["x"], len(counted), names["info"] == 0
 
-    def _body(self, maxiter: int | None) -> list[str]:
-        known, adds_null_part = self.setting.null_space, self.M != "none" or self.from_x0
-        tidies = known is not None and (adds_null_part or self.projects_b)
-        lines = ["N = diagnosis.null_space"] * (tidies and known == "listed")
-        lines += [f"b = {self._in_range('b')}"] * self.projects_b
+    def _body(self, maxiter: int | None) -> Iterator[str]:
+        gains_null_part = self.M != "none" or self.from_x0 or self.projects_b
+        projects_x = self.system.null_space is not None and gains_null_part
+        if projects_x and self.system.null_space == "listed":
+            yield "N = diagnosis.null_space"
+        if self.projects_b:
+            yield f"b = {self._in_range('b')}"
+        yield from self._making_M()
+        yield f"x, info = {self.solver}({', '.join(self._arguments(maxiter))})"
+        if projects_x:
+            yield f"x = {self._in_range('x')}  # the minimum-norm solution"
+
+    def _making_M(self) -> Iterator[str]:
         if self.M == "projected":
-            lines += [
-                f"P = LinearOperator(A.shape, lambda v: {self._in_range('v')}, dtype=b.dtype)",
-                "M = P @ LinearOperator(A.shape, M.dot, dtype=b.dtype) @ P",
-            ]
-        if self.M == "jacobi":
-            lines += ["d = abs(A.diagonal())", *["d[d == 0] = 1"] * self.setting.zero_diagonal]
-            lines += ["M = scipy.sparse.diags(1 / d)"]
-        if self.M == "equilibrated":
-            lines += _EQUILIBRATION
-        arguments = ["A", "b", *["x0=x0"] * self.from_x0, *["M=M"] * (self.M != "none")]
-        arguments += [f"rtol={plain_number(self.rtol)}"]
-        arguments += [f"maxiter={maxiter}"] * (maxiter is not None)
-        lines += [f"x, info = {self.solver}({', '.join(arguments)})"]
-        return lines + [f"x = {self._in_range('x')}  # the minimum-norm solution"] * tidies
+            yield f"P = LinearOperator(A.shape, lambda v: {self._in_range('v')}, dtype=b.dtype)"
+            yield "M = P @ LinearOperator(A.shape, M.dot, dtype=b.dtype) @ P"
+        elif self.M == "jacobi":
+            yield "d = abs(A.diagonal())"
+            if self.system.zero_diagonal:
+                yield "d[d == 0] = 1"
+            yield "M = scipy.sparse.diags(1 / d)"
+        elif self.M == "equilibrated":
+            yield from _EQUILIBRATION
+
+    def _arguments(self, maxiter: int | None) -> Iterator[str]:
+        yield "A, b"
+        if self.from_x0:
+            yield "x0=x0"
+        if self.M != "none":
+            yield "M=M"
+        yield f"rtol={plain_number(self.rtol)}"
+        if maxiter is not None:
+            yield f"maxiter={maxiter}"
 
     def _in_range(self, name: str) -> str:
-        if self.setting.null_space == "constant":
+        if self.system.null_space == "constant":
             return f"{name} - {name}.mean()"
-        return f"{name} - N @ (N{'.conj()' * self.setting.is_complex}.T @ {name})"
+        adjoint = "N.conj().T" if self.system.is_complex else "N.T"
+        return f"{name} - N @ ({adjoint} @ {name})"
 
 
 def _rounded_up(count: int) -> int:

@@ -6,7 +6,7 @@ from precisionlab.analysis.diagnosis.findings import Findings
 from precisionlab.analysis.diagnosis.verdict import has_null_part
 from precisionlab.analysis.diagnosis.wording import is_advised
 from precisionlab.measure.records import Trial
-from precisionlab.problems.examination.structure import Structure
+from precisionlab.problems.examination.structure import Imbalance, Structure
 from precisionlab.report.tables import Table
 from precisionlab.report.words import power_of_ten
 from precisionlab.solvers.stopping import Status
@@ -32,13 +32,14 @@ def runs(found: Findings) -> Table:
         at_the_end = found.exact.steps == found.system.exact_steps and not found.rank_tol
         if found.exact.status is Status.STEP_LIMIT and at_the_end:
             rows[-1][5] = "ended at the grade"
-    if (digits := found.digits_needed) and not found.system.ill_posed:
+    digits, advice = found.digits_needed, found.advice
+    if digits and not found.system.ill_posed:
         trial = dict(found.trials)[digits]
         rows.append(row("fewest digits", found.solver, f"{digits} digits", trial))
-    if (advice := found.advice) and is_advised(found):
+    if advice and is_advised(found):
         rows.append(row("advised", advice.solver, advice.backend.label, advice.trial))
     header = ("run", "solver", "arithmetic", "steps", "error", "status")
-    note = "Errors leave out the part of x in the null space." * has_null_part(found)
+    note = "Errors leave out the part of x in the null space." if has_null_part(found) else ""
     return Table(header, rows, left=(0, 1, 2, -1), note=note)
 
 
@@ -49,17 +50,18 @@ def system(found: Findings) -> Table:
     rows = [
         ("unknowns", f"{facts.size:,}", "" if facts.grade is None else f"grade {facts.grade:,}"),
         ("singular", _ANSWERS[facts.singular], _zeros(facts, found.rank_tol)),
-        *[("nearly singular", _ANSWERS[near], _smallest(facts))] * (near is not None),
         ("indefinite", _ANSWERS[facts.indefinite], _negatives(facts)),
         (
             "inconsistent",
-            "by rounding" if facts.imbalance == "rounding" else _ANSWERS[inconsistent],
+            "by rounding" if facts.imbalance == Imbalance.ROUNDING else _ANSWERS[inconsistent],
             "" if share is None else f"‖b⊥‖/‖b‖ = {power_of_ten(share)}",
         ),
         ("A⁺b", "known" if found.reference else "unknown", found.reference or ""),
         ("‖r‖/‖b‖", power_of_ten(found.log10_residual), "true, at the end of the diagnosed run"),
         ("‖Ar‖/‖Ab‖", power_of_ten(found.log10_normal_residual), "likewise"),
     ]
+    if near is not None:
+        rows.insert(2, ("nearly singular", _ANSWERS[near], _smallest(facts)))
     return Table(("system", "", found.problem), rows, left=(0, 1, 2))
 
 

@@ -2,17 +2,17 @@
 
 import math
 
-from precisionlab.analysis.diagnosis.cause import Cause
+from precisionlab.analysis.diagnosis.cause import Cause, Evidence
 from precisionlab.analysis.diagnosis.faults import faults, has_no_solution
 from precisionlab.analysis.diagnosis.findings import Findings
-from precisionlab.analysis.diagnosis.remedies import Remedy
+from precisionlab.analysis.diagnosis.remedy import Change, Remedy
 from precisionlab.report.words import counted, plain_number, power_of_ten, rough
 from precisionlab.solvers.registry import METHODS
 from precisionlab.solvers.stopping import Status
 
 _CURES = {
-    "more digits": "more digits reach",
-    "reorthogonalised": "with reorthogonalisation the same run reaches",
+    Evidence.MORE_DIGITS: "more digits reach",
+    Evidence.REORTHOGONALISED: "with reorthogonalisation the same run reaches",
 }
 _NULL_PART_SHOWS = 1  # digits by which it raises the error
 
@@ -54,83 +54,116 @@ def is_misled(found: Findings) -> bool:
 
 
 def another_stop(found: Findings) -> Remedy | None:
-    stops = [("more steps",), ("smaller rtol",), ("earlier stop",)]
+    stops = [(Change.MORE_STEPS,), (Change.SMALLER_RTOL,), (Change.EARLIER_STOP,)]
     return next((remedy for remedy in found.remedies if remedy.changes in stops), None)
 
 
 def _fate(found: Findings) -> str:
-    ends, goal = _ending(found), goal_name(found)
+    ends = _ending(found)
     if found.cause is Cause.NONE:
-        up_to = ", up to a null vector" * has_null_part(found)
-        if found.tolerance is not None:
-            return f"The run succeeded{up_to}: {ends}."
-        if has_no_solution(found):
-            return f"The least-squares solution A⁺b is reached: {ends}, within {goal}."
-        return f"The target is reached{up_to}: {ends}, within {goal}."
+        return _success(found, ends)
     if found.cause is Cause.BREAKDOWN:
-        assert found.exact is not None
-        # A function that shows no iterates has no step to name.
-        named = found.exact.steps or found.solver.partition("+")[0] in METHODS
-        where = f"step {found.exact.steps + 1} of {found.solver}" if named else found.solver
-        return f"The method breaks down: {where} divides by zero even in exact arithmetic."
-    if found.evidence == "preconditioner":
+        return _breakdown(found)
+    if found.evidence == Evidence.PRECONDITIONER:
         return f"With this M, {ends}."
     if sentence := _stopped_wrongly(found, ends):
         return sentence
     if found.cause is Cause.METHOD:
-        if found.backend.bits is None:
-            return f"It is the method: {found.solver} misses {goal} in exact arithmetic."
-        if found.evidence == "theory" and has_no_solution(found):
-            return f"It is the method, not rounding: {ends}, and more digits would not help."
-        stopped = ", stopped the same way," * (found.stop.steps is not found.stop.rtol)
-        return (
-            f"It is the method, not rounding: {ends}, and exact arithmetic{stopped} misses "
-            f"{goal} too."
-        )
+        return _by_the_method(found, ends)
     if found.cause is Cause.ROUNDING:
-        if found.system.ill_posed and found.tolerance is None:
-            return f"Judged by that A⁺b, {ends}."
-        cure = _CURES.get(found.evidence, "exact arithmetic reaches")
-        return f"It is rounding, not the method: {ends}, but {cure} {goal}."
-    if found.cut_short:
-        return f"The run had not finished when the budget ended it: {ends}."
-    if found.run.status is Status.STEP_LIMIT and found.reference is not None:
-        return f"The steps ran out: {ends}. Whether rounding delayed it is not established."
-    if found.reference is None:
-        return f"The cause is not established, as A⁺b is too expensive to compute: {ends}."
-    return f"The cause is not established: {ends}, and the runs that would tell are too expensive."
+        return _by_rounding(found, ends)
+    return _not_established(found, ends)
+
+
+def _success(found: Findings, ends: str) -> str:
+    up_to = ", up to a null vector" if has_null_part(found) else ""
+    if found.tolerance is not None:
+        return f"The run succeeded{up_to}: {ends}."
+    if has_no_solution(found):
+        return f"The least-squares solution A⁺b is reached: {ends}, within {goal_name(found)}."
+    return f"The target is reached{up_to}: {ends}, within {goal_name(found)}."
+
+
+def _breakdown(found: Findings) -> str:
+    assert found.exact is not None
+    # A function that shows no iterates has no step to name.
+    has_steps = found.exact.steps or found.solver.partition("+")[0] in METHODS
+    where = f"step {found.exact.steps + 1} of {found.solver}" if has_steps else found.solver
+    return f"The method breaks down: {where} divides by zero even in exact arithmetic."
 
 
 def _stopped_wrongly(found: Findings, ends: str) -> str | None:
     """For a run whose only fault is where it ended."""
     remedy = another_stop(found)
-    if remedy and remedy.changes == ("more steps",):
+    if remedy and remedy.changes == (Change.MORE_STEPS,):
         return f"It only needed more steps: {ends}, and {counted(remedy.steps, 'step')} suffice."
     if is_misled(found):
         return f"The test on the residual misleads: {ends}, so x has no correct digit."
-    if found.cause is Cause.METHOD and (remedy or found.evidence == "stop"):
-        if remedy and remedy.changes == ("earlier stop",):
+    if found.cause is Cause.METHOD and (remedy or found.evidence == Evidence.STOP):
+        if remedy and remedy.changes == (Change.EARLIER_STOP,):
             return f"It went on too long: {ends}, and it had been far nearer before."
         return f"It stopped too soon: {ends}, which is short of {goal_name(found)}."
     return None
 
 
+def _by_the_method(found: Findings, ends: str) -> str:
+    goal = goal_name(found)
+    if found.backend.bits is None:
+        return f"It is the method: {found.solver} misses {goal} in exact arithmetic."
+    if found.evidence == Evidence.THEORY and has_no_solution(found):
+        return f"It is the method, not rounding: {ends}, and more digits would not help."
+    exact = "exact arithmetic" if found.stop.is_open else "exact arithmetic, stopped the same way,"
+    return f"It is the method, not rounding: {ends}, and {exact} misses {goal} too."
+
+
+def _by_rounding(found: Findings, ends: str) -> str:
+    if found.system.ill_posed and found.tolerance is None:
+        return f"Judged by that A⁺b, {ends}."
+    cure = _CURES.get(found.evidence, "exact arithmetic reaches")
+    return f"It is rounding, not the method: {ends}, but {cure} {goal_name(found)}."
+
+
+def _not_established(found: Findings, ends: str) -> str:
+    if found.cut_short:
+        return f"The run had not finished when the budget ended it: {ends}."
+    if found.reference is None:
+        return f"The cause is not established, as A⁺b is too expensive to compute: {ends}."
+    if found.run.status is Status.STEP_LIMIT:
+        return f"The steps ran out: {ends}. Whether rounding delayed it is not established."
+    return f"The cause is not established: {ends}, and the runs that would tell are too expensive."
+
+
 def _ending(found: Findings) -> str:
+    """A clause on how the run ended."""
     run, steps = run_name(found), counted(found.run.steps, "step")
-    error, residual = found.log10_judged_error, rough(found.log10_residual)
-    if found.system.ill_posed and found.tolerance is not None:
-        error = None
-    if found.run.failed and not found.run.steps and found.log10_residual is None:
+    never_began = found.run.failed and not found.run.steps and found.log10_residual is None
+    if never_began:
         return f"{run} cannot {'start' if found.run.status is Status.BREAKDOWN else 'hold A and b'}"
-    with_error = "" if error is None else f"an error of {power_of_ten(error)}"
+    error = _error(found)
     if found.tolerance is not None and found.run.status is Status.SOLVED:
-        gap = error is None or not (found.cause is Cause.NONE or is_misled(found))
-        sizes = " and ".join(filter(None, [f"a true residual of {residual}" * gap, with_error]))
-        verb = "reports" if gap and found.cause is not Cause.NONE else "met"
-        return f"{run} {verb} {tolerance_name(found)} after {steps}, with {sizes}"
+        return _ending_by_its_test(found, error)
     if found.tolerance is not None or error is None:
-        sizes = " and ".join(filter(None, [f"a residual of {residual}", with_error]))
-        return f"{run} has {sizes} after {steps}"
+        sizes = filter(None, [f"a residual of {rough(found.log10_residual)}", error])
+        return f"{run} has {' and '.join(sizes)} after {steps}"
     if found.cut_short or found.run.status is Status.STEP_LIMIT:
-        return f"{run} has {with_error} after {steps}"
-    return f"{run} ends with {with_error}"
+        return f"{run} has {error} after {steps}"
+    return f"{run} ends with {error}"
+
+
+def _ending_by_its_test(found: Findings, error: str | None) -> str:
+    """The true residual is shown if the test may have been wrong, or if there is no error."""
+    succeeded = found.cause is Cause.NONE
+    verb, sizes = "met", [error]
+    if error is None or not (succeeded or is_misled(found)):
+        verb = "met" if succeeded else "reports"
+        sizes.insert(0, f"a true residual of {rough(found.log10_residual)}")
+    after = f"after {counted(found.run.steps, 'step')}, with {' and '.join(filter(None, sizes))}"
+    return f"{run_name(found)} {verb} {tolerance_name(found)} {after}"
+
+
+def _error(found: Findings) -> str | None:
+    """None if it is not known, or if rounding decides A⁺b and a tolerance is the goal."""
+    means_nothing = found.system.ill_posed and found.tolerance is not None
+    if found.log10_judged_error is None or means_nothing:
+        return None
+    return f"an error of {power_of_ten(found.log10_judged_error)}"

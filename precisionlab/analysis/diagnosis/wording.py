@@ -4,28 +4,28 @@ import math
 from collections.abc import Iterator
 
 from precisionlab.analysis.diagnosis.advice import Advice
-from precisionlab.analysis.diagnosis.cause import Cause
+from precisionlab.analysis.diagnosis.cause import Cause, Evidence
 from precisionlab.analysis.diagnosis.faults import bad_scaling, has_no_solution, is_lucky
 from precisionlab.analysis.diagnosis.findings import Findings, drift_level
-from precisionlab.analysis.diagnosis.remedies import Remedy
+from precisionlab.analysis.diagnosis.remedy import Change, Remedy
 from precisionlab.analysis.diagnosis.verdict import goal_name, has_null_part, is_misled
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten, rough
 from precisionlab.solvers.stopping import NULL_ENDINGS, Status
 
 _CHANGES = {
-    "more steps": "allow more steps",
-    "smaller rtol": "use a smaller rtol",
-    "earlier stop": "stop earlier",
-    "project b": "project b onto the range of A",
-    "project M": "keep M within the range of A",
-    "jacobi": "precondition with the diagonal (Jacobi)",
-    "equilibrate": "scale the rows and columns of A to one size",
-    "no preconditioner": "leave out M",
-    "minres": "use MINRES, which suits an indefinite A",
-    "bicgstab": "use BiCGSTAB, which takes this M as it is",
-    "cg": "use CG in float64",
-    "reorthogonalise": "reorthogonalise the residuals",
+    Change.MORE_STEPS: "allow more steps",
+    Change.SMALLER_RTOL: "use a smaller rtol",
+    Change.EARLIER_STOP: "stop earlier",
+    Change.PROJECT_B: "project b onto the range of A",
+    Change.PROJECT_M: "keep M within the range of A",
+    Change.JACOBI: "precondition with the diagonal (Jacobi)",
+    Change.EQUILIBRATE: "scale the rows and columns of A to one size",
+    Change.NO_PRECONDITIONER: "leave out M",
+    Change.MINRES: "use MINRES, which suits an indefinite A",
+    Change.BICGSTAB: "use BiCGSTAB, which takes this M as it is",
+    Change.CG: "use CG in float64",
+    Change.REORTHOGONALISE: "reorthogonalise the residuals",
 }
 _WORTH_A_WARNING = 3  # digits by which an error exceeds its residual
 
@@ -42,8 +42,8 @@ def what_works(found: Findings) -> list[tuple[str, str]]:
         (_remedy(remedy, explains=has_no_solution(found) and not place), remedy.code)
         for place, remedy in enumerate(found.remedies)
     ]
-    if (advice := found.advice) and is_advised(found):
-        items.append((_advice(found, advice), advice.call))
+    if found.advice and is_advised(found):
+        items.append((_advice(found, found.advice), found.advice.call))
     return items
 
 
@@ -67,7 +67,7 @@ def _remedy(remedy: Remedy, *, explains: bool) -> str:
     what = listed([_CHANGES[change] for change in remedy.changes])
     result = f"an error of {power_of_ten(remedy.log10_error)} in {counted(remedy.steps, 'step')}"
     meaning = ""
-    if "project b" in remedy.changes and explains:
+    if Change.PROJECT_B in remedy.changes and explains:
         meaning = " That gives the least-squares solution A⁺b; if b should balance, check b first."
     return f"{what[0].upper()}{what[1:]}. Tried with {remedy.solver}: {result}.{meaning}"
 
@@ -84,7 +84,7 @@ def is_advised(found: Findings) -> bool:
         shorter = (advice.backend.bits or math.inf) < (found.backend.bits or math.inf)
         return shorter or 2 * advice.trial.matvecs < found.run.matvecs
     return not found.remedies or (
-        "project b" in found.remedies[0].changes and has_no_solution(found)
+        Change.PROJECT_B in found.remedies[0].changes and has_no_solution(found)
     )
 
 
@@ -105,15 +105,16 @@ def _advice(found: Findings, advice: Advice) -> str:
 
 
 def _reasons(found: Findings) -> Iterator[str]:
-    system, run, steps = found.system, found.run, counted(found.run.steps, "step")
+    """For a run that missed."""
+    system, M = found.system, found.preconditioning
     if found.cut_short and found.cause is not Cause.UNKNOWN:
+        steps = counted(found.run.steps, "step")
         yield f"The run was followed for {steps}; your own may go on for longer."
-    M = found.preconditioning
-    if M and M.amplifies and not M.is_faulty and found.evidence == "preconditioner":
+    only_amplifies = M is not None and M.amplifies and not M.is_faulty
+    if only_amplifies and found.evidence == Evidence.PRECONDITIONER:
         yield "With this M the last bits of b can decide the outcome, so your own run may differ."
     if found.cause is Cause.BREAKDOWN and system.indefinite:
         yield "On an indefinite A, a direction can have zero curvature."
-    excused = system.ill_posed or is_misled(found)
     if is_misled(found) and system.penalised:
         yield "The largest rows make up nearly all of ‖b‖, so the test does not see the others."
     if found.cause is Cause.METHOD:
@@ -123,7 +124,15 @@ def _reasons(found: Findings) -> Iterator[str]:
             "More digits would only fit that rounding. Regularisation changes the problem, so none "
             "was tried: you can add a multiple of I to A, stop early, or give a rank_tol."
         )
-    if found.cause is Cause.ROUNDING and found.evidence == "theory" and not excused:
+    if found.cause is Cause.ROUNDING:
+        yield from _faults_of_rounding(found)
+    yield from _how_it_ended(found)
+
+
+def _faults_of_rounding(found: Findings) -> Iterator[str]:
+    system, run = found.system, found.run
+    is_explained = system.ill_posed or is_misled(found)
+    if found.evidence == Evidence.THEORY and not is_explained:
         if run.status is Status.SOLVED and found.tolerance is not None:
             yield "The residual that the solver updates has drifted away from the true one."
         elif found.exact is None:
@@ -131,15 +140,20 @@ def _reasons(found: Findings) -> Iterator[str]:
                 "That rounding is to blame follows from theory: exact arithmetic ends at A⁺b "
                 f"within {counted(system.grade or system.size, 'step')}."
             )
-    if found.cause is Cause.ROUNDING and run.failed and found.log10_residual is not None:
+    if run.failed and found.log10_residual is not None:
         broke = run.status is Status.BREAKDOWN
         fault = "a divisor rounded to zero" if broke else "a value left the format's range"
-        yield f"The run ended after {steps} because {fault}."
-    if run.status in NULL_ENDINGS and system.singular is False:
-        product = "‖Ap‖" if run.status is Status.NULL_DIRECTION else "‖Ar‖"
+        yield f"The run ended after {counted(run.steps, 'step')} because {fault}."
+
+
+def _how_it_ended(found: Findings) -> Iterator[str]:
+    status = found.run.status
+    if status in NULL_ENDINGS and found.system.singular is False:
+        product = "‖Ap‖" if status is Status.NULL_DIRECTION else "‖Ar‖"
         yield f"The paper's test on {product} ended the run, although A has no null vector."
     step, least = min(found.judged_errors, key=lambda pair: pair[1], default=(0, math.inf))
-    if step and least < min(found.log10_judged_error or 0, 0) - 1:
+    was_a_digit_better = least < min(found.log10_judged_error or 0, 0) - 1
+    if step and was_a_digit_better:
         yield f"It was at its best after {counted(step, 'step')}, with {power_of_ten(least)}."
 
 
@@ -157,12 +171,12 @@ def _faults_of_the_method(found: Findings) -> Iterator[str]:
         if found.run.status is Status.SOLVED and unmet:
             yield "The solver reports success, but the residual that it updates is false."
     elif lasting is not None and lasting > math.log10(found.target):
+        size = power_of_ten(lasting) if found.exact else f"at least {power_of_ten(lasting)}"
         yield (
-            f"In exact arithmetic the part of x in the null space of A alone makes an error of "
-            f"{'at least ' * (found.exact is None)}{power_of_ten(lasting)}, and it grows with "
-            "every step."
+            "In exact arithmetic the part of x in the null space of A alone makes an error of "
+            f"{size}, and it grows with every step."
         )
-    elif found.evidence == "theory" and has_no_solution(found):
+    elif found.evidence == Evidence.THEORY and has_no_solution(found):
         yield "At any precision, b⊥ adds a null vector to each iterate."
     elif found.rank_tol and not found.system.roundoff and found.run.status in NULL_ENDINGS:
         yield (
@@ -213,9 +227,10 @@ def _delay(found: Findings) -> Iterator[str]:
     if found.tolerance is None:
         there = first_at_target(found.judged_errors) or there
         ideal = first_at_target(found.exact_errors)
+    most = found.system.grade or found.system.size
     if ideal is not None and there > 1.1 * ideal + 1:
         yield f"Rounding delays it: it takes {there:,} steps, and exact arithmetic {ideal:,}."
-    elif ideal is None and there > (most := found.system.grade or found.system.size):
+    elif ideal is None and there > most:
         ideal_steps = f"exact arithmetic at most {most:,}"
         yield f"Rounding delays it: it takes {there:,} steps, and {ideal_steps}."
 
@@ -233,14 +248,17 @@ def _departure(found: Findings) -> Iterator[str]:
 
 
 def _digits(found: Findings) -> Iterator[str]:
-    if (digits := found.digits_needed) is None or found.system.ill_posed:
+    digits, goal = found.digits_needed, goal_name(found)
+    if digits is None or found.system.ill_posed:
         return
-    unlimited = " of unlimited range" * (found.run.status is Status.NON_FINITE)
+    # `least_precision` lets a run go on while its error falls, and so may find fewer.
+    stopped = " when the solver stops by its own test" if found.stop.is_open else ""
     if found.cause is Cause.NONE:
-        yield f"The least number of digits that reaches {goal_name(found)} is {digits}."
+        yield f"The least number of digits that reaches {goal}{stopped} is {digits}."
     else:
-        reach = f"{counted(digits, 'digit')}{unlimited} reach{'es' * (digits == 1)}"
-        yield f"With the solver as it is, {reach} {goal_name(found)}."
+        unlimited = " of unlimited range" if found.run.status is Status.NON_FINITE else ""
+        verb = "reaches" if digits == 1 else "reach"
+        yield f"With the solver as it is, {counted(digits, 'digit')}{unlimited} {verb} {goal}."
     on_time = found.digits_for_exact_steps
     if found.exact and on_time not in (None, digits):
         yield (

@@ -7,13 +7,16 @@ from typing import Any
 
 from precisionlab.analysis.prediction import can_predict, forecast
 from precisionlab.backends.base import Backend
-from precisionlab.backends.floating.multiprecision import MAX_DIGITS, Mpmath
-from precisionlab.measure import budget
-from precisionlab.measure.cost import exact_run_seconds, rounded_seconds
+from precisionlab.backends.floating.multiprecision import MAX_BITS, MAX_DIGITS, Mpmath
+from precisionlab.backends.floating.simulated import expected_layout
+from precisionlab.measure import sharing
+from precisionlab.measure.cost import exact_run_seconds
 from precisionlab.measure.plan import Plan, finest_bits
 from precisionlab.notes import collected
 from precisionlab.parallel.progress import Progress
+from precisionlab.parallel.released_keys import released_run_weight
 from precisionlab.parallel.workers import Task
+from precisionlab.problems.problem import system_of
 from precisionlab.solvers.method import Method
 
 # Quick cells travel, and are stored, together: alone, that would cost more than running them.
@@ -26,21 +29,23 @@ def forecasting_precision(backends: list[Backend]) -> Mpmath:
 
 
 @dataclass(frozen=True)
-class Job:
+class MapJob:
     """What every task shares. A cell's row is a back end's place, or one more for the forecast.
 
-    `allowances` holds, for each problem, the seconds of a run that goes on until it has finished.
+    `run_seconds` holds, for each problem, the seconds of a run that goes on until it has finished.
     """
 
     plans: list[Plan]
-    allowances: list[float]
+    run_seconds: list[float]
     methods: dict[str, Method]
     backends: list[Backend]
 
     def tasks(self) -> dict[str, Task]:
         tasks, finest = {}, forecasting_precision(self.backends)
         for (i, name), (place, plan) in product(enumerate(self.methods), enumerate(self.plans)):
-            runs = self.backends + [finest] * can_predict(plan, self.methods[name])
+            runs = list(self.backends)
+            if can_predict(plan, self.methods[name]):
+                runs.append(finest)
             for rows, seconds in _batches([_batch_seconds(plan, run) for run in runs]):
                 key = f"solver {i} problem {place} rows {rows}"
                 tasks[key] = Task((name, place, rows), seconds)
@@ -49,28 +54,27 @@ class Job:
     def announce(self, max_seconds: float | None, shown: Progress) -> None:
         """Refuse what is endless, and give an estimate of what is long."""
         fixed = open_ended = 0.0
-        for plan, allowance in zip(self.plans, self.allowances, strict=True):
+        for plan, most in zip(self.plans, self.run_seconds, strict=True):
             for method, backend in product(self.methods.values(), self.backends):
-                seconds = budget.fixed_seconds(plan.problem, plan.stop, method, backend)
-                if plan.finishing and backend.bits:
-                    open_ended += min(seconds, allowance)
+                seconds = sharing.fixed_seconds(plan.problem, plan.stop, method, backend)
+                if plan.is_open_ended(backend):
+                    open_ended += min(seconds, most)
                 else:
                     fixed += seconds
-        budget.refuse_if_endless("this map", fixed, max_seconds)
-        budget.announce("this map", fixed + open_ended, shown)
+        sharing.refuse_if_endless("this map", fixed, max_seconds)
+        sharing.announce("this map", fixed + open_ended, shown)
 
     def __call__(self, name: str, place: int, rows: list[int]) -> list[Any]:
         plan, method, cells = self.plans[place], self.methods[name], list[Any]()
         for row in rows:
             if row < len(self.backends):
                 with collected() as notes:
-                    run = plan.measure(method, self.backends[row], self.allowances[place])
+                    (run,) = plan.run([method], self.backends[row], self.run_seconds[place]).runs
                 cells.append([name, place, row, run.trial, run.best and run.best[1], *notes])
             else:
                 digits = forecasting_precision(self.backends).digits
-                cells.append(
-                    [name, place, row, forecast(plan.problem, method, plan.stop, digits)[1]]
-                )
+                _, foreseen = forecast(plan.problem, method, plan.stop, digits)
+                cells.append([name, place, row, foreseen])
         return cells
 
 
@@ -80,7 +84,8 @@ def _batch_seconds(plan: Plan, backend: Backend) -> float:
     steps = problem.size if steps is None else steps
     if backend.bits is None:
         return exact_run_seconds(problem, min(steps, problem.size))
-    return 2 * rounded_seconds(problem, steps, backend.bits)
+    is_compiled = expected_layout(Mpmath(bits=min(backend.bits, MAX_BITS))) is not None
+    return released_run_weight(system_of(problem).matrix, steps, backend.bits, compiled=is_compiled)
 
 
 def _batches(costs: Sequence[float]) -> list[tuple[list[int], float]]:

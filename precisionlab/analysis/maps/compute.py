@@ -1,8 +1,7 @@
 """Making a map: every solver, at every precision, on every problem of a family."""
 
-import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from inspect import signature
@@ -13,7 +12,7 @@ import numpy as np
 
 from precisionlab.adapting.resolving import Solvers, resolve_solvers
 from precisionlab.analysis.maps.axes import Axis, Base, Family, built_in_axis
-from precisionlab.analysis.maps.cells import Job, forecasting_precision
+from precisionlab.analysis.maps.cells import MapJob, forecasting_precision
 from precisionlab.analysis.maps.records import (
     Precision,
     Sample,
@@ -28,19 +27,28 @@ from precisionlab.analysis.seeds import listed_seeds
 from precisionlab.backends.base import Backend
 from precisionlab.backends.floating.multiprecision import is_graded
 from precisionlab.errors import InputError
-from precisionlab.measure import budget
+from precisionlab.measure import sharing
+from precisionlab.measure.cost import time_allowed
 from precisionlab.measure.meter import BITS_TO_JUDGE_EXACT_RUNS, reference_for
-from precisionlab.measure.plan import Plan, Steps, check_steps, plan_runs
-from precisionlab.measure.precisions import Backends, Digits, arithmetics
+from precisionlab.measure.plan import Plan, plan_runs
+from precisionlab.measure.precisions import Backends, Digits, arithmetics, refuse_impossible_pairs
 from precisionlab.measure.provenance import versions
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop, checked_target
+from precisionlab.measure.stop_choice import UNTIL_FINISHED, Steps, check_steps
 from precisionlab.notes import merged
 from precisionlab.output import StrPath
 from precisionlab.parallel.checkpoint import Checkpoint, budget_setting, format_version
 from precisionlab.parallel.identity import method_identity
 from precisionlab.parallel.progress import Progress
 from precisionlab.parallel.workers import Workers
-from precisionlab.problems.problem import Problem, out_of_reach, require_problem, system_of
+from precisionlab.problems.budget import Budget
+from precisionlab.problems.problem import (
+    Problem,
+    out_of_reach,
+    require_symmetric_problem,
+    system_of,
+)
+from precisionlab.problems.rhs_note import RANDOM_RHS, RandomRhsNote
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.stopping import Status
 
@@ -111,47 +119,30 @@ def catastrophe_map(
     axis = _axis(family, size, rotated, problem)
     given = _listed("values", axis.values if values is None else values)
     drawn = listed_seeds(seeds, 1 if isinstance(problem, Problem) else _DEFAULT_SEEDS)
-    methods, asked, target = (
-        resolve_solvers(solver),
-        check_steps(steps, rtol),
-        checked_target(target),
-    )
-    swept = arithmetics(digits, backends, axis.digits)
-    for method, backend in product(methods.values(), swept):
-        method.recurrence(backend)  # refuses an impossible pair before any work is done
-
+    methods, asked = resolve_solvers(solver), check_steps(steps, rtol)
+    target, swept = checked_target(target), arithmetics(digits, backends, axis.digits)
+    refuse_impossible_pairs(methods.values(), swept)
     if asked is None and format_version(checkpoint) == 1:
         asked = Stop(from_grade=True)  # the default of the release that began it
-    places = list(product(given, drawn))
+
+    places, runs = list(product(given, drawn)), list(product(methods.values(), swept))
+    seconds_each = None if max_seconds is None else time_allowed(max_seconds) / len(places)
     with Progress(progress) as shown:
         shown.stage("making the problems", len(places))
-        problems, plans, allowances = [], [], []
+        problems, plans, run_seconds = [], [], []
         for value, seed in places:
-            problems.append(member := _member(axis.family, value, seed))
-            seconds = budget.budget_for(member, max_seconds, list(product(methods.values(), swept)))
-            seconds /= 1 if max_seconds is None else len(places)
-            plans.append(_planned(member, asked, swept, target, seconds))
-            allowances.append((seconds - plans[-1].seconds) / (len(methods) * len(swept)))
+            member = _member(axis.family, value, seed)
+            budget = sharing.budget_for(member, seconds_each, runs)
+            problems.append(member)
+            plans.append(_planned(member, asked, swept, target, budget))
+            run_seconds.append(budget.left / len(runs))
             shown.advance()
-        job = Job(plans, allowances, methods, swept)
+        job = MapJob(plans, run_seconds, methods, swept)
         tasks = job.tasks()
         job.announce(max_seconds, shown)
         kept = None
         if checkpoint is not None:
-            settings = {
-                "kind": "map",
-                "problems": [system_of(member).fingerprint() for member in problems],
-                "values": [plain_value(value) for value in given],
-                "seeds": drawn,
-                "solvers": [(name, method_identity(method)) for name, method in methods.items()],
-                "precisions": [backend.label for backend in swept],
-                "steps": asked and asked.steps,
-                "rtol": asked and asked.rtol,
-            }
-            if asked and asked.from_grade and rtol is not None:
-                settings["steps"] = "grade"
-            if asked is None:
-                settings |= budget_setting(max_seconds)
+            settings = _settings(job, problems, given, drawn) | _stop_settings(asked, max_seconds)
             kept = Checkpoint(checkpoint, settings)
         shown.stage("runs", len(tasks))
         with Workers(
@@ -159,17 +150,7 @@ def catastrophe_map(
         ) as pool:
             results = pool.results(tasks)
 
-    cells = {tuple(cell[:3]): cell[3:] for batch in results.values() for cell in batch}
-    samples, best = [], []
-    said: dict[str, dict[str, dict[Any, None]]] = {name: {} for name in methods}
-    for name, (place, (value, seed)) in product(methods, enumerate(places)):
-        own = [cells[name, place, row] for row in range(len(swept))]
-        trials = tuple(stored_trial(trial) for trial, *_ in own)
-        forecast = stored_forecast(cells.get((name, place, len(swept)), [None])[0])
-        samples.append(Sample(name, plain_value(value), seed, trials, forecast))
-        best.append(tuple(rest[0] if rest else None for _, *rest in own))
-        for backend, cell in zip(swept, own, strict=True):
-            said[name].setdefault(backend.label, {}).update(dict.fromkeys(map(tuple, cell[2:])))
+    samples, best_errors, solver_notes = _gathered(job, places, results.values())
     graded = sum(map(is_graded, swept))
     samples = _with_forecasts_that_apply(samples, plans * len(methods), graded, target)
     return CatastropheMap(
@@ -177,25 +158,72 @@ def catastrophe_map(
         label=axis.label if label is None else str(label),
         target=target,
         stopping=_stopping(plans, methods),
-        notes=(*_notes(plans, samples), *(note for own in said.values() for note in merged(own))),
+        notes=(*_notes(plans, samples), *solver_notes),
         precisions=tuple(map(Precision.of, swept)),
         samples=tuple(samples),
         versions=versions(),
-        best_errors=tuple(best),
+        best_errors=tuple(best_errors),
     )
 
 
+def _settings(
+    job: MapJob, problems: list[Problem], values: list[Any], seeds: Sequence[int]
+) -> dict[str, Any]:
+    """What a checkpoint must agree with."""
+    return {
+        "kind": "map",
+        "problems": [system_of(member).fingerprint() for member in problems],
+        "values": [plain_value(value) for value in values],
+        "seeds": seeds,
+        "solvers": [(name, method_identity(method)) for name, method in job.methods.items()],
+        "precisions": [backend.label for backend in job.backends],
+    }
+
+
+def _stop_settings(asked: Stop | None, max_seconds: float | None) -> dict[str, Any]:
+    if asked is None:
+        return {"steps": None, "rtol": None, **budget_setting(max_seconds)}
+    is_capped_by_the_grade = asked.from_grade and asked.rtol is not None
+    return {"steps": "grade" if is_capped_by_the_grade else asked.steps, "rtol": asked.rtol}
+
+
+def _gathered(
+    job: MapJob, places: list[tuple[Any, int]], batches: Iterable[list[Any]]
+) -> tuple[list[Sample], list[tuple[float | None, ...]], list[str]]:
+    """From the cells of `MapJob`: the samples, the best error of each run, and the runs' notes."""
+    cells = {tuple(cell[:3]): cell[3:] for batch in batches for cell in batch}
+    samples, best_errors, notes = [], [], []
+    for name in job.methods:
+        said: dict[str, dict[Any, None]] = {backend.label: {} for backend in job.backends}
+        for place, (value, seed) in enumerate(places):
+            own = [cells[name, place, row] for row in range(len(job.backends))]
+            trials = tuple(stored_trial(trial) for trial, *_ in own)
+            forecast = stored_forecast(cells.get((name, place, len(own)), [None])[0])
+            samples.append(Sample(name, plain_value(value), seed, trials, forecast))
+            # The first release stored no best error.
+            best_errors.append(tuple(rest[0] if rest else None for _, *rest in own))
+            for backend, cell in zip(job.backends, own, strict=True):
+                said[backend.label].update(dict.fromkeys(map(tuple, cell[2:])))
+        notes += merged(said)
+    return samples, best_errors, notes
+
+
 def _planned(
-    problem: Problem, asked: Stop | None, swept: list[Backend], target: float, seconds: float
+    problem: Problem, asked: Stop | None, swept: list[Backend], target: float, budget: Budget
 ) -> Plan:
-    """With each A⁺b found here, so that every worker judges by the same one."""
+    """With each A⁺b found here, so that every worker judges by the same one.
+
+    A map is nothing without A⁺b, so that has a sweep's time, and the runs keep half of theirs.
+    """
     bits = max(backend.finest_bits or BITS_TO_JUDGE_EXACT_RUNS for backend in swept)
     if asked is not None:
         reference_for(problem, forecasting_precision(swept).bits)
-    plan = plan_runs(problem, asked, bits, target, max(seconds, budget.DEFAULT_SECONDS))
+    ample = Budget(max(budget.total, sharing.DEFAULT_SECONDS))
+    plan = plan_runs(problem, asked, bits, target, ample)
     if plan.reference is None:
         raise out_of_reach(problem, "A⁺b, which a map's errors need,")
-    return replace(plan, seconds=min(plan.seconds, seconds / 2))
+    budget.charge(min(ample.spent, budget.total / 2))
+    return plan
 
 
 def _with_forecasts_that_apply(
@@ -205,8 +233,9 @@ def _with_forecasts_that_apply(
     votes: Counter[tuple[str, Value]] = Counter()
     for sample, plan in zip(samples, plans, strict=True):
         first = next((trial for trial in sample.trials[:graded] if trial.reaches(target)), None)
-        votes[sample[:2]] += 1 if first is None or is_predictable(first, plan) else -1
-    return [s if votes[s[:2]] >= 0 else s._replace(forecast=None) for s in samples]
+        applies = first is None or is_predictable(first, plan)
+        votes[sample.solver, sample.value] += 1 if applies else -1
+    return [s if votes[s.solver, s.value] >= 0 else s._replace(forecast=None) for s in samples]
 
 
 def _axis(family: Any, size: int | None, rotated: bool, problem: Problem | Base | None) -> Axis:
@@ -238,7 +267,7 @@ def _axis(family: Any, size: int | None, rotated: bool, problem: Problem | Base 
 
 
 def _checked(problem: Problem) -> Problem:
-    require_problem(problem)
+    require_symmetric_problem(problem)
     return problem
 
 
@@ -250,7 +279,9 @@ def _member(family: Family, value: Any, seed: int) -> Problem:
 
 
 def _listed(name: str, given: Any) -> list[Any]:
-    if not isinstance(given, Iterable) or isinstance(given, str) or not (items := list(given)):
+    is_collection = isinstance(given, Iterable) and not isinstance(given, str)
+    items = list(given) if is_collection else []
+    if not items:
         raise InputError(f"{name} must be a list that is not empty, such as [1, 2]; got {given!r}")
     if len(set(map(plain_value, items))) < len(items):
         raise InputError(f"{name} has an entry twice; give each once")
@@ -269,23 +300,25 @@ def _stopping(plans: list[Plan], methods: dict[str, Method]) -> str:
     if plans[0].finishing and all(plan.stop.from_grade for plan in plans):
         return "Each run takes the steps of exact arithmetic, or more if it has not finished."
     if plans[0].finishing:
-        return "Each run goes on until it has finished."
+        return UNTIL_FINISHED
     if not plans[0].stop.from_grade:
         return plans[0].stopping
     preconditioned = any(method.changes_grade for method in methods.values())
-    exception = ", or if preconditioned stops by itself" * preconditioned
+    exception = ", or if preconditioned stops by itself" if preconditioned else ""
     return f"Each run takes the steps that exact arithmetic needs{exception}."
 
 
 def _notes(plans: list[Plan], samples: list[Sample]) -> tuple[str, ...]:
     said = (note for plan in plans for note in (plan.preface, *plan.problem.notes) if note)
-    notes = list(dict.fromkeys(re.sub(r" \(seed \d+\)", "", note) for note in said))
+    seedless = (f"{RANDOM_RHS}." if isinstance(note, RandomRhsNote) else note for note in said)
+    notes = list(dict.fromkeys(seedless))
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"The problems have {len(notes) - _MOST_NOTES} more such notes."]
     trials = [trial for sample in samples for trial in sample.trials]
     if any(trial.log10_error is None for trial in trials):
         notes.append("A run whose input does not fit its format counts as no correct digit.")
-    if plans[0].finishing and (cut := sum(trial.status is Status.STEP_LIMIT for trial in trials)):
+    cut = sum(trial.status is Status.STEP_LIMIT for trial in trials)
+    if plans[0].finishing and cut:
         notes.append(
             f"{cut:,} of the {len(trials):,} runs were still converging when the budget ended, so "
             "fewer digits may do with a larger max_seconds."

@@ -5,61 +5,59 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
 from precisionlab.backends.base import Backend
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.packing import pack, unpack
-from precisionlab.measure.cost import shadow_step_seconds
-from precisionlab.measure.drift_at_end import ExactFindings, exact_findings
-from precisionlab.measure.finishing import finish
-from precisionlab.measure.measured import Measured, measure
+from precisionlab.measure.cost import rounded_seconds
+from precisionlab.measure.drift_at_end import Answer, ExactFindings, exact_findings
+from precisionlab.measure.measured import Measured
 from precisionlab.measure.meter import Meter
 from precisionlab.measure.plan import Plan
+from precisionlab.measure.recorder import EVERY_STEP
 from precisionlab.measure.records import Curve
 from precisionlab.measure.reorthogonalised import reorthogonalised_curve
 from precisionlab.notes import collected
 from precisionlab.parallel.workers import Failure
-from precisionlab.problems.problem import system_of, with_system
+from precisionlab.problems.problem import system_of, with_facts
 from precisionlab.solvers.method import Method
 
-_MOST_POINTS = 2000
+_MOST_POINTS = 2000  # of a curve: more than a figure resolves
+# An exact curve that covers less of the steps than this is simulated in float64 instead.
 _NEARLY_ALL = 0.9
+_SHARE_FOR_SHADOWS = 0.7  # of a solver's seconds for drift; the rest is for that simulation
 
 
 @dataclass(frozen=True)
-class Job:
-    """What every task of a sweep shares.
+class SweepJob:
+    """What every task of a sweep shares. Each worker holds a copy.
 
     Attributes:
+        light_plan: Without A⁺b, which goes in `packed_solution` so that it is sent only once.
         bits: Of the finest run.
         drift_seconds: What each solver may spend on drift; None for no limit, and 0 for no drift.
     """
 
-    plan: Plan
-    methods: dict[str, Method]
+    light_plan: Plan
     packed_solution: Entries | str | None
+    methods: dict[str, Method]
     bits: int
     drift_seconds: float | None
-    log10_resolution: float
 
     @classmethod
     def of(
         cls, plan: Plan, methods: dict[str, Method], bits: int, drift_seconds: float | None
     ) -> Self:
-        """Every worker holds a copy, so A⁺b goes once, and packed if the problem is large."""
-        system, reference = system_of(plan.problem), plan.reference
-        lighter = with_system(plan.problem, replace(system, facts=system.facts.without_reference()))
+        problem = with_facts(plan.problem, system_of(plan.problem).facts.without_reference())
+        reference = plan.reference
         solution: Entries | str | None = None
         if reference is not None:
             solution = reference.solution if reference.exact else pack(reference.solution)
-        return cls(
-            replace(plan, problem=lighter, reference=None),
-            methods,
-            solution,
-            bits,
-            drift_seconds,
-            plan.log10_resolution,
-        )
+            reference = replace(reference, solution=np.empty(0), b_perp=np.empty(0))
+        light_plan = replace(plan, problem=problem, reference=reference)
+        return cls(light_plan, solution, methods, bits, drift_seconds)
 
     def __call__(self, kind: str, names: list[str], *arguments: Any) -> Any:
         try:
@@ -70,62 +68,62 @@ class Job:
             return Failure(error)
 
     @cached_property
-    def _solution(self) -> Entries | None:
-        packed = self.packed_solution
-        return unpack(packed) if isinstance(packed, str) else packed
+    def _plan(self) -> Plan:
+        packed, reference = self.packed_solution, self.light_plan.reference
+        if packed is None or reference is None:
+            return self.light_plan
+        solution = unpack(packed) if isinstance(packed, str) else packed
+        return replace(self.light_plan, reference=replace(reference, solution=solution))
 
-    def _runs(self, names: list[str], backend: Backend, seconds: float | None) -> dict[str, Any]:
-        """With `seconds`, runs that go on until they finish; else one that stops where told."""
-        plan, methods = self.plan, [self.methods[name] for name in names]
-        meter = plan.meter(methods[0], backend, self._solution, self.log10_resolution)
+    def _runs(self, names: list[str], backend: Backend, seconds: float) -> dict[str, Any]:
+        methods = [self.methods[name] for name in names]
         with collected() as notes:
-            if seconds is None:
-                found = measure(plan.problem, methods[0], backend, plan.stop, meter, stride=1)
-                return self._cell(names[0], backend, found, meter) | {"notes": notes}
-            assert plan.finishing is not None
-            runs, spent = finish(plan.problem, methods, backend, plan.finishing, meter, seconds)
+            runs, meter, spent = self._plan.run(methods, backend, seconds, EVERY_STEP)
         cells = [
             self._cell(name, backend, run, meter) | {"notes": notes}
             for name, run in zip(names, runs, strict=True)
         ]
-        return {"cells": cells, "seconds": spent}
+        # Checkpoints hold these two shapes.
+        return {"cells": cells, "seconds": spent} if self._plan.is_open_ended(backend) else cells[0]
 
     def _cell(self, name: str, backend: Backend, run: Measured, meter: Meter) -> dict[str, Any]:
-        row, x = run.row(name, backend, meter), run.last
+        row, packed = run.row(name, backend, meter), None
         if row.bits is None and self.drift_seconds != 0:  # exact arithmetic does not drift
-            row, x = replace(row, log10_drift=-math.inf), None
-        kept = x is not None and self._may_find_drift(name, row.steps)
-        packed = pack(x.entries()) if x is not None and kept else None
+            row = replace(row, log10_drift=-math.inf)
+        elif run.last is not None and self._may_find_drift(name, row.steps):
+            packed = pack(run.last.entries())
         return {"row": asdict(row), "x": packed, "curve": _thinned(run.errors)}
 
     def _may_find_drift(self, name: str, steps: int) -> bool:
-        if self.drift_seconds is None or (self.plan.stop.steps and self.drift_seconds):
+        """Whether two shadows may get that far, so that x is worth sending back."""
+        if self.drift_seconds is None or (self._plan.stop.steps and self.drift_seconds):
             return True
-        each = shadow_step_seconds(self.plan.problem, self.methods[name], 2 * self.bits, steps)
-        return 2 * each * min(steps, self.plan.problem.size) < self.drift_seconds
+        problem = self._plan.problem
+        shadow = rounded_seconds(
+            problem, min(steps, problem.size), 2 * self.bits, self.methods[name]
+        )
+        return 2 * shadow < self.drift_seconds
 
     def _drift(
-        self,
-        names: list[str],
-        answers: list[tuple[int, str | None]],
-        last: int | None,
-        seconds: float | None,
+        self, names: list[str], answers: list[Answer], last: int | None, seconds: float | None
     ) -> dict[str, Any]:
-        problem = self.plan.problem
-        method, longest = self.methods[names[0]], max(steps for steps, _ in answers)
-        finest = Mpmath(bits=self.bits)
-        meter = self.plan.meter(method, finest, self._solution, self.log10_resolution)
+        problem, method = self._plan.problem, self.methods[names[0]]
+        meter = self._plan.meter(method, Mpmath(bits=self.bits))
         found = ExactFindings([None] * len(answers), ())
         if any(packed for _, packed in answers):
-            found = exact_findings(problem, method, answers, meter, last, seconds and 0.7 * seconds)
+            for_shadows = seconds and _SHARE_FOR_SHADOWS * seconds
+            found = exact_findings(problem, method, answers, meter, last, for_shadows)
+
+        longest = max(steps for steps, _ in answers)
         reach = found.curve[-1][0] if found.curve else 0
-        drawn: Curve = ()
+        simulation: Curve = ()
         if reach < _NEARLY_ALL * min(longest, last or problem.size):
-            rest = seconds * (0.3 if found.curve else 1) if seconds else 1.0
-            drawn = reorthogonalised_curve(problem, method, meter, last or longest, rest)
-        simulated = bool(drawn) and drawn[-1][0] > reach
-        curve = _thinned(dict(drawn if simulated else found.curve))
-        return {"drifts": found.drifts, "curve": curve, "simulated": simulated}
+            share_left = 1 - _SHARE_FOR_SHADOWS if found.curve else 1
+            rest = share_left * seconds if seconds else 1.0
+            simulation = reorthogonalised_curve(problem, method, meter, last or longest, rest)
+        goes_further = bool(simulation) and simulation[-1][0] > reach
+        curve = _thinned(dict(simulation if goes_further else found.curve))
+        return {"drifts": found.drifts, "curve": curve, "simulated": goes_further}
 
 
 def _thinned(errors: dict[int, float]) -> list[list[float]]:

@@ -2,26 +2,28 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from precisionlab.adapting.resolving import Solvers, resolve_solvers
-from precisionlab.analysis.sweeps.cells import Job
+from precisionlab.analysis.sweeps.cells import SweepJob
 from precisionlab.analysis.sweeps.result import Sweep
 from precisionlab.analysis.sweeps.roundings import varied
-from precisionlab.analysis.sweeps.schedule import Schedule, shared_recurrences
+from precisionlab.analysis.sweeps.schedule import Schedule, announce, shared_recurrences
 from precisionlab.backends.base import Backend
-from precisionlab.measure.budget import budget_for
-from precisionlab.measure.plan import Plan, Steps, check_steps, finest_bits, plan_runs
-from precisionlab.measure.precisions import Backends, Digits, arithmetics
+from precisionlab.measure.plan import Plan, finest_bits, plan_runs
+from precisionlab.measure.precisions import Backends, Digits, arithmetics, refuse_impossible_pairs
 from precisionlab.measure.provenance import versions
 from precisionlab.measure.remedy import from_x0
+from precisionlab.measure.sharing import budget_for
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop, tolerance
+from precisionlab.measure.stop_choice import Steps, check_steps
 from precisionlab.output import StrPath
 from precisionlab.parallel.checkpoint import Checkpoint, budget_setting, format_version
 from precisionlab.parallel.identity import method_identity
 from precisionlab.parallel.progress import Progress
 from precisionlab.parallel.workers import Workers
-from precisionlab.problems.problem import Problem, require_problem, system_of
+from precisionlab.problems.problem import Problem, require_symmetric_problem, system_of
 from precisionlab.report.words import counted
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.registry import METHODS
@@ -106,55 +108,61 @@ def sweep(
         >>> result.digits_needed("cr_pinv", 1e-20), result.digits_needed("cg", 1e-20)
         (32, None)
     """
-    require_problem(problem)
+    require_symmetric_problem(problem)
     methods = resolve_solvers(DEFAULT_SOLVERS if solvers is None else solvers)
     methods = {name: from_x0(problem, method, x0) for name, method in methods.items()}
     swept = varied(arithmetics(digits, backends, DEFAULT_DIGITS), rounding, seeds)
-    for method in methods.values():
-        for backend in swept:
-            method.recurrence(backend)  # refuses an impossible pair before any work is done
+    refuse_impossible_pairs(methods.values(), swept)
     asked = check_steps(steps, rtol, rule)
     target, bits = tolerance("target", target), finest_bits(swept)
     if asked is None and format_version(checkpoint) == 1:
         asked = Stop(from_grade=True)  # the default of the release that began it
-    runs = [(methods[names[-1]], b) for names in shared_recurrences(methods) for b in swept]
-    seconds = budget_for(problem, max_seconds, runs)
+    recurrences = [methods[names[-1]] for names in shared_recurrences(methods)]
+    budget = budget_for(problem, max_seconds, list(product(recurrences, swept)))
 
     with Progress(progress) as shown:
-        Schedule.announce(problem, methods, swept, asked, seconds, max_seconds, shown)
+        announce(problem, methods, swept, asked, budget, max_seconds, shown)
         shown.stage("finding A⁺b")
         software = versions()  # now, so that a missing compiled engine is reported before the wait
-        plan = plan_runs(problem, asked, bits, target, seconds)
+        plan = plan_runs(problem, asked, bits, target, budget)
         if solvers is None and _held_back_by_the_data(plan, swept):
             methods["minares_pinv"] = from_x0(problem, METHODS["minares_pinv"], x0)
-        schedule = Schedule(plan, methods, swept, target, seconds, bool(drift), software)
+        schedule = Schedule(plan, methods, swept, target, budget, bool(drift), software)
         kept = None
         if checkpoint is not None:
             kept = _checkpoint(checkpoint, problem, schedule, max_seconds)
-        job = Job.of(plan, methods, bits, schedule.drift_seconds)
+        job = SweepJob.of(plan, methods, bits, schedule.drift_seconds)
         with Workers(
             job, workers=workers, executor=executor, checkpoint=kept, progress=shown
         ) as pool:
-            try:
-                schedule.run(pool)
-                if preview:
-                    shown.clear()
-                    preview(schedule.sweep(pool.done))
-                schedule.seek_drift(pool)
-            except KeyboardInterrupt:
-                if not (partial := schedule.sweep(pool.done)).rows:
-                    raise
-                missing = len(methods) * len(swept) - len(partial.rows)
-                lost = f"{counted(missing, 'run')} and the drift are" if missing else "drift is"
-                note = f"It was interrupted: {lost} missing."
-                raise Interrupted(replace(partial, notes=(*partial.notes, note))) from None
-            return schedule.sweep(pool.done, final=True)
+            return _carried_out(schedule, pool, preview)
+
+
+def _carried_out(
+    schedule: Schedule, pool: Workers, preview: Callable[[Sweep], object] | None
+) -> Sweep:
+    try:
+        schedule.run(pool)
+        if preview:
+            pool.progress.clear()
+            preview(schedule.sweep(pool.done))
+        schedule.seek_drift(pool)
+    except KeyboardInterrupt:
+        partial = schedule.sweep(pool.done)
+        if not partial.rows:
+            raise
+        missing = len(schedule.methods) * len(schedule.backends) - len(partial.rows)
+        lost = f"{counted(missing, 'run')} and the drift are" if missing else "drift is"
+        note = f"It was interrupted: {lost} missing."
+        raise Interrupted(replace(partial, notes=(*partial.notes, note))) from None
+    return schedule.sweep(pool.done, final=True)
 
 
 def _held_back_by_the_data(plan: Plan, swept: list[Backend]) -> bool:
     """With eigenvalues of size ε dropped, CG's correction stalls at ε^⅓ and CR at ε^½."""
     rounded = all(backend.bits for backend in swept)
-    return bool(plan.finishing and plan.finishing.inconsistent and plan.reading.drops and rounded)
+    is_inconsistent = plan.finishing is not None and plan.finishing.inconsistent
+    return is_inconsistent and plan.null_space.drops and rounded
 
 
 def _checkpoint(

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass, fields
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from precisionlab.adapting.resolving import Solver
 from precisionlab.analysis.sweeps import tables, wording
@@ -33,8 +33,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Version 2 added the fields from `target` on.
-FORMAT_VERSION = 2
+# Version 2 added the fields from `target` on, and version 3 `stops_by_criterion`.
+FORMAT_VERSION = 3
+_RELEASED_CRITERION_OPENING = "Each run stops"
 SWEEP_SUFFIXES = (".json", ".csv", *FIGURE_SUFFIXES)
 
 
@@ -59,6 +60,7 @@ class Sweep(Rows, Tabular):
         curves: For each row, pairs of a step and a log10 error.
         exact_curves: The same for each solver in exact arithmetic, as far as it was established.
         simulated: The solvers whose exact curve is that of float64 with full reorthogonalisation.
+        stops_by_criterion: Whether a test that was asked for, and not a count of steps, ended runs.
 
     Examples:
         >>> import precisionlab as pl
@@ -66,6 +68,9 @@ class Sweep(Rows, Tabular):
         >>> [(row.digits, row.reaches(1e-12)) for row in sweep.rows]
         [(8, False), (16, True)]
     """
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_migrated(state))
 
     def summary(self, target: float | None = None) -> str:
         """Which solver needs how many digits and steps for `target`, and which misses it.
@@ -234,7 +239,7 @@ class Sweep(Rows, Tabular):
         """
         with reading(path, "sweep", FORMAT_VERSION) as stored:
             stored.pop("version")
-            sweep = rebuilt(cls, stored, "the sweep")
+            sweep = rebuilt(cls, _migrated(stored), "the sweep")
             if not sweep.rows or sweep.size < 1:
                 raise ValueError("it has no rows" if sweep.size else "it has no unknowns")
             if len(sweep.curves) not in (0, len(sweep.rows)):
@@ -280,3 +285,9 @@ class Sweep(Rows, Tabular):
         shown = [tables.full_table(self)] if full else tables.short_tables(view, goal)
         drift = None if full else tables.drift_table(view, goal)
         return [wording.summary(view, goal), *shown, "\n".join(about), *filter(None, [drift])]
+
+
+def _migrated(stored: dict[str, Any]) -> dict[str, Any]:
+    """Up to version 2, only the opening words of `stopping` told whether a test ended the runs."""
+    by_criterion = str(stored.get("stopping")).startswith(_RELEASED_CRITERION_OPENING)
+    return {"stops_by_criterion": by_criterion, **stored}

@@ -35,6 +35,7 @@ class Rows:
     curves: tuple[Curve, ...] = field(default=(), compare=False)
     exact_curves: tuple[tuple[str, Curve], ...] = field(default=(), compare=False)
     simulated: tuple[str, ...] = field(default=(), compare=False)
+    stops_by_criterion: bool = field(default=False, compare=False)
 
     @property
     def solvers(self) -> tuple[str, ...]:

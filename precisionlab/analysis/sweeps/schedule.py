@@ -1,5 +1,6 @@
 """The tasks of a sweep, in their order, and the sweep that their results make."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -7,16 +8,18 @@ from typing import Any
 
 from precisionlab.analysis.sweeps.result import Sweep
 from precisionlab.backends.base import Backend
-from precisionlab.measure import budget, cost
+from precisionlab.measure import cost, sharing
 from precisionlab.measure.drift import exact_steps
 from precisionlab.measure.finishing import most_steps
 from precisionlab.measure.measured import Measured
 from precisionlab.measure.plan import Plan
 from precisionlab.measure.records import Curve, Row, stored_curve
 from precisionlab.measure.stop import Stop
+from precisionlab.measure.stop_choice import ends_by_criterion
 from precisionlab.notes import merged
 from precisionlab.parallel.progress import Progress
 from precisionlab.parallel.workers import Failure, Task, Workers
+from precisionlab.problems.budget import Budget
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.report.words import listed
 from precisionlab.solvers.method import Gives, Method
@@ -24,6 +27,7 @@ from precisionlab.solvers.registry import METHODS
 from precisionlab.solvers.stopping import Status
 
 _DRIFT_SHARE = 0.15  # of the budget at most, and only of what the runs have left
+_AMPLE = 4  # a share is ample if the most steps would take this many; few runs take a quarter
 _MOST_FOR_THEORY = 1500  # unknowns, for which the grade and the inertia take under a second
 
 
@@ -39,71 +43,61 @@ def shared_recurrences(methods: Mapping[str, Method]) -> list[list[str]]:
     return [[partner[name], name] if name in partner else [name] for name in alone]
 
 
+def announce(
+    problem: Problem,
+    methods: dict[str, Method],
+    backends: list[Backend],
+    asked: Stop | None,
+    budget: Budget,
+    max_seconds: float | None,
+    shown: Progress,
+) -> None:
+    """Before any work, refuse what is endless and give an estimate of what is long."""
+    fixed = open_ended = 0.0
+    for method, backend in product(methods.values(), backends):
+        if asked is None and backend.bits is not None:
+            open_ended += sharing.fixed_seconds(problem, Stop(2 * problem.size), method, backend)
+        else:
+            fixed += sharing.fixed_seconds(problem, asked or Stop(), method, backend)
+    work = f"this sweep of {problem.name}"
+    sharing.refuse_if_endless(work, fixed, max_seconds)
+    sharing.announce(work, fixed + min(open_ended, budget.total), shown, at_most=asked is None)
+
+
 @dataclass
 class Schedule:
-    """Knows the key of each task, and so can make a sweep from whichever are done."""
+    """Knows the key of each task, and so can make a sweep from whichever are done.
+
+    In the keys, which checkpoints hold, i is the place of a solver and j that of a precision.
+    """
 
     plan: Plan
     methods: dict[str, Method]
     backends: list[Backend]
     target: float
-    seconds: float
+    budget: Budget
     drift: bool
     software: dict[str, str]
-    spent: float = 0.0
     # For each solver and place of a precision: its task's key, and its place in a shared task.
     keys: dict[tuple[str, int], tuple[str, int | None]] = field(default_factory=dict)
-
-    @staticmethod
-    def announce(
-        problem: Problem,
-        methods: dict[str, Method],
-        backends: list[Backend],
-        asked: Stop | None,
-        seconds: float,
-        max_seconds: float | None,
-        shown: Progress,
-    ) -> None:
-        """Before any work, refuse what is endless and give an estimate of what is long."""
-        pairs = [(m, b) for m, b in product(methods.values(), backends) if asked or not b.bits]
-        fixed = sum(budget.fixed_seconds(problem, asked or Stop(), *pair) for pair in pairs)
-        work = f"this sweep of {problem.name}"
-        budget.refuse_if_endless(work, fixed, max_seconds)
-        patient = Stop(2 * problem.size)
-        rounded = ((m, b) for m, b in product(methods.values(), backends) if b.bits and not asked)
-        guess = sum(budget.fixed_seconds(problem, patient, *pair) for pair in rounded)
-        budget.announce(work, fixed + min(guess, seconds), shown, at_most=asked is None)
 
     @property
     def drift_seconds(self) -> float | None:
         """For each solver; None for no limit."""
         if not self.drift:
             return 0.0
-        share = _DRIFT_SHARE * self.seconds / len(self.methods)
-        return share if self.plan.finishing and share < float("inf") else None
+        if self.plan.finishing is None or self.budget.total == math.inf:
+            return None
+        return _DRIFT_SHARE * self.budget.total / len(self.methods)
 
     def run(self, pool: Workers) -> None:
-        plan, names = self.plan, list(self.methods)
-        open_ended = [j for j, b in enumerate(self.backends) if b.bits and plan.finishing]
-        groups = shared_recurrences(self.methods)
-        fixed = {}
-        for (i, name), (j, backend) in product(enumerate(names), enumerate(self.backends)):
-            if j not in open_ended:
-                self.keys[name, j] = f"run {i} {j}", None
-                guess = budget.fixed_seconds(plan.problem, plan.stop, self.methods[name], backend)
-                fixed[f"run {i} {j}"] = Task(("run", [name], backend, None), guess)
+        open_ended = [j for j, b in enumerate(self.backends) if self.plan.is_open_ended(b)]
+        groups, fixed = shared_recurrences(self.methods), self._fixed_tasks()
         pool.progress.stage("runs", len(fixed) + len(groups) * len(open_ended))
-        self.spent = plan.seconds
         for places, shares in self._waves(open_ended, groups):
-            tasks = {}
-            for (g, group), j in product(enumerate(groups), places):
-                key, backend, seconds = f"finish {g} {j}", self.backends[j], shares[g]
-                self.keys |= {(name, j): (key, k) for k, name in enumerate(group)}
-                each = cost.RunCost.of(plan.problem, self.methods[group[-1]], backend)
-                guess = min(seconds, 2 * each.running(plan.problem.size, plan.problem.size))
-                tasks[key] = Task(("run", group, backend, seconds), guess)
-            results = pool.results(tasks).values()
-            self.spent += sum(found["seconds"] for found in results if isinstance(found, dict))
+            for found in pool.results(self._open_ended_tasks(places, groups, shares)).values():
+                if not isinstance(found, Failure):
+                    self.budget.charge(found["seconds"])
         pool.results(fixed)
         if all(isinstance(found, Failure) for found in pool.done.values()):
             (name, j), (key, _) = next(iter(self.keys.items()))
@@ -114,23 +108,21 @@ class Schedule:
     def seek_drift(self, pool: Workers) -> None:
         seconds = self.drift_seconds
         if seconds is not None:
-            seconds = min(seconds, (self.seconds - self.spent) / len(self.methods))
+            seconds = min(seconds, self.budget.left / len(self.methods))
             if seconds <= 0:
                 return
         tasks = {}
         for i, (name, method) in enumerate(self.methods.items()):
-            cells = self._answered(pool.done, name)
-            if cells:
-                answers = [
-                    (row.steps, None if self._drift_is_error(row, method) else cell["x"])
-                    for row, cell in cells.values()
-                ]
+            answers = [
+                (row.steps, None if self._drift_is_error(row, method) else cell["x"])
+                for row, cell in self._answered(pool.done, name).values()
+            ]
+            if answers:
                 longest = max(steps for steps, _ in answers)
                 guess = cost.rounded_seconds(self.plan.problem, longest, 256)
                 arguments = ("drift", [name], answers, self._last_exact_step(method), seconds)
-                tasks[self._drift_key(pool.done, i, name)] = Task(
-                    arguments, min(guess, (seconds or guess) / 3)
-                )
+                key = self._drift_key(pool.done, i, name)
+                tasks[key] = Task(arguments, min(guess, (seconds or guess) / 3))
         pool.progress.stage("exact arithmetic, for drift", len(tasks))
         pool.results(tasks)
 
@@ -140,35 +132,32 @@ class Schedule:
         exact_curves, simulated, raised, said = {}, [], [], []
         for i, (name, method) in enumerate(self.methods.items()):
             drifts: dict[int, float | None] = {}
-            if isinstance(found := done.get(self._drift_key(done, i, name)), dict):
+            found = done.get(self._drift_key(done, i, name))
+            if isinstance(found, dict):
                 exact_curves[name] = stored_curve(found["curve"])
-                simulated += [name] * found["simulated"]
+                if found["simulated"]:
+                    simulated.append(name)
                 found = found["drifts"]
             if isinstance(found, list):  # the first release stored this list alone
                 drifts = dict(zip(self._answered(done, name), found, strict=True))
             own_notes = {}
             for j, backend in enumerate(self.backends):
-                if isinstance(cell := self._cell(done, name, j), Failure):
+                cell = self._cell(done, name, j)
+                if isinstance(cell, Failure):
                     raised.append(f"{name} raised {cell.error!r} in {backend.label}.")
                     rows.append(Measured.not_run(Status.ERROR).row(name, backend, None))
                     curves.append(())
                 elif cell is not None:
                     row = Row.from_dict(cell["row"])
-                    known = final and self.drift and self._drift_is_error(row, method)
-                    drift = row.log10_error if known else drifts.get(j, row.log10_drift)
+                    by_theory = final and self.drift and self._drift_is_error(row, method)
+                    drift = row.log10_error if by_theory else drifts.get(j, row.log10_drift)
                     rows.append(replace(row, log10_drift=drift))
                     curves.append(stored_curve(cell.get("curve", ())))
                     own_notes[backend.label] = cell.get("notes", ())
             said += merged(own_notes)
         plan, problem = self.plan, self.plan.problem
-        notes = (
-            plan.preface,
-            *problem.notes,
-            *plan.notes,
-            *raised,
-            *said,
-            *self._caveats(rows, final),
-        )
+        caveats = self._caveats(rows, final)
+        notes = (plan.preface, *problem.notes, *plan.notes, *raised, *said, *caveats)
         return Sweep(
             problem=problem.name,
             size=problem.size,
@@ -185,7 +174,32 @@ class Schedule:
             curves=tuple(curves),
             exact_curves=tuple(exact_curves.items()),
             simulated=tuple(simulated),
+            stops_by_criterion=plan.finishing is None and ends_by_criterion(plan.stop),
         )
+
+    def _fixed_tasks(self) -> dict[str, Task]:
+        """The runs that stop where they are told."""
+        plan, tasks = self.plan, {}
+        for (i, name), (j, backend) in product(enumerate(self.methods), enumerate(self.backends)):
+            if not plan.is_open_ended(backend):
+                key = f"run {i} {j}"
+                self.keys[name, j] = key, None
+                guess = sharing.fixed_seconds(plan.problem, plan.stop, self.methods[name], backend)
+                tasks[key] = Task(("run", [name], backend, math.inf), guess)
+        return tasks
+
+    def _open_ended_tasks(
+        self, places: list[int], groups: list[list[str]], shares: list[float]
+    ) -> dict[str, Task]:
+        problem, tasks = self.plan.problem, {}
+        for (i, group), j in product(enumerate(groups), places):
+            key, backend = f"finish {i} {j}", self.backends[j]
+            self.keys |= {(name, j): (key, k) for k, name in enumerate(group)}
+            usual = cost.run_cost(problem, self.methods[group[-1]], backend).running(
+                2 * problem.size
+            )
+            tasks[key] = Task(("run", group, backend, shares[i]), min(shares[i], usual))
+        return tasks
 
     def _waves(
         self, places: list[int], groups: list[list[str]]
@@ -193,20 +207,18 @@ class Schedule:
         """Each wave's precisions, and the seconds that each group has for one of them."""
         if not places:
             return
-        problem, left = self.plan.problem, self.seconds - self.spent
-        even, steps = left / (len(places) * len(groups)), most_steps(problem)
-        pairs = product((self.methods[g[-1]] for g in groups), (self.backends[j] for j in places))
-        if all(cost.RunCost.of(problem, *pair).running(steps, steps) <= 4 * even for pair in pairs):
-            yield places, [even] * len(groups)  # an even share is ample, so all can run at once
+        problem, backends = self.plan.problem, [self.backends[j] for j in places]
+        even = self.budget.left / (len(places) * len(groups))
+        pairs = product((self.methods[group[-1]] for group in groups), backends)
+        longest = max(cost.run_cost(problem, *pair).running(most_steps(problem)) for pair in pairs)
+        if longest <= _AMPLE * even:
+            yield places, [even] * len(groups)  # so all can run at once
             return
-        waves = budget.Waves([self.backends[j] for j in places], self.target, left)
         # At first the likeliest to succeed has a double share: CG, unless b is inconsistent.
         weights = [1.0] * len(groups)
         weights[-1 if self.plan.finishing and self.plan.finishing.inconsistent else 0] = 2.0
-        for wave, seconds in waves:
-            before = self.spent
+        for wave, seconds in sharing.waves(backends, self.target, self.budget):
             yield [places[k] for k in wave], [seconds * weight / sum(weights) for weight in weights]
-            waves.spend(self.spent - before)
             weights = [1.0] * len(groups)
 
     def _cell(self, done: Mapping[str, Any], name: str, j: int) -> Any:
@@ -218,7 +230,7 @@ class Schedule:
         """A run that raised may succeed on resuming, and the stored drifts would then lack it."""
         places = range(len(self.backends))
         raised = [j for j in places if isinstance(self._cell(done, name, j), Failure)]
-        return f"drift {i}" + f" without {raised}" * bool(raised)
+        return f"drift {i} without {raised}" if raised else f"drift {i}"
 
     def _answered(self, done: Mapping[str, Any], name: str) -> dict[int, tuple[Row, Any]]:
         """The rounded runs of a solver that have an answer to set beside exact arithmetic."""
@@ -235,10 +247,10 @@ class Schedule:
             return exact_steps(problem)
         if self.plan.stop.steps is not None:
             return self.plan.stop.steps
-        cheap = problem.size <= _MOST_FOR_THEORY and system_of(problem).facts.small_krylov(
-            problem.size
-        )
-        return exact_steps(problem) if cheap else None
+        if problem.size > _MOST_FOR_THEORY:
+            return None
+        krylov = system_of(problem).facts.small_krylov(problem.size)
+        return None if krylov is None else krylov.exact_steps
 
     def _drift_is_error(self, row: Row, method: Method) -> bool:
         """Whether theory says that the exact run has ended at A⁺b by this row's steps."""
@@ -246,11 +258,14 @@ class Schedule:
         if not plan.finishing or plan.stop.steps is not None or plan.reference is None:
             return False  # the exact run itself is cheap, or was asked for
         ends_well = plan.reference.consistent or method.gives is Gives.PSEUDO_INVERSE
-        if not ends_well or row.bits is None or row.steps < (self._last_exact_step(method) or 1e99):
+        if not ends_well or row.bits is None:
+            return False
+        if row.steps < (self._last_exact_step(method) or math.inf):
             return False
         spectrum = system_of(plan.problem).facts.spectrum
-        one_sign = spectrum is not None and 0 in spectrum.inertia[:2] and not plan.reading.rounded
-        return one_sign or not method.may_break_down
+        has_one_sign = spectrum is not None and 0 in spectrum.inertia[:2]
+        is_semidefinite = has_one_sign and not plan.null_space.at_rounding_level
+        return is_semidefinite or not method.may_break_down
 
     def _caveats(self, rows: list[Row], final: bool) -> Iterator[str]:
         if self.plan.stop.from_grade and any(m.changes_grade for m in self.methods.values()):
@@ -265,12 +280,11 @@ class Schedule:
                 "in float64 can."
             )
         ran = [row for row in rows if row.log10_residual is not None]
-        if unheld := [
-            row.backend for row in rows if row not in ran and row.status is Status.NON_FINITE
-        ]:
+        unheld = [row.backend for row in rows if row not in ran and row.status is Status.NON_FINITE]
+        if unheld:
             formats = listed(list(dict.fromkeys(unheld)))
             yield f"A run is left out where its input lies beyond the range of {formats}."
-        if self.plan.finishing and self.plan.finishing.log10_resolution > -float("inf"):
+        if self.plan.finishing and self.plan.finishing.log10_resolution > -math.inf:
             yield "The budget allowed A⁺b only that many digits, so a run ends when it gets there."
         if final and self.drift and any(row.log10_drift is None for row in ran):
             yield (

@@ -1,6 +1,10 @@
 """The answer of a sweep, in sentences."""
 
 import math
+from collections.abc import Callable, Iterable, Iterator
+from enum import Enum, auto
+from functools import partial
+from typing import NamedTuple
 
 from precisionlab.analysis.sweeps.roundings import Medians
 from precisionlab.analysis.sweeps.rows import (
@@ -12,10 +16,9 @@ from precisionlab.analysis.sweeps.rows import (
     precision_name,
     rows_of,
 )
-from precisionlab.measure.plan import BY_CRITERION
 from precisionlab.measure.records import Row
 from precisionlab.report.words import counted, listed, plain_number, power_of_ten, rough
-from precisionlab.solvers.stopping import FAILURES, OWN_ENDINGS, Status, with_own_setting
+from precisionlab.solvers.stopping import FAILURES, OWN_ENDINGS, Status
 
 STILL_CONVERGING = "still converging"
 WHAT_TO_TRY = (
@@ -23,49 +26,77 @@ WHAT_TO_TRY = (
     "or a larger max_seconds."
 )
 _EXACTLY_TOO = ", and would not in exact arithmetic either"
-_OF_A_FUNCTION = {
-    Status.OWN_TOLERANCE: "stops by its own test at an error of {}, so give it a smaller tolerance",
-    Status.OWN_LIMIT: "stops unconverged at an error of {}, so give it more steps",
-    Status.NULL_PART: "misses A⁺b by a null vector, as Ax = b has no solution",
+
+
+class _Agreement(NamedTuple):
+    """The words that agree with one solver, or with several."""
+
+    s: str
+    es: str
+    be: str
+    its: str
+    it: str
+
+
+_ONE, _SEVERAL = (
+    _Agreement("s", "es", "is", "its", "it"),
+    _Agreement("", "", "are", "their", "them"),
+)
+# What is said of a solver, without its name; None if nothing is.
+_Predicate = Callable[[str, _Agreement], str | None]
+
+
+class _Miss(Enum):
+    """Why a solver reaches the target in no run."""
+
+    RAISED = auto()
+    FAILED = auto()
+    OWN_TOLERANCE = auto()
+    OWN_LIMIT = auto()
+    NULL_PART = auto()
+    STOPPED_AS_TOLD = auto()
+    NO_SOLUTION = auto()
+    FLOOR_OF_THE_DATA = auto()
+    UNFINISHED = auto()
+    METHOD = auto()
+    TOO_FEW_DIGITS = auto()
+
+
+_MISS_OF_A_FUNCTION = {
+    Status.OWN_TOLERANCE: _Miss.OWN_TOLERANCE,
+    Status.OWN_LIMIT: _Miss.OWN_LIMIT,
+    Status.NULL_PART: _Miss.NULL_PART,
 }
-_VERBS = {
-    "misses": "miss",
-    "needs": "need",
-    "gets": "get",
-    "does": "do",
-    "is": "are",
-    "levels": "level",
-    "stops": "stop",
-}
-_LATER_WORDS = {" its ": " their ", "but misses": "but miss", "give it ": "give them "}
 
 
 def summary(sweep: Medians, target: float) -> str:
-    if sweep.reference is None:
-        unfinished = any(is_unfinished(sweep, row) for row in sweep.rows)
-        absent = "A⁺b is too expensive to compute, so the runs are judged by their residuals alone."
-        more = f"Some are {STILL_CONVERGING}. {WHAT_TO_TRY}" * unfinished
-        return " ".join(filter(None, [sweep.preface, absent, more, _seeds(sweep)]))
+    said = _without_reference(sweep) if sweep.reference is None else _answer(sweep, target)
+    return " ".join(filter(None, [sweep.preface, *said, _seeds(sweep)]))
+
+
+def _without_reference(sweep: Medians) -> Iterator[str]:
+    yield "A⁺b is too expensive to compute, so the runs are judged by their residuals alone."
+    if any(is_unfinished(sweep, row) for row in sweep.rows):
+        yield f"Some are {STILL_CONVERGING}. {WHAT_TO_TRY}"
+
+
+def _answer(sweep: Medians, target: float) -> Iterator[str]:
     goal = plain_number(target)
-    needs = {solver: _needs(sweep, solver, target) for solver in sweep.solvers}
-    reached = _merged({solver: words for solver, words in needs.items() if words})
+    reached = _clauses(sweep.solvers, partial(_needs, sweep, target))
+    if reached:
+        # Rounding delays convergence, so fewer digits may do for a run that takes more steps.
+        longest = counted(max(row.steps for row in sweep.rows), "step")
+        within = "" if sweep.until_finished else f" within {longest}"
+        yield f"For an error of {goal}{within}, {'; '.join(reached)}."
+    missing = [solver for solver in sweep.solvers if not _needs(sweep, target, solver, _ONE)]
     there = "there" if reached else f"to {goal}"
-    missed = _merged({s: _missed(sweep, s, target, there) for s in needs if not needs[s]})
-    # Rounding delays convergence, so fewer digits may do for a run that takes more steps.
-    longest = counted(max(row.steps for row in sweep.rows), "step")
-    within = "" if sweep.until_finished else f" within {longest}"
-    stuck = not reached and any(STILL_CONVERGING in clause for clause in missed)
-    sentences = [
-        sweep.preface,
-        reached and f"For an error of {goal}{within}, {'; '.join(reached)}.",
-        *(f"{clause}." for clause in missed),
-        stuck and _nearest(sweep),
-        stuck
-        and not (sweep.preface and sweep.log10_floor is None)
-        and WHAT_TO_TRY,  # if well posed
-        _seeds(sweep),
-    ]
-    return " ".join(sentence for sentence in sentences if isinstance(sentence, str))
+    for clause in _clauses(missing, partial(_missed, sweep, target, there)):
+        yield f"{clause}."
+    if not reached and _Miss.UNFINISHED in (_why_missed(sweep, target, name) for name in missing):
+        yield _nearest(sweep)
+        may_be_ill_posed = sweep.preface and sweep.log10_floor is None
+        if not may_be_ill_posed:
+            yield WHAT_TO_TRY
 
 
 def _seeds(sweep: Medians) -> str | None:
@@ -74,99 +105,151 @@ def _seeds(sweep: Medians) -> str | None:
     return f"Stochastic rounding is judged by the median of {how_many} seeds." if counts else None
 
 
-def _merged(predicates: dict[str, str]) -> list[str]:
+def _clauses(solvers: Iterable[str], predicate: _Predicate) -> list[str]:
     """One clause for the solvers of which the same is said."""
-    subjects: dict[str, list[str]] = {}
-    for solver, words in predicates.items():
-        subjects.setdefault(words, []).append(solver)
+    groups: dict[str, list[str]] = {}
+    for solver in solvers:
+        if words := predicate(solver, _ONE):
+            groups.setdefault(words, []).append(solver)
     return [
-        f"{listed(names)} {words if len(names) == 1 else _plural(words)}"
-        for words, names in subjects.items()
+        f"{listed(names)} {predicate(names[0], _ONE if len(names) == 1 else _SEVERAL)}"
+        for names in groups.values()
     ]
 
 
-def _plural(words: str) -> str:
-    *never, verb = words.split(" ")[: 1 + words.startswith("never")]
-    rest = words.split(" ")[len(never) + 1 :]
-    words = " ".join([*never, _VERBS.get(verb, verb), *rest])
-    for singular, plural in _LATER_WORDS.items():
-        words = words.replace(singular, plural)
-    return words
-
-
-def _needs(sweep: Medians, solver: str, target: float) -> str | None:
-    graded = graded_rows(sweep, solver)
+def _needs(sweep: Medians, target: float, solver: str, they: _Agreement) -> str | None:
     best, end = (least_reaching(sweep, solver, target, at) for at in ("best", "end"))
-    if (least := best or end) is None:
-        rows = rows_of(sweep, solver)
-        if formats := [row.backend for row in rows if row.reaches(target)]:
-            return f"needs {listed(formats, 'or')}"
-        formats = [row.backend for row in rows if row.reaches(target, "best")]
-        return f"needs {listed(formats, 'or')}, if stopped at its best step" if formats else None
-    below = graded[: graded.index(least)]
-    undecided = not below or is_unfinished(sweep, below[-1]) or below[-1].status is Status.ERROR
-    words = f"needs {precision_name(least)}{' or fewer' * undecided}"
-    if details := _details(sweep, least, target):
-        words += f" ({details})"
-    if below and below[-1].status in OWN_ENDINGS:
-        words += f" {with_own_setting(below[-1].status)}"
+    least = best or end
+    if least is None:
+        return _needs_a_format(sweep, target, solver, they)
+    graded = graded_rows(sweep, solver)
+    words = f"need{they.s} {_least(sweep, target, graded, least, they)}"
     if least is not end and is_unfinished(sweep, least):
         return words  # where it would have ended is not known
     if end is None:
-        return f"{words} if stopped at its best step, but misses it at the last step"
-    if end.bits != least.bits and best is not None:
-        words += f" if stopped at its best step, or {precision_name(end)} at the last step"
-    later = (row for row in graded[graded.index(end) :] if not is_unfinished(sweep, row))
-    lapses = any(not row.reaches(target) and row.status is not Status.ERROR for row in later)
-    return words + " (but misses it with more)" * lapses
+        return f"{words} if stopped at {they.its} best step, but miss{they.es} it at the last step"
+    if end.bits != least.bits:
+        words += f" if stopped at {they.its} best step, or {precision_name(end)} at the last step"
+    finer = graded[graded.index(end) :]
+    if any(_decides(sweep, row) and not row.reaches(target) for row in finer):
+        words += f" (but miss{they.es} it with more)"
+    return words
+
+
+def _needs_a_format(sweep: Medians, target: float, solver: str, they: _Agreement) -> str | None:
+    rows = rows_of(sweep, solver)
+    if formats := [row.backend for row in rows if row.reaches(target)]:
+        return f"need{they.s} {listed(formats, 'or')}"
+    if formats := [row.backend for row in rows if row.reaches(target, "best")]:
+        return f"need{they.s} {listed(formats, 'or')}, if stopped at {they.its} best step"
+    return None
+
+
+def _least(sweep: Medians, target: float, graded: list[Row], least: Row, they: _Agreement) -> str:
+    """The least precision, qualified by what is known of the one below it."""
+    place = graded.index(least)
+    below = graded[place - 1] if place else None
+    words = precision_name(least)
+    if below is None or not _decides(sweep, below):
+        words += " or fewer"
+    if details := _details(sweep, least, target):
+        words += f" ({details})"
+    if below is not None and below.status in OWN_ENDINGS:
+        setting = "tolerance" if below.status is Status.OWN_TOLERANCE else "limit on the steps"
+        words += f" with {they.its} own {setting}"
+    return words
+
+
+def _decides(sweep: Rows, row: Row) -> bool:
+    """Whether a miss by this run counts against its precision."""
+    return not is_unfinished(sweep, row) and row.status is not Status.ERROR
 
 
 def _details(sweep: Medians, row: Row, target: float) -> str:
     """The steps that a run takes to the target, and the seeds that get there if not all do."""
     details = []
-    if (step := first_step(sweep, row, target)) is not None and sweep.until_finished:
+    step = first_step(sweep, row, target)
+    if step is not None and sweep.until_finished:
         details.append(counted(step, "step"))
     runs = sweep.seeded[row].rows if row in sweep.seeded else ()
-    if (reaching := sum(run.reaches(target, "best") for run in runs)) < len(runs):
+    reaching = sum(run.reaches(target, "best") for run in runs)
+    if reaching < len(runs):
         details.append(f"with {reaching} of {len(runs)} seeds")
     return ", ".join(details)
 
 
-def _missed(sweep: Rows, solver: str, target: float, there: str) -> str:
-    rows = [row for row in rows_of(sweep, solver) if row.status is not Status.ERROR]
+def _rows_that_ran(sweep: Rows, solver: str) -> list[Row]:
+    return [row for row in rows_of(sweep, solver) if row.status is not Status.ERROR]
+
+
+def _finest(rows: list[Row]) -> Row:
+    return max(rows, key=lambda row: row.bits or math.inf)
+
+
+def _why_missed(sweep: Rows, target: float, solver: str) -> _Miss:
+    rows = _rows_that_ran(sweep, solver)
     if not rows:
-        return "raised an exception in every run"
-    finest = max(rows, key=lambda row: row.bits or math.inf)
+        return _Miss.RAISED
+    finest = _finest(rows)
     if finest.status in FAILURES:
-        return f"does not get {there} (status {finest.status})"
-    if finest.status in _OF_A_FUNCTION:
-        return _OF_A_FUNCTION[finest.status].format(rough(finest.log10_error))
+        return _Miss.FAILED
+    if finest.status in _MISS_OF_A_FUNCTION:
+        return _MISS_OF_A_FUNCTION[finest.status]
     if not sweep.until_finished:
-        return _missed_where_told(sweep, finest, target, there)
+        return _Miss.STOPPED_AS_TOLD
     if solver in sweep.cannot_succeed and (finest.bits is None or _is_far_off(sweep, rows)):
-        return f"never gets {there}{_EXACTLY_TOO}, as Ax = b has no solution"
+        return _Miss.NO_SOLUTION
     if _levels_off(sweep, rows):
-        level = power_of_ten(min(map(_best_error, rows))).replace("e-0", "e-")
-        return f"levels off at {level}, a floor set by the data's own precision"
+        return _Miss.FLOOR_OF_THE_DATA
     if is_unfinished(sweep, finest):
-        return f"is {STILL_CONVERGING} when the budget ends"
-    if _exact_misses_too(finest, target):
-        return f"never gets {there}{_EXACTLY_TOO}"
-    if len(rows) > 1 and not graded_rows(sweep, solver):  # formats and mixtures have no order
-        return f"never gets {there} in any of these arithmetics"
-    return f"never gets {there} with {'up to ' * (len(rows) > 1)}{precision_name(finest)}"
+        return _Miss.UNFINISHED
+    return _Miss.METHOD if _exact_misses_too(finest, target) else _Miss.TOO_FEW_DIGITS
 
 
-def _missed_where_told(sweep: Rows, finest: Row, target: float, there: str) -> str:
+def _missed(sweep: Rows, target: float, there: str, solver: str, they: _Agreement) -> str:
+    why, rows = _why_missed(sweep, target, solver), _rows_that_ran(sweep, solver)
+    if why is _Miss.RAISED:
+        return "raised an exception in every run"
+    finest, never = _finest(rows), f"never get{they.s} {there}"
+    at_error = f"at an error of {rough(finest.log10_error)}"
+    match why:
+        case _Miss.FAILED:
+            return f"do{they.es} not get {there} (status {finest.status})"
+        case _Miss.OWN_TOLERANCE:
+            advice = f"give {they.it} a smaller tolerance"
+            return f"stop{they.s} by {they.its} own test {at_error}, so {advice}"
+        case _Miss.OWN_LIMIT:
+            return f"stop{they.s} unconverged {at_error}, so give {they.it} more steps"
+        case _Miss.NULL_PART:
+            return f"miss{they.es} A⁺b by a null vector, as Ax = b has no solution"
+        case _Miss.STOPPED_AS_TOLD:
+            return _missed_where_told(sweep, finest, target, there, they)
+        case _Miss.NO_SOLUTION:
+            return f"{never}{_EXACTLY_TOO}, as Ax = b has no solution"
+        case _Miss.FLOOR_OF_THE_DATA:
+            level = power_of_ten(min(map(_best_error, rows))).replace("e-0", "e-")
+            return f"level{they.s} off at {level}, a floor set by the data's own precision"
+        case _Miss.UNFINISHED:
+            return f"{they.be} {STILL_CONVERGING} when the budget ends"
+        case _Miss.METHOD:
+            return f"{never}{_EXACTLY_TOO}"
+    if len(rows) == 1:
+        return f"{never} with {precision_name(finest)}"
+    if not graded_rows(sweep, solver):  # formats and mixtures have no order
+        return f"{never} in any of these arithmetics"
+    return f"{never} with up to {precision_name(finest)}"
+
+
+def _missed_where_told(
+    sweep: Rows, finest: Row, target: float, there: str, they: _Agreement
+) -> str:
+    does_not = f"do{they.es} not get {there}"
+    exactly_too = _EXACTLY_TOO if _exact_misses_too(finest, target) else ""
     if finest.status is Status.STEP_LIMIT:
-        words = f"does not get {there} in {counted(finest.steps, 'step')}"
-    elif sweep.stopping.startswith(BY_CRITERION):
-        words = f"does not get {there} under this stopping rule"
-    else:
-        words = f"never gets {there}"
-        if not _exact_misses_too(finest, target):
-            return f"does not get {there} in this sweep"
-    return words + _EXACTLY_TOO * _exact_misses_too(finest, target)
+        return f"{does_not} in {counted(finest.steps, 'step')}{exactly_too}"
+    if sweep.stops_by_criterion:
+        return f"{does_not} under this stopping rule{exactly_too}"
+    return f"never get{they.s} {there}{exactly_too}" if exactly_too else f"{does_not} in this sweep"
 
 
 def _best_error(row: Row) -> float:
@@ -195,6 +278,7 @@ def _nearest(sweep: Rows) -> str:
 
 
 def _exact_misses_too(row: Row, target: float) -> bool:
+    """By the triangle inequality, from a drift that is under 1% of the error and of A⁺b."""
     error, drift = row.log10_error, row.log10_drift
     if error is None or drift is None or drift >= min(error, 0) - 2:
         return False

@@ -1,61 +1,109 @@
-"""Reading a system by the precision of its data: its null space, its A⁺b and its structure."""
+"""The numerical null space and A⁺b that a command judges its runs by."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from precisionlab.backends.matrices import MatrixFree
-from precisionlab.errors import InputError
+from precisionlab.backends.floating.multiprecision import Mpmath
+from precisionlab.backends.matrices import Diagonal, MatrixFree
+from precisionlab.problems.budget import Budget
 from precisionlab.problems.data_precision import FLOAT64_ROUNDOFF
-from precisionlab.problems.examination.preconditioner import asymmetry
-from precisionlab.problems.examination.structure import Structure, structure_of
-from precisionlab.problems.problem import (
-    Problem,
-    system_of,
-    with_entries,
-    with_null_space,
-    with_system,
-)
+from precisionlab.problems.examination.operators import WithEntries, is_floats_only, with_entries
+from precisionlab.problems.operator_symmetry import roundoff_of
+from precisionlab.problems.problem import Problem, system_of, with_facts
 from precisionlab.problems.reference import Facts, Reference
-from precisionlab.problems.reference.cost import Allowance
 from precisionlab.problems.reference.deflated import DeflatedFacts
+from precisionlab.problems.reference.diagonal import DiagonalSystem
+from precisionlab.problems.reference.enclosed import enclosed_reference
 from precisionlab.problems.reference.estimated import estimated
-from precisionlab.problems.reference.facts import RankTol
-from precisionlab.problems.reference.null_space import Reading
+from precisionlab.problems.reference.null_space import NullSpaceSearch, NumericalNullSpace
+from precisionlab.problems.reference.rational import rational_reference
 from precisionlab.problems.reference.scaling import normalised
 from precisionlab.problems.reference.spectrum import dense_floats
-from precisionlab.problems.symmetric import asymmetry_of_rounding
-from precisionlab.problems.system import Float32Operator
+from precisionlab.problems.system import System
 
-# Of the budget: for a confirmed A⁺b, and with an estimated one in its place.
-_CONFIRMED_SHARE, _ESTIMATED_SHARE = 0.4, 0.6
-# Exact residuals cost this for each entry, over a whole search and refinement.
-_SECONDS_PER_ENTRY = 1.2e-5
-_LARGEST_FOR_EIGENVECTORS = 1200
+# Of the budget, if an estimate will do. The rest is kept for that estimate.
+_CONFIRMED_SHARE = 2 / 3
+_SECONDS_PER_ENTRY = 1.2e-5  # empirical: exact residuals, over a whole search and refinement
+_AT_ONCE_SECONDS = 0.5  # an exact A⁺b that is this cheap goes before any other
+_LARGEST_FOR_EIGENVECTORS = 1200  # rows, for which LAPACK takes half a second
+_MOST_ENTRIES_FOR_A_NOTE = 2_000_000  # beyond them the search is too long for a mere warning
+_CANCELLED_DIGITS = 3  # ‖A‖‖x‖/‖b‖ for a smooth x on a modest mesh
+
+Found = tuple[NumericalNullSpace, Reference | None]
 
 
 @dataclass(frozen=True)
-class Examined:
-    """A system as a diagnosis reads it.
+class Examination:
+    """A system as every command reads it.
 
     Attributes:
-        problem: With its entries if they could be read off, and without its dropped eigenvalues.
+        problem: With an operator's entries if they could be read, and with the A⁺ that is meant.
         as_given: The same, but with the user's own operator.
+        reference: A⁺b; None if it is out of reach.
+        replaces_operator: Whether runs at other precisions must use those entries.
+        is_literal: Whether A⁺b keeps eigenvalues that `null_space` would drop.
+        notes: The problem's own, and what the examination had to assume.
     """
 
     problem: Problem
     as_given: Problem
-    reading: Reading
+    null_space: NumericalNullSpace
     reference: Reference | None
-    structure: Structure
+    replaces_operator: bool
     notes: tuple[str, ...]
+    is_literal: bool = False
+
+    @property
+    def at_any_precision(self) -> Problem:
+        return self.problem if self.replaces_operator else self.as_given
+
+    @property
+    def drops(self) -> bool:
+        """Whether A⁺b takes eigenvalues at the rounding of the data for zero."""
+        return self.null_space.drops and not self.is_literal
+
+    @property
+    def has_b_perp(self) -> bool:
+        """Whether b is known to have a part outside the range of A, however small."""
+        return self.reference is not None and not self.reference.consistent
 
     @cached_property
-    def null_space(self) -> Any:
+    def log10_inconsistency(self) -> float | None:
+        """‖b⊥‖/‖b‖; None if it is not known."""
+        if self.reference is None:
+            return None
+        if self.reference.consistent:
+            return -math.inf
+        vector = Mpmath(bits=64).vector
+        b = system_of(self.problem).rhs
+        return vector(self.reference.b_perp).log10_norm() - vector(b).log10_norm()
+
+    @property
+    def b_perp_is_rounding(self) -> bool:
+        """Whether b⊥ is known to be no more than rounding leaves in a b that was computed as Ax."""
+        if self.reference is None or self.log10_inconsistency is None:
+            return False
+        level = math.log10(max(self.null_space.noise, FLOAT64_ROUNDOFF)) + _CANCELLED_DIGITS
+        if self.reference.estimated:
+            level = max(level, self.reference.log10_resolution)
+        return self.log10_inconsistency < level
+
+    @property
+    def consistent(self) -> bool | None:
+        """Where A is singular only to rounding, or A⁺b is an estimate, so is the range of A."""
+        if self.reference is None:
+            return None
+        range_is_blurred = self.drops or self.reference.estimated
+        return self.reference.consistent or (range_is_blurred and self.b_perp_is_rounding)
+
+    @cached_property
+    def null_vectors(self) -> Any:
         """Orthonormal columns in the user's own unknowns; sparse, unless they are complex."""
-        N = self.reading.vectors
+        N = self.null_space.vectors
         if N is None or not system_of(self.problem).is_complex:
             return N
         # The real form has v and iv, in any mixture.
@@ -63,82 +111,135 @@ class Examined:
         return np.linalg.svd(pairs, full_matrices=False)[0][:, : N.shape[1] // 2]
 
 
-def examine(given: Problem, rank_tol: RankTol, bits: int, allowance: Allowance) -> Examined:
-    """`rank_tol` takes the place of the problem's own. A⁺b gets `bits` bits if it can."""
-    if rank_tol is not None:
-        given = with_null_space(given, rank_tol, None)
-    problem = with_entries(given)
+def examine(given: Problem, bits: int, budget: Budget, *, or_estimate: bool = False) -> Examination:
+    """By the precision of the data, unless the problem's `rank_tol` is a number.
+
+    Args:
+        bits: Of A⁺b, which gets fewer if the budget allows no more.
+        or_estimate: Whether float64 alone may serve where exact residuals are too expensive. That
+            can judge a float64 run, but not a sweep over precisions.
+    """
+    problem, replaces_operator = with_entries(given)
     system, notes = system_of(problem), problem.notes
-    facts, roundoff = system.facts, _roundoff(problem)
-    if isinstance(system.matrix, MatrixFree):
-        _refuse_asymmetry(problem, roundoff)
-    numeric = facts.rank_tol if isinstance(facts.rank_tol, int | float) else None
-    if numeric and system.matrix.size > _LARGEST_FOR_EIGENVECTORS:
-        roundoff = numeric / 2  # the search drops what is within twice the roundoff
-        facts = Facts(system.matrix, system.rhs, None, 1 + system.is_complex, 0.0)
+    facts = system.facts
+    if not or_estimate:
+        null_space, reference = _confirmed(system, bits, budget)
+    elif _is_truncated(facts) and system.matrix.size > _LARGEST_FOR_EIGENVECTORS:
         notes += ("At this size, rank_tol is applied to the equilibrated matrix.",)
-
-    reading, reference = Reading(), None
-    seconds = _CONFIRMED_SHARE * allowance.total
-    costly = _SECONDS_PER_ENTRY * system.matrix.work > seconds and facts.null_space is None
-    if facts is system.facts and not (costly and roundoff and numeric != 0):
-        reading, reference, spent = facts.judged(bits, seconds)
-        allowance.charge(spent)
-        if numeric:
-            reading = _below(problem, numeric)
-    unread = reading.nullity is None and not reading.rounded
-    wanting = unread or (reference is None and facts.rank_tol != 0)
-    if wanting and system.is_rational and (reading.drops or not reading.rounded):
-        share = Allowance(_ESTIMATED_SHARE * allowance.total - allowance.spent)
-        found = estimated(system.matrix, system.rhs, roundoff, reading, share)
-        allowance.charge(share.spent)
-        is_literal = facts.rank_tol == 0 or (reference is not None and not roundoff)
-        reading, reference = _merged(*found, reference, is_literal=is_literal)
-    if reading.drops:
-        facts = DeflatedFacts.of(facts, reading)
-    problem = with_system(problem, replace(system, facts=facts))
-    as_given = with_system(problem, replace(system_of(given), facts=facts))
-    structure = structure_of(problem, reading, reference, allowance)
-    if reading.vectors is not None and structure.null_vectors is None:
-        reading = replace(reading, vectors=None)  # they are not known to be null
-    return Examined(problem, as_given, reading, reference, structure, notes)
+        roundoff = (facts.threshold or 0) / 2  # the search drops what is within twice the roundoff
+        facts = Facts(system.matrix, system.rhs, None, system.copies, 0.0)
+        unknown = NumericalNullSpace(), None
+        null_space, reference = _completed(replace(system, facts=facts), unknown, roundoff, budget)
+    else:
+        null_space, reference = _confirmed_or_estimated(system, bits, budget)
+    if null_space.drops:
+        facts = DeflatedFacts.of(facts, null_space)
+    problem = with_facts(problem, facts)
+    as_given = with_facts(given, facts)
+    return Examination(problem, as_given, null_space, reference, replaces_operator, notes)
 
 
-def _merged(
-    reading: Reading, estimate: Reference | None, confirmed: Reference | None, *, is_literal: bool
-) -> tuple[Reading, Reference | None]:
-    """What float64 found, with an A⁺b that was confirmed for A taken literally."""
-    if not reading.rounded:
-        return reading, confirmed or estimate
-    if not is_literal:
-        return reading, estimate if reading.drops else confirmed
-    # Float64 cannot tell whether those eigenvalues are exactly zero, but their vectors still serve.
-    return Reading(vectors=reading.vectors), confirmed
+def examine_as_defined(given: Problem, bits: int) -> Examination:
+    """With the problem's own A⁺b, that of `Problem.solution`, which by default is the literal one.
 
-
-def _roundoff(problem: Problem) -> float:
+    The numerical null space is found all the same, so that a reader can be warned.
+    """
+    problem, replaces_operator = (
+        with_entries(given) if is_floats_only(given) else WithEntries(given)
+    )
     system = system_of(problem)
-    if isinstance(system.matrix, MatrixFree):
-        return 2.0**-24 if isinstance(system.matrix, Float32Operator) else FLOAT64_ROUNDOFF
-    return system.facts.roundoff
+    facts, null_space = system.facts, NumericalNullSpace()
+    reference = facts.reference(bits)
+    is_literal = facts.curvature_tolerance is None
+    warns = is_literal and facts.roundoff and system.matrix.work <= _MOST_ENTRIES_FOR_A_NOTE
+    if facts.noise or warns:
+        null_space = facts.numerical_null_space
+    return Examination(
+        problem, given, null_space, reference, replaces_operator, problem.notes, not facts.noise
+    )
 
 
-def _refuse_asymmetry(problem: Problem, roundoff: float) -> None:
-    gap = asymmetry(system_of(problem).matrix)
-    if not gap <= 100 * asymmetry_of_rounding(roundoff):
-        raise InputError(
-            f"A is not symmetric: ‖A − Aᵀ‖/‖A‖ is about {gap:.0e}; these solvers need that it is"
-        )
+def _is_truncated(facts: Facts) -> bool:
+    """Whether `rank_tol` is a number above zero."""
+    return isinstance(facts.rank_tol, float) and facts.rank_tol > 0
 
 
-def _below(problem: Problem, rank_tol: float) -> Reading:
-    """The eigenvectors that a numeric `rank_tol` drops."""
-    from scipy.sparse import csc_array
+def _confirmed(system: System, bits: int, budget: Budget) -> Found:
+    """From exact residuals. This leaves what the problem's own `reference` gives as it is."""
+    facts = system.facts
+    search = facts.null_space_search(0.0 if facts.rank_tol == 0 else facts.roundoff, budget)
+    if search is None or _is_truncated(facts) or facts.has_ready_reference:
+        reference = facts.reference(bits)
+        return _by_eigenvectors(system), reference
+    null_space = search.found
+    if null_space.gave_up and facts.must_drop:
+        return null_space, None
+    if null_space.drops:
+        # No solver gets past the square of the noise that the data leaves in A. 20 bits are spare.
+        bits = min(bits, 20 - 2 * math.floor(math.log2(null_space.noise)))
+        return null_space, search.reference(system.rhs, bits, or_fewer=True)
+    return null_space, _quickest_literal_reference(system, search, bits, budget)
 
-    if isinstance(matrix := system_of(problem).matrix, MatrixFree):
-        return Reading()
-    A = matrix.to_sparse()
-    values, vectors = np.linalg.eigh(dense_floats(A, normalised(A.values)[0]))
-    dropped = np.abs(values) <= rank_tol * np.abs(values).max()
-    found: Any = csc_array(vectors[:, dropped]) if dropped.any() else None
-    return Reading(int(dropped.sum()), vectors=found)
+
+def _quickest_literal_reference(
+    system: System, search: NullSpaceSearch, bits: int, budget: Budget
+) -> Reference | None:
+    b = system.rhs
+    return (
+        rational_reference(search.blocks, b, _AT_ONCE_SECONDS, budget)
+        or search.reference(b, bits, or_fewer=True)
+        or rational_reference(search.blocks, b, budget.total, budget)
+        or enclosed_reference(search.blocks.matrix, b, bits, budget)
+    )
+
+
+def _by_eigenvectors(system: System) -> NumericalNullSpace:
+    """Of a diagonal matrix, or of a small one with a numeric `rank_tol`. Else nothing is known."""
+    from scipy.sparse import csc_array, eye_array
+
+    matrix, facts = system.matrix, system.facts
+    has_eigenvectors = (
+        not isinstance(matrix, MatrixFree) and matrix.size <= _LARGEST_FOR_EIGENVECTORS
+    )
+    if isinstance(matrix, Diagonal):
+        rank_tol = facts.threshold if _is_truncated(facts) else None
+        dropped = ~DiagonalSystem(matrix.values, system.rhs, rank_tol).kept
+        vectors = eye_array(matrix.size, format="csc")[:, np.flatnonzero(dropped)]
+    elif _is_truncated(facts) and has_eigenvectors and facts.kept is not None:
+        A = matrix.to_sparse()
+        eigenvectors = np.linalg.eigh(dense_floats(A, normalised(A.values)[0]))[1]
+        vectors = csc_array(eigenvectors[:, ~facts.kept])
+    else:
+        return NumericalNullSpace()
+    nullity = vectors.shape[1]
+    return NumericalNullSpace(nullity, vectors=vectors if nullity else None)
+
+
+def _confirmed_or_estimated(system: System, bits: int, budget: Budget) -> Found:
+    matrix, facts = system.matrix, system.facts
+    roundoff = roundoff_of(matrix) if isinstance(matrix, MatrixFree) else facts.roundoff
+    share = budget.part(of_total=_CONFIRMED_SHARE)
+    is_costly = _SECONDS_PER_ENTRY * matrix.work > share.total
+    needs_exact_residuals = not roundoff or facts.rank_tol == 0 or facts.null_space is not None
+    found: Found = NumericalNullSpace(), None
+    if needs_exact_residuals or not is_costly:
+        found = _confirmed(system, bits, share)
+    return _completed(system, found, roundoff, budget)
+
+
+def _completed(system: System, found: Found, roundoff: float, budget: Budget) -> Found:
+    """With what is still unknown estimated in float64."""
+    null_space, confirmed = found
+    asks_for_literal = system.facts.rank_tol == 0
+    is_unsearched = null_space.nullity is None and not null_space.at_rounding_level
+    is_wanting = is_unsearched or (confirmed is None and not asks_for_literal)
+    is_beyond_float64 = null_space.at_rounding_level and not null_space.drops
+    if not is_wanting or is_beyond_float64 or not system.is_rational:
+        return found
+    null_space, estimate = estimated(system.matrix, system.rhs, roundoff, null_space, budget)
+    if not null_space.at_rounding_level:
+        return null_space, confirmed or estimate
+    if asks_for_literal or (confirmed is not None and not roundoff):
+        # Float64 cannot tell whether those eigenvalues are exactly zero. Their vectors still serve.
+        return NumericalNullSpace(vectors=null_space.vectors), confirmed
+    return null_space, estimate if null_space.drops else confirmed

@@ -2,25 +2,24 @@
 
 import math
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from precisionlab.backends.floating.float64 import Float64, FloatVector
 from precisionlab.backends.matrices import Diagonal, Matrix
 from precisionlab.problems.examination.signs import curvatures
-from precisionlab.problems.reference.scaling import beside
+from precisionlab.problems.operator_symmetry import Product, asymmetry, float_product
+from precisionlab.problems.reference.scaling import Floats, project_out
 
 PRODUCTS = 34  # that `examine_preconditioner` takes at most
-_PROBES = 4
+_PROBES = 4  # their six pairs give the asymmetry to about a third
 # Float32 factors are symmetric to 1e-7. An incomplete LU or a one-sided sweep is so to about 1e-1.
-_ASYMMETRIC = 1e-4
+ASYMMETRIC = 1e-4
 # A multigrid cycle whose coarse solver inverts a zero eigenvalue returns null vectors of 1e10 times
 # its proper result or more. A sound one returns about as much in the null space as outside it.
 _AMPLIFIED = 1e8
 _SAFE_MARGIN = 100  # the null part of r grows over the steps
-_NOISE = 1e-8  # a cycle may hold an inner solve, so smaller curvatures are not believed
+_NOISE = 1e-5  # a cycle may hold an inner solve, so smaller curvatures are not believed
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Preconditioning:
     @property
     def symmetric(self) -> bool:
         """The rounding of those huge null vectors can look like a slight asymmetry."""
-        return self.asymmetry <= (_ASYMMETRIC**0.25 if self.amplifies else _ASYMMETRIC)
+        return self.asymmetry <= (ASYMMETRIC**0.25 if self.amplifies else ASYMMETRIC)
 
     @property
     def is_faulty(self) -> bool:
@@ -60,16 +59,25 @@ class Preconditioning:
 
 
 def examine_preconditioner(M: Matrix, null_space: Any) -> Preconditioning:
+    """`null_space` has the null vectors of A as orthonormal columns, or is None."""
     from scipy.sparse.linalg import LinearOperator
 
-    product, stream = _on_the_range(M, null_space), np.random.RandomState(1978)
-    start = beside(null_space, stream.standard_normal(M.size))
+    whole_product = float_product(M)
+
+    def product(v: Floats) -> Floats:
+        return project_out(null_space, whole_product(v))
+
+    stream = np.random.RandomState(1978)
+    start = project_out(null_space, stream.standard_normal(M.size))
     with np.errstate(all="ignore"):
-        norm, gain = float(np.linalg.norm(product(start)) / (np.linalg.norm(start) or 1)), 0.0
+        norm, gain = _gain(product, start), 0.0
         if null_space is not None and norm:
-            null = null_space @ stream.standard_normal(null_space.shape[1])
-            gain = float(np.linalg.norm(_on_the_range(M, None)(null)) / np.linalg.norm(null)) / norm
-    found = Preconditioning(asymmetry(M, null_space), None, gain if math.isfinite(gain) else 0.0)
+            null_vector = null_space @ stream.standard_normal(null_space.shape[1])
+            gain = _gain(whole_product, null_vector) / norm
+        normal = np.random.RandomState(1977).standard_normal((_PROBES, M.size))
+        probes = [project_out(null_space, v) for v in normal]
+        gap = asymmetry([(v, product(v)) for v in probes])
+    found = Preconditioning(gap, null_gain=gain if math.isfinite(gain) else 0.0)
     if isinstance(M, Diagonal):
         return replace(found, definite=bool((M.values > 0).all() or (M.values < 0).all()))
     if found.amplifies or not found.symmetric:
@@ -79,18 +87,5 @@ def examine_preconditioner(M: Matrix, null_space: Any) -> Preconditioning:
     return replace(found, definite=False) if signs.indefinite or not norm else found
 
 
-def asymmetry(M: Matrix, null_space: Any = None) -> float:
-    """For standard normal u and v, uᵀMv − vᵀMu has the size of ‖M − Mᵀ‖, and Mu that of ‖M‖."""
-    product, stream = _on_the_range(M, null_space), np.random.RandomState(1977)
-    probes = [beside(null_space, stream.standard_normal(M.size)) for _ in range(_PROBES)]
-    with np.errstate(all="ignore"):
-        pairs = [(u, product(u)) for u in probes]
-        gaps = [u @ Mv - v @ Mu for (u, Mu), (v, Mv) in combinations(pairs, 2)]
-        size = math.hypot(*(np.linalg.norm(Mu) for _, Mu in pairs)) / math.sqrt(len(pairs))
-        gap = math.hypot(*gaps) / math.sqrt(len(gaps)) / (size or 1)
-    return gap if math.isfinite(gap) else math.nan
-
-
-def _on_the_range(M: Matrix, null_space: Any) -> Any:
-    operator = Float64().operator(M)
-    return lambda v: beside(null_space, (operator @ FloatVector(v.ravel())).scalars())
+def _gain(product: Product, v: Floats) -> float:
+    return float(np.linalg.norm(product(v)) / (np.linalg.norm(v) or 1))

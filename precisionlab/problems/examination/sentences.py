@@ -1,121 +1,177 @@
-"""What the precision of its entries says of a matrix, in sentences."""
+"""What is said about a system, whichever command says it."""
 
 import math
 
-from precisionlab.backends.floating.multiprecision import Mpmath
-from precisionlab.problems.data_precision import FLOAT64_ROUNDOFF
-from precisionlab.problems.problem import Problem, system_of
-from precisionlab.problems.reference import Reference
-from precisionlab.problems.reference.null_space import Reading
+from precisionlab.problems.data_precision import (
+    FLOAT16_ROUNDOFF,
+    FLOAT32_ROUNDOFF,
+    FLOAT64_ROUNDOFF,
+)
+from precisionlab.problems.equilibration import BADLY_SCALED
+from precisionlab.problems.examination.examine import Examination
+from precisionlab.problems.examination.structure import NEARLY_SINGULAR, Imbalance, Structure
+from precisionlab.problems.problem import system_of
 from precisionlab.report.words import counted, rough
 
-_FORMATS = {FLOAT64_ROUNDOFF: "float64", 2.0**-24: "float32", 2.0**-11: "float16"}
-# Rows that differ in size by this many digits cost CG thousands of times the steps.
-BADLY_SCALED = 6
-_CANCELLED_DIGITS = 3  # ‖A‖‖x‖/‖b‖ for a smooth x on a modest mesh
-_MOST_ENTRIES_FOR_A_NOTE = 2_000_000
+_FORMATS = {FLOAT64_ROUNDOFF: "float64", FLOAT32_ROUNDOFF: "float32", FLOAT16_ROUNDOFF: "float16"}
+IMBALANCES = {
+    Imbalance.ROUNDING: "which is the size of rounding error",
+    Imbalance.TOLERANCE: "which is the size of float32's rounding or of an inner solver's "
+    "tolerance",
+    Imbalance.DISCRETISATION: "which is small enough to be a discretisation error",
+    Imbalance.REAL: "which is a real imbalance in b, and not a rounding or discretisation error",
+}
 
 
-def reading_notes(
-    problem: Problem, reading: Reading, reference: Reference | None
-) -> tuple[str | None, tuple[str, ...]]:
-    """What must come before any result, and what may follow it."""
-    copies, notes = 1 + system_of(problem).is_complex, []
-    facts, preface = system_of(problem).facts, None
-    if reading.drops:
-        count = (reading.nullity or 0) // copies
-        size = "up to " * (count > 1) + rough(math.log10(reading.level))
-        them = f"{counted(count, 'eigenvalue')} of {size}·‖A‖"
-        given = facts.null_space is not None
-        cause = "by the given null space" if given else f"to {rounding_of(reading.roundoff)}"
-        preface = f"A is singular {cause}: {them} {'is' if count == 1 else 'are'} taken as zero."
-        notes.append(
-            "The solvers run on A as given, so each levels off where more digits no longer help. "
-            f"Errors below {rough(reading.log10_floor)} are finer than the data. "
-            + "To take A literally, give rank_tol=0."
-            * (not given)
-        )
-    elif reading.ill_posed:
-        preface = _ill_posed(reading, copies)
-    elif reading.gave_up and reference and facts.roundoff and facts.rank_tol is None:
-        preface = (
-            "A is taken literally, as its null space was too expensive to find; "
-            "if A is singular to rounding, give null_space."
-        )
-    elif reading.nullity:
-        notes.append(f"A is singular, of nullity {reading.nullity // copies:,}.")
-    elif scaled := _badly_scaled(reading):
-        notes.append(scaled)
-    if reference is not None and not reference.consistent:
-        share = log10_outside(problem, reference)
-        slight = reading.drops and is_rounding(share, reading)
-        state = "in the range of A but for rounding" if slight else "not in the range of A"
-        notes.append(f"b is {state}: ‖b⊥‖/‖b‖ = {rough(share)}.")
-    return preface, tuple(note.strip() for note in notes)
-
-
-def log10_outside(problem: Problem, reference: Reference) -> float:
-    """‖b⊥‖/‖b‖."""
-    if reference.consistent:
-        return -math.inf
-    vector = Mpmath(bits=64).vector
-    return vector(reference.b_perp).log10_norm() - vector(system_of(problem).rhs).log10_norm()
-
-
-def is_rounding(log10_share: float, reading: Reading) -> bool:
-    """Whether ‖b⊥‖/‖b‖ is no more than rounding leaves in a b that was computed as Ax."""
-    return log10_share < math.log10(max(reading.noise, FLOAT64_ROUNDOFF)) + _CANCELLED_DIGITS
-
-
-def literal_note(problem: Problem) -> str | None:
-    """For an analysis that takes A literally although the user has not asked for that."""
-    system = system_of(problem)
-    facts, copies = system.facts, 1 + system.is_complex
-    if (
-        facts.flat is not None
-        or not facts.roundoff
-        or system.matrix.work > _MOST_ENTRIES_FOR_A_NOTE
-    ):
-        return None
-    if (reading := facts.reading).ill_posed:
-        return _ill_posed(reading, copies)
-    if not reading.drops:
-        return _badly_scaled(reading)
-    count = math.ceil(reading.rounded / copies)
-    which, them = ("1 eigenvalue is", "it") if count == 1 else (f"{count} eigenvalues are", "them")
-    return (
-        f"A is singular only to rounding: {which} not zero but at most "
-        f"{rough(math.log10(reading.level))}·‖A‖, which can make A⁺b huge; "
-        f'give rank_tol="auto" to treat {them} as zero.'
-    )
-
-
-def rounding_of(roundoff: float) -> str:
+def rounding_of(roundoff: float | None) -> str:
+    if not roundoff:
+        return "the rounding of its entries"
     if name := _FORMATS.get(roundoff):
         return f"the rounding of its {name} entries"
     return f"the {round(math.log10(5 / roundoff))} digits of its entries"
 
 
-def _ill_posed(reading: Reading, copies: int) -> str:
-    count = math.ceil(reading.rounded / copies)
+def ill_posed(roundoff: float | None = None) -> str:
     return (
-        f"The problem is ill-posed: {counted(count, 'eigenvalue')} of A "
-        f"{'is' if count == 1 else 'are'} "
-        f"zero to {rounding_of(reading.roundoff)}, with no clear gap above. Errors are measured "
-        "from the literal A⁺b, which that rounding decides, so a useful answer needs "
-        "regularisation."
+        "The problem is ill-posed, and needs regularisation or more accurate data: the eigenvalues "
+        f"of A fall to {rounding_of(roundoff)} with no gap, so that rounding decides A⁺b."
     )
 
 
-def _badly_scaled(reading: Reading) -> str | None:
-    if reading.condition is None or reading.rounded or reading.log10_spread < BADLY_SCALED:
+def rows_differ(log10_spread: float) -> str:
+    return f"differ in scale by {rough(log10_spread)}"
+
+
+def badly_scaled(
+    log10_spread: float | None, *, penalised: int = 0, condition: float | None = None
+) -> str | None:
+    """None if A is not. `condition` is that after equilibration."""
+    if log10_spread is None or log10_spread < BADLY_SCALED:
         return None
-    condition = (
-        f"{reading.condition:.0f}"
-        if reading.condition < 100
-        else rough(math.log10(reading.condition))
-    )
+    if penalised:
+        rows = f"{counted(penalised, 'row')} {_to_be(penalised)}"
+        times = f"up to {rough(log10_spread)} times the others"
+        return f"A is badly scaled, as by a penalty: {rows} {times}."
+    start = f"A is badly scaled: its rows {rows_differ(log10_spread)}"
+    if condition is None:
+        return f"{start}."
+    size = f"{condition:.0f}" if condition < 100 else rough(math.log10(condition))
+    return f"{start}, and its condition number is about {size} after equilibration."
+
+
+def singular(system: Structure) -> str:
+    """A clause, with the nullity and the shape of the null vectors as far as they are known."""
+    is_coarse = system.roundoff in (FLOAT32_ROUNDOFF, FLOAT16_ROUNDOFF)
+    start = f"A is singular to {rounding_of(system.roundoff)}" if is_coarse else "A is singular"
+    if system.rough_nullity:
+        return f"{start}, with a nullity of roughly {system.rough_nullity:,}"
+    if system.nullity is None:
+        return start
+    shape = f" ({system.null_vectors})" if system.null_vectors else ""
+    return f"{start}, with nullity {system.nullity:,}{shape}"
+
+
+def inconsistency(log10_share: float | None) -> str:
+    is_large = log10_share is not None and log10_share > -2
+    return f"‖b⊥‖/‖b‖ = {f'{10 ** (log10_share or 0):.2g}' if is_large else rough(log10_share)}"
+
+
+def signs(system: Structure) -> str | None:
+    """None unless A has a negative eigenvalue."""
+    verb = "is also" if system.singular or system.ill_posed else "is"
+    if system.indefinite:
+        return f"A {verb} indefinite: it has both positive and negative eigenvalues."
+    if system.negative:
+        kind = "semidefinite" if system.singular else "definite"
+        return f"A {verb} negative {kind}, which does no harm: −A gives the same steps."
+    return None
+
+
+def ill_conditioned(system: Structure) -> str | None:
+    start = "A is ill-conditioned: its condition number is"
+    if system.smallest is not None and system.smallest < NEARLY_SINGULAR:
+        return f"{start} {rough(-math.log10(system.smallest))}."
+    if system.unresolved:
+        return f"{start} beyond what float64 resolves."
+    if system.smallest is None and system.condition and system.condition > 1 / NEARLY_SINGULAR:
+        return f"{start} about {rough(math.log10(system.condition))} after equilibration."
+    return None
+
+
+def preface(examination: Examination) -> str | None:
+    """Which A⁺b the errors are measured from, where there is a choice. It opens a result."""
+    null_space, facts = examination.null_space, system_of(examination.problem).facts
+    if null_space.drops:
+        return _dropped(examination) if examination.drops else _kept(examination)
+    if null_space.ill_posed:
+        return f"{ill_posed(null_space.roundoff)} Errors are measured from that literal A⁺b."
+    might_have_dropped = facts.roundoff and facts.rank_tol is None and not examination.is_literal
+    if null_space.gave_up and examination.reference and might_have_dropped:
+        cause = "too expensive to find" if null_space.over_budget else "beyond float64 to find"
+        return (
+            f"A is taken literally, as its null space was {cause}; "
+            "if A is singular to rounding, give null_space."
+        )
+    return None
+
+
+def notes(examination: Examination) -> tuple[str, ...]:
+    """What may follow the results."""
+    null_space, said = examination.null_space, list[str | None]()
+    if examination.replaces_operator:
+        said.append("A is an operator, so its entries were read in float64, and the runs use them.")
+    if examination.drops:
+        said.append(_floor(examination))
+    elif null_space.nullity and not examination.is_literal:
+        said.append(f"A is singular, of nullity {null_space.nullity // _copies(examination):,}.")
+    if null_space.condition is not None and not null_space.ill_posed:
+        condition = None if null_space.at_rounding_level else null_space.condition
+        said.append(badly_scaled(null_space.log10_spread, condition=condition))
+    if examination.has_b_perp and not examination.is_literal:
+        state = "not in the range of A"
+        if examination.consistent:
+            state = "in the range of A but for rounding"
+        said.append(f"b is {state}: ‖b⊥‖/‖b‖ = {rough(examination.log10_inconsistency)}.")
+    return tuple(filter(None, said))
+
+
+def _dropped(examination: Examination) -> str:
+    null_space = examination.null_space
+    count = (null_space.nullity or 0) // _copies(examination)
+    size = rough(math.log10(null_space.level))
+    them = f"{counted(count, 'eigenvalue')} of {'up to ' if count > 1 else ''}{size}·‖A‖"
+    cause = f"to {rounding_of(null_space.roundoff)}"
+    if _is_given(examination):
+        cause = "by the given null space"
+    return f"A is singular {cause}: {them} {_to_be(count)} taken as zero in A⁺b."
+
+
+def _kept(examination: Examination) -> str:
+    null_space = examination.null_space
+    count = math.ceil(null_space.at_rounding_level / _copies(examination))
     return (
-        f"A is badly scaled: its rows differ in size by {rough(reading.log10_spread)}, and its "
-        f"condition number is about {condition} after equilibration."
+        "Errors are measured from the literal A⁺b, although A is singular to rounding: "
+        f"{counted(count, 'eigenvalue')} {_to_be(count)} not zero but at most "
+        f"{rough(math.log10(null_space.level))}·‖A‖, so that rounding can decide A⁺b. "
+        f'Give rank_tol="auto" to treat {"it" if count == 1 else "them"} as zero.'
     )
+
+
+def _floor(examination: Examination) -> str:
+    floor = (
+        "The solvers run on A as given, so each levels off where more digits no longer help. "
+        f"Errors below {rough(examination.null_space.log10_floor)} are finer than the data."
+    )
+    return floor if _is_given(examination) else f"{floor} To take A literally, give rank_tol=0."
+
+
+def _is_given(examination: Examination) -> bool:
+    return system_of(examination.problem).facts.null_space is not None
+
+
+def _copies(examination: Examination) -> int:
+    return system_of(examination.problem).copies
+
+
+def _to_be(count: int) -> str:
+    return "is" if count == 1 else "are"

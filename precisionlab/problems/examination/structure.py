@@ -3,23 +3,25 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Literal
 
 import numpy as np
 
-from precisionlab.backends.matrices import Dense, Diagonal, Sparse
+from precisionlab.backends.floating.float64 import float_matrix
+from precisionlab.backends.matrices import Dense, Diagonal, Matrix, Sparse, is_listed
 from precisionlab.errors import InputError
-from precisionlab.problems.examination.null_vectors import described
-from precisionlab.problems.examination.sentences import is_rounding, log10_outside
+from precisionlab.problems import equilibration
+from precisionlab.problems.budget import Budget
+from precisionlab.problems.data_precision import FLOAT64_ROUNDOFF
+from precisionlab.problems.examination.examine import Examination
+from precisionlab.problems.examination.null_vectors import Shape, shape_of
 from precisionlab.problems.examination.signs import Signs, signs_of_entries, signs_of_products
-from precisionlab.problems.problem import Problem, system_of
-from precisionlab.problems.reference import Reference, Spectrum, cost
-from precisionlab.problems.reference.cost import Allowance
+from precisionlab.problems.problem import system_of
+from precisionlab.problems.reference import Spectrum, cost
+from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.facts import SMALL
-from precisionlab.problems.reference.null_space import Reading
+from precisionlab.problems.reference.results import LARGEST_SMALL_GRADE, Krylov
 from precisionlab.problems.reference.scaling import normalised
-
-Imbalance = Literal["rounding", "tolerance", "discretisation", "real"]
+from precisionlab.report.words import Label
 
 # Past this, the condition number alone can cost half of float64's digits.
 NEARLY_SINGULAR = 1e-8
@@ -27,9 +29,17 @@ _PENALTY_JUMP = 1e5  # between the rows of a penalty and the rest; materials rar
 # The net load over the total load. Below the first, it is float32's rounding or an inner solver's
 # tolerance. An error of order h² passes the second only on a mesh of a few cells.
 _TOLERANCE, _DISCRETISATION = 1e-6, 0.02
-_SPECTRUM_SHARE, _SIGNS_SHARE, _GRADE_SHARE = 0.15, 0.15, 0.06  # of the budget
-_MOST_ENTRIES = 10_000_000
-_SHORT_GRADE = 200
+# Of the budget. They are small, since none of these facts is needed to judge a run.
+_SPECTRUM_SHARE, _SIGNS_SHARE, _GRADE_SHARE = 0.15, 0.15, 0.06
+
+
+class Imbalance(Label):
+    """What the size of b⊥ suggests as its source."""
+
+    ROUNDING = "rounding"
+    TOLERANCE = "tolerance"
+    DISCRETISATION = "discretisation"
+    REAL = "real"
 
 
 @dataclass(frozen=True)
@@ -49,7 +59,7 @@ class Structure:
         imbalance: What the size of b⊥ suggests as its source.
         negative: Whether no eigenvalue is positive.
         ill_posed: Whether eigenvalues fall to the data's rounding with no gap above them.
-        log10_spread: The largest row over the smallest.
+        log10_spread: The scale of the largest row over that of the smallest.
         penalised: The number of rows that are far larger than all the others.
         condition: Roughly, after equilibration and without the null space.
     """
@@ -79,8 +89,9 @@ class Structure:
     @property
     def exact_steps(self) -> int | None:
         """After which exact CG and CR end."""
-        known = self.grade is not None and self.consistent is not None
-        return (self.grade or 0) - (not self.consistent) if known else None
+        if self.grade is None or self.consistent is None:
+            return None
+        return Krylov(self.grade, self.consistent).exact_steps
 
     def leaves_more_than(self, level: float) -> bool:
         """Whether ‖b⊥‖/‖b‖ exceeds `level`."""
@@ -88,72 +99,71 @@ class Structure:
         return share is not None and 10**share > level
 
 
-def structure_of(
-    problem: Problem, reading: Reading, reference: Reference | None, allowance: Allowance
-) -> Structure:
-    system = system_of(problem)
-    copies, entries = 1 + system.is_complex, _entries(problem)
-    found = _of_reading(problem, reading)
-    spectrum = system.facts.quick_spectrum(allowance, _SPECTRUM_SHARE * allowance.total)
+def structure_of(examination: Examination, budget: Budget) -> Structure:
+    """The examination's facts, with what the spectrum, the entries and the grade add to them."""
+    system, null_space = system_of(examination.problem), examination.null_space
+    entries = _entries(system.matrix)
+    found = _of_null_space(examination)
+    spectrum = system.facts.quick_spectrum(budget, _SPECTRUM_SHARE * budget.total)
     if spectrum is not None:
         found = _with_spectrum(found, spectrum)
-    if reading.vectors is not None and reading.vectors.shape[1] == copies * (found.nullity or 0):
-        found = replace(found, null_vectors=_described(reading, entries, copies))
-    if found.indefinite is None and (reading.drops or not reading.rounded):
-        signs = _signs(problem, reading, entries, allowance)
-        if signs.indefinite is not None:
-            negative = not signs.indefinite and signs.seen == {-1}
-            found = replace(found, indefinite=signs.indefinite, negative=negative)
-            found = replace(found, negatives=found.negatives if -1 in signs.seen else 0)
-    if entries is not None and entries.nnz:
-        found = _with_scaling(found, entries, copies)
-    if reference is not None:
-        found = _with_reference(found, problem, reading, reference)
-    with suppress(InputError):
-        found = _with_grade(found, problem, reading, allowance)
+    known_vectors = 0 if null_space.vectors is None else null_space.vectors.shape[1]
+    if found.nullity and known_vectors == system.copies * found.nullity:
+        found = replace(found, null_vectors=null_vector_shape(examination).words)
+    has_unresolved_eigenvalues = null_space.at_rounding_level and not null_space.drops
+    if found.indefinite is None and not has_unresolved_eigenvalues:
+        found = _with_signs(found, _signs(examination, entries, budget))
+    if entries is not None and entries.work:
+        found = _with_scaling(found, entries, system.copies)
+    found = _with_b_perp(found, examination)
+    with suppress(InputError):  # a rank_tol may fall among eigenvalues that float64 blurs
+        found = _with_grade(found, _krylov(examination, budget))
     return replace(found, singular=True) if found.consistent is False else found
 
 
-def _entries(problem: Problem) -> Any:
-    """A multiple of A as a SciPy sparse array, if it is stored."""
-    from scipy.sparse import csr_array
+def null_vector_shape(examination: Examination) -> Shape:
+    system, null_space = system_of(examination.problem), examination.null_space
+    components = Blocks(system.matrix.to_sparse()).labels if is_listed(system.matrix) else None
+    doubt = max(null_space.noise, FLOAT64_ROUNDOFF) * (null_space.condition or 1)
+    return shape_of(null_space.vectors, components, doubt, system.copies)
 
-    matrix = system_of(problem).matrix
-    if not isinstance(matrix, Sparse | Dense | Diagonal) or matrix.work > _MOST_ENTRIES:
+
+def _entries(matrix: Matrix) -> Sparse | None:
+    """A multiple of A in floats, if it is stored."""
+    if not is_listed(matrix):
         return None
     A = matrix.to_sparse()
     values = normalised(A.values)[0]
     # An entry that underflows here would change the pattern.
-    return csr_array((values, A.indices, A.indptr), (A.size, A.size)) if values.all() else None
+    return replace(A, values=values) if values.all() else None
 
 
-def _of_reading(problem: Problem, reading: Reading) -> Structure:
-    copies = 1 + system_of(problem).is_complex
-    found = Structure(problem.size, ill_posed=reading.ill_posed, condition=reading.condition)
-    if reading.drops:
-        found = replace(found, singular=True, roundoff=reading.roundoff or None)
-    if reading.nullity is None:
-        count = math.ceil(reading.rounded / copies) or None
-        if reading.drops:
-            return replace(found, rough_nullity=count)
-        return replace(found, unresolved=count)
-    return replace(found, singular=reading.nullity > 0, nullity=reading.nullity // copies)
+def _of_null_space(examination: Examination) -> Structure:
+    null_space, copies = examination.null_space, system_of(examination.problem).copies
+    found = Structure(
+        examination.problem.size, ill_posed=null_space.ill_posed, condition=null_space.condition
+    )
+    if null_space.drops:
+        found = replace(found, singular=True, roundoff=null_space.roundoff or None)
+    if null_space.nullity is not None:
+        return replace(found, singular=null_space.nullity > 0, nullity=null_space.nullity // copies)
+    count = math.ceil(null_space.at_rounding_level / copies) or None
+    if null_space.drops:
+        return replace(found, rough_nullity=count)
+    return replace(found, unresolved=count)
 
 
-def _described(reading: Reading, entries: Any, copies: int) -> str:
-    from scipy.sparse.csgraph import connected_components
-
-    labels = None if entries is None else connected_components(entries, directed=False)[1]
-    doubt = max(reading.noise, 2.0**-53) * (reading.condition or 1)
-    return described(reading.vectors, labels, doubt, copies)
+def _nullity(found: Structure, spectrum: Spectrum) -> int | None:
+    size = len(spectrum.eigenvalues)
+    if found.nullity is not None:
+        return found.nullity
+    if spectrum.exact_rank is not None and found.rough_nullity is None:
+        return size - spectrum.exact_rank
+    return 0 if spectrum.numerical_rank == size else None
 
 
 def _with_spectrum(found: Structure, spectrum: Spectrum) -> Structure:
-    values, norm, nullity = spectrum.eigenvalues, spectrum.norm, found.nullity
-    if nullity is None and spectrum.exact_rank is not None and found.rough_nullity is None:
-        nullity = len(values) - spectrum.exact_rank
-    elif nullity is None and spectrum.numerical_rank == len(values):
-        nullity = 0
+    values, norm, nullity = spectrum.eigenvalues, spectrum.norm, _nullity(found, spectrum)
     others = values[np.argsort(np.abs(values))[nullity or 0 :]]
     resolved = others[np.abs(others) > spectrum.noise]
     unresolved = None if nullity is None else len(others) - len(resolved)
@@ -175,64 +185,81 @@ def _with_spectrum(found: Structure, spectrum: Spectrum) -> Structure:
     )
 
 
-def _signs(problem: Problem, reading: Reading, entries: Any, allowance: Allowance) -> Signs:
-    known = reading.nullity is not None
-    signs = Signs() if entries is None else signs_of_entries(entries, null_space_is_known=known)
-    if signs.indefinite is not None:
-        return signs
-    share = Allowance(min(_SIGNS_SHARE * allowance.total, allowance.left))
-    signs = signs_of_products(system_of(problem).matrix, reading.noise, share)
-    allowance.charge(share.spent)
-    return signs
+def _signs(examination: Examination, entries: Sparse | None, budget: Budget) -> Signs:
+    null_space = examination.null_space
+    if entries is not None:
+        is_known = null_space.nullity is not None
+        signs = signs_of_entries(float_matrix(entries), null_space_is_known=is_known)
+        if signs.indefinite is not None:
+            return signs
+    matrix = system_of(examination.problem).matrix
+    return signs_of_products(matrix, null_space.roundoff, budget.part(of_total=_SIGNS_SHARE))
 
 
-def _with_scaling(found: Structure, entries: Any, copies: int) -> Structure:
-    sizes = abs(entries).max(axis=1).toarray().ravel()
-    sizes = np.log10(np.sort(sizes[sizes > 0]))
-    jumps = np.diff(sizes)
-    above = len(jumps) - int(jumps.argmax()) if len(jumps) else 0
-    is_penalty = 0 < above <= len(sizes) / 2 and jumps.max() >= math.log10(_PENALTY_JUMP)
-    spread = float(sizes[-1] - sizes[0])
-    return replace(found, log10_spread=spread, penalised=above // copies if is_penalty else 0)
-
-
-def _with_reference(
-    found: Structure, problem: Problem, reading: Reading, reference: Reference
-) -> Structure:
-    if reference.consistent:
-        return replace(found, consistent=True)
-    share = log10_outside(problem, reference)
-    found = replace(found, consistent=False, log10_inconsistency=share)
-    b, outside = normalised(system_of(problem).rhs)[0], normalised(reference.b_perp)[0]
-    unresolved = reference.estimated and share < reference.log10_resolution
-    if is_rounding(share, reading) or unresolved:
-        # Where A is singular only to rounding, so is its range.
-        return replace(found, consistent=reading.drops or unresolved, imbalance="rounding")
-    net = abs(outside @ b) / ((np.abs(outside) @ np.abs(b)) or math.inf)
-    if net < _TOLERANCE:
-        return replace(found, imbalance="tolerance")
-    return replace(found, imbalance="discretisation" if net < _DISCRETISATION else "real")
-
-
-def _with_grade(
-    found: Structure, problem: Problem, reading: Reading, allowance: Allowance
-) -> Structure:
-    system = system_of(problem)
-    facts, matrix = system.facts, system.matrix
-    if reading.drops and facts.noise:
-        return found  # the solvers get A as given, so the grade of the truncated A says nothing
-    if isinstance(matrix, Diagonal) or matrix.size <= SMALL:
-        krylov = facts.krylov
-    elif isinstance(matrix, Sparse | Dense) and system.is_rational and not facts.threshold:
-        each = 2 * cost.modular_step_seconds(matrix)
-        most = int(_GRADE_SHARE * min(allowance.total, 1e6) / each)
-        most = matrix.size if most >= matrix.size else min(most, _SHORT_GRADE)
-        if 2e-6 * matrix.work > _GRADE_SHARE * allowance.total:
-            return found
-        krylov = facts.small_krylov(most)
-        allowance.charge(each * (krylov.grade if krylov else most / 2) + 1e-6 * matrix.work)
-    else:
+def _with_signs(found: Structure, signs: Signs) -> Structure:
+    if signs.indefinite is None:
         return found
+    return replace(
+        found,
+        indefinite=signs.indefinite,
+        negative=signs.seen == {-1},
+        negatives=found.negatives if -1 in signs.seen else 0,
+    )
+
+
+def _with_scaling(found: Structure, entries: Sparse, copies: int) -> Structure:
+    log10_spread = equilibration.log10_spread(equilibration.of_entries(entries))
+    return replace(found, log10_spread=log10_spread, penalised=_penalised_rows(entries) // copies)
+
+
+def _penalised_rows(entries: Sparse) -> int:
+    """A penalty makes the largest entries of a few rows far larger than those of all the others."""
+    starts = entries.indptr[:-1][np.diff(entries.indptr) > 0]
+    largest = np.maximum.reduceat(equilibration.log10_entries(entries.values), starts)
+    jumps = np.diff(np.sort(largest))
+    if not len(jumps) or jumps.max() < math.log10(_PENALTY_JUMP):
+        return 0
+    above = len(jumps) - int(jumps.argmax())
+    return above if above <= len(largest) / 2 else 0
+
+
+def _with_b_perp(found: Structure, examination: Examination) -> Structure:
+    found = replace(found, consistent=examination.consistent)
+    if examination.reference is None or examination.reference.consistent:
+        return found
+    found = replace(found, log10_inconsistency=examination.log10_inconsistency)
+    if examination.b_perp_is_rounding:
+        return replace(found, imbalance=Imbalance.ROUNDING)
+    b = normalised(system_of(examination.problem).rhs)[0]
+    b_perp = normalised(examination.reference.b_perp)[0]
+    net = abs(b_perp @ b) / ((np.abs(b_perp) @ np.abs(b)) or math.inf)
+    if net < _TOLERANCE:
+        return replace(found, imbalance=Imbalance.TOLERANCE)
+    is_small = net < _DISCRETISATION
+    return replace(found, imbalance=Imbalance.DISCRETISATION if is_small else Imbalance.REAL)
+
+
+def _krylov(examination: Examination, budget: Budget) -> Krylov | None:
+    system = system_of(examination.problem)
+    facts, matrix = system.facts, system.matrix
+    if examination.drops:
+        return None  # the solvers get A as given, so the grade of the truncated A says nothing
+    if isinstance(matrix, Diagonal) or matrix.size <= SMALL:
+        return facts.krylov
+    is_modular = isinstance(matrix, Sparse | Dense) and system.is_rational and not facts.threshold
+    share = budget.part_of_seconds(_GRADE_SHARE * min(budget.total, 1e6))
+    reduction_seconds = 1e-6 * matrix.work  # for each of two primes
+    if not is_modular or 2 * reduction_seconds > share.total:
+        return None
+    step_seconds = 2 * cost.modular_step_seconds(matrix)
+    most = int(share.total / step_seconds)
+    most = matrix.size if most >= matrix.size else min(most, LARGEST_SMALL_GRADE)
+    krylov = facts.small_krylov(most)
+    share.charge(step_seconds * (krylov.grade if krylov else most / 2) + reduction_seconds)
+    return krylov
+
+
+def _with_grade(found: Structure, krylov: Krylov | None) -> Structure:
     if krylov is None:
         return found
     consistent = krylov.consistent if found.consistent is None else found.consistent

@@ -8,6 +8,7 @@ from precisionlab.backends.matrices import Sparse
 from precisionlab.problems.numbers import exact_parts
 from precisionlab.problems.reference.results import Krylov, Reference
 
+# Empirical: within these, SymPy's elimination takes seconds at most.
 _LARGEST_DEGREE = 16
 _LARGEST_OVER_RATIONALS = 64  # rows times the field's degree
 _DEGREE_LIKE_PI = 8  # what rational functions of π or e cost, as a degree
@@ -54,11 +55,18 @@ def _degree(values: set[Any]) -> float:
 
     roots = {power for power in atoms(sympy.Pow) if not power.exp.is_Integer}
     constants = atoms(sympy.NumberSymbol)
-    if atoms(sympy.Function, sympy.CRootOf) or not all(root.exp.is_Rational for root in roots):
+    has_irrational_power = not all(root.exp.is_Rational for root in roots)
+    if atoms(sympy.Function, sympy.CRootOf) or has_irrational_power:
         return math.inf
     if constants:
         alone = not roots and constants in ({sympy.pi}, {sympy.E})
         return _DEGREE_LIKE_PI if alone else math.inf
+    return _degree_of_roots(roots)
+
+
+def _degree_of_roots(roots: set[Any]) -> float:
+    import sympy
+
     orders = {(root.base, root.exp.q) for root in roots}
     # √6 adds nothing to √2 and √3.
     squares = [base for base, order in orders if order == 2 and base.is_Integer and base < 10**12]

@@ -1,4 +1,8 @@
-"""Rough seconds for the routes to a reference, from sizes alone: every machine takes one route."""
+"""Rough seconds for the routes to a reference, from sizes alone: every machine takes one route.
+
+The coefficients are empirical, from timings on one core of an AMD EPYC. The cost of a Krylov step
+is not here, but in the fitted table of `solvers/cost.py`.
+"""
 
 import math
 from typing import Any
@@ -6,37 +10,15 @@ from typing import Any
 import numpy as np
 
 from precisionlab.backends.entries import Entries, Indices
+from precisionlab.backends.floating.float64 import Float64
 from precisionlab.backends.matrices import Matrix, Sparse
+from precisionlab.solvers.cost import RunCost
+from precisionlab.solvers.registry import METHODS
 
-BUDGET = 30.0  # for each route
-_FEW_UNKNOWNS = 500
-_SHORT_ROW = (
-    4  # three neighbours and the diagonal: eliminating it adds no more edges than it removes
-)
-
-
-class OutOfReach(Exception):
-    """A route is too expensive, or does not converge."""
-
-
-class Allowance:
-    """Estimated seconds, counted down as work is begun."""
-
-    def __init__(self, seconds: float) -> None:
-        self.total, self.spent = seconds, 0.0
-
-    @property
-    def left(self) -> float:
-        return self.total - self.spent
-
-    def spend(self, seconds: float) -> None:
-        if seconds > self.left:
-            raise OutOfReach
-        self.spent += seconds
-
-    def charge(self, seconds: float) -> None:
-        """Count work that has been done, whether or not it was affordable."""
-        self.spent = min(self.spent + seconds, self.total)
+ROUTE_SECONDS = 30.0  # for each route: about as long as a user waits for one number
+_FEW_UNKNOWNS = 500  # a band of these is cheap however it is ordered
+# Three neighbours and the diagonal: eliminating such a row adds no more edges than it removes.
+_SHORT_ROW = 4
 
 
 def elimination_seconds(size: int) -> float:
@@ -82,7 +64,7 @@ def exact_residual_seconds(matrix: Sparse, border_entries: int) -> float:
 
 def float_step_seconds(matrix: Matrix) -> float:
     """A step of MINRES in float64."""
-    return 4e-5 + 1.2e-9 * matrix.work + 1e-8 * matrix.size
+    return RunCost.of(matrix, METHODS["minres"], Float64()).running(1)
 
 
 def factorisation_operations(A: Any) -> float:
@@ -102,9 +84,8 @@ def factorisation_operations(A: Any) -> float:
         if going.sum() < size / 50:
             break
         staying = graph[~going]
-        graph = (staying[:, ~going] + staying[:, going] @ staying[:, going].T != 0).astype(
-            np.float32
-        )
+        fill = staying[:, going] @ staying[:, going].T
+        graph = (staying[:, ~going] + fill != 0).astype(np.float32)
     if not graph.nnz:
         return 0.0
     place = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from precisionlab.backends.entries import Entries, approximation, as_exact, as_sympy, objects
 from precisionlab.problems.reference.results import Krylov, Reference
 
-_COMPARISON_BITS = 200
+_COMPARISON_BITS = 200  # only to order irrational entries; equality is tested exactly
 
 
 class DiagonalSystem:

@@ -11,24 +11,24 @@ from gmpy2 import mpq
 
 from precisionlab.backends.entries import Entries, approximation, as_exact, objects
 from precisionlab.backends.matrices import Sparse
+from precisionlab.problems.budget import Budget
 from precisionlab.problems.reference import cost
 from precisionlab.problems.reference.results import Reference
 
+# Guard bits, which must cover the condition number: from 1e38 to about 1e5000.
 _FIRST_GUARD = 128
 _LAST_GUARD = 2**14
 _PRECISION_LOCK = threading.Lock()
 
 
-def enclosed_reference(
-    matrix: Sparse, b: Entries, bits: int, allowance: cost.Allowance
-) -> Reference | None:
+def enclosed_reference(matrix: Sparse, b: Entries, bits: int, budget: Budget) -> Reference | None:
     """Raises the precision until the enclosure is tight, which also proves A nonsingular."""
     size, guard = matrix.size, _FIRST_GUARD
     while guard <= _LAST_GUARD:
         precision = bits + guard
-        if (seconds := cost.enclosure_seconds(size, precision)) > allowance.left:
+        if (seconds := cost.enclosure_seconds(size, precision)) > budget.left:
             break
-        allowance.spend(seconds)
+        budget.spend(seconds)
         if (solution := _solve(matrix, b, precision, bits)) is not None:
             return Reference(solution, np.zeros(size), True, bits)
         guard *= 4

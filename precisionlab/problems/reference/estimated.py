@@ -12,86 +12,87 @@ from functools import partial
 import numpy as np
 
 from precisionlab.backends.entries import Entries, as_float64
-from precisionlab.backends.matrices import Dense, Diagonal, Matrix, Sparse
+from precisionlab.backends.matrices import Matrix, Sparse, is_listed
+from precisionlab.problems.budget import Budget, OutOfReach
 from precisionlab.problems.data_precision import FLOAT64_ROUNDOFF
 from precisionlab.problems.reference.blocks import Blocks
-from precisionlab.problems.reference.cost import Allowance, OutOfReach
-from precisionlab.problems.reference.inner import Equilibrated, Probed
-from precisionlab.problems.reference.near_null import NearNull, near_null, near_null_of_operator
-from precisionlab.problems.reference.null_space import Reading
+from precisionlab.problems.reference.inner import Equilibrated, EquilibratedOperator
+from precisionlab.problems.reference.near_null import near_null, near_null_of_operator
+from precisionlab.problems.reference.null_space import NumericalNullSpace
 from precisionlab.problems.reference.results import Reference
-from precisionlab.problems.reference.scaling import Floats, beside
+from precisionlab.problems.reference.scaling import Floats, project_out
 
-_MOST_STORED_ENTRIES = 10_000_000
-_SEARCH_SHARE = 0.7
-_MOST_CORRECTIONS = 4
+_SEARCH_SHARE = 0.7  # of the budget; the rest is for A⁺b, which takes fewer solves
+_MOST_CORRECTIONS = 4  # each gains half of float64's digits, unless A is ill-conditioned
 _ENOUGH = 1e-12  # a correction this small leaves an error that no float64 run resolves
-_FEWEST_BITS = 17  # five digits
+_FEWEST_BITS = 17  # five digits, which can judge a run to SciPy's default tolerance
 
 Projection = Callable[[Floats], Floats]
 
 
-def equilibrated(matrix: Matrix, allowance: Allowance) -> Equilibrated:
-    if isinstance(matrix, Sparse | Dense | Diagonal) and matrix.work <= _MOST_STORED_ENTRIES:
-        allowance.spend(1.5e-7 * matrix.work)
-        return Equilibrated(matrix.to_sparse(), allowance)
-    return Probed(matrix, allowance)
+def equilibrated(matrix: Matrix, budget: Budget) -> Equilibrated:
+    if is_listed(matrix):
+        budget.spend(1.5e-7 * matrix.work)
+        return Equilibrated(matrix.to_sparse(), budget)
+    return EquilibratedOperator(matrix, budget)
 
 
 def estimated(
-    matrix: Matrix, b: Entries, roundoff: float, known: Reading, allowance: Allowance
-) -> tuple[Reading, Reference | None]:
+    matrix: Matrix, b: Entries, roundoff: float, known: NumericalNullSpace, budget: Budget
+) -> tuple[NumericalNullSpace, Reference | None]:
     """`known` is used if it has the nullity. What cannot be found stays unknown."""
-    reading, rhs, whole = known, as_float64(b), allowance.total
+    found, rhs = known, as_float64(b)
     with np.errstate(all="ignore"), suppress(OutOfReach):
         try:
-            allowance.total = allowance.spent + _SEARCH_SHARE * allowance.left
-            A = equilibrated(matrix, allowance)
-            if reading.nullity is None:
-                reading = _read(A, max(roundoff, FLOAT64_ROUNDOFF))
+            A = equilibrated(matrix, budget.part(of_left=_SEARCH_SHARE))
+            if found.nullity is None:
+                found = _null_space(A, max(roundoff, FLOAT64_ROUNDOFF))
         except OutOfReach:
-            allowance.total = whole
-            return _without_basis(matrix, rhs, roundoff, allowance)
-        allowance.total = whole
-        if not reading.ill_posed:
+            return _without_basis(matrix, rhs, roundoff, budget)
+        A.budget = budget
+        if not found.ill_posed:
             # Null vectors that float64 found are wrong by about its roundoff over the gap.
-            doubt = FLOAT64_ROUNDOFF * (reading.condition or 1) * (reading.vectors is not None)
-            return reading, _refined(A, rhs, partial(beside, reading.vectors), doubt)
-    return reading, None
+            doubt = 0.0 if found.vectors is None else FLOAT64_ROUNDOFF * (found.condition or 1)
+            return found, _refined(A, rhs, partial(project_out, found.vectors), doubt)
+    return found, None
 
 
-def _read(A: Equilibrated, roundoff: float) -> Reading:
-    from scipy.sparse import csc_array, eye_array, hstack
+def _null_space(A: Equilibrated, roundoff: float) -> NumericalNullSpace:
+    from scipy.sparse import eye_array, hstack
 
     size, columns = A.matrix.size, []
-    if isinstance(A.matrix, Sparse) and not isinstance(A, Probed):
-        near: NearNull = near_null(Blocks(A.matrix), A, roundoff)
-        columns.append(eye_array(size, format="csc")[:, np.diff(A.matrix.indptr) == 0])
+    if isinstance(A.matrix, Sparse) and not isinstance(A, EquilibratedOperator):
+        near = near_null(Blocks(A.matrix), A, roundoff)
+        is_empty_row = np.diff(A.matrix.indptr) == 0
+        columns.append(eye_array(size, format="csc")[:, is_empty_row])
     else:
         near = near_null_of_operator(A, roundoff)
-    for rows, vectors in near.pieces:
-        width = vectors.shape[1]
-        starts = len(rows) * np.arange(width + 1)
-        columns.append(csc_array((vectors.T.ravel(), np.tile(rows, width), starts), (size, width)))
-    nullity = sum(part.shape[1] for part in columns)
-    found = Reading(nullity, condition=1 / near.smallest_kept, log10_spread=near.log10_spread)
+    columns += near.columns(size)
+    found = NumericalNullSpace(condition=1 / near.smallest_kept, log10_spread=near.log10_spread)
     if near.count:
-        gap = near.smallest_kept / near.level
-        found = replace(found, rounded=near.count, roundoff=roundoff, level=near.level, gap=gap)
-    if not near.has_gap(roundoff):
-        return replace(found, nullity=None)
-    return replace(found, drops=bool(near.count), vectors=hstack(columns) if nullity else None)
+        found = replace(
+            found,
+            at_rounding_level=near.count,
+            roundoff=roundoff,
+            level=near.level,
+            gap=near.smallest_kept / near.level,
+        )
+    if not near.can_be_dropped(roundoff):
+        return found
+    nullity = sum(part.shape[1] for part in columns)
+    vectors = hstack(columns) if nullity else None
+    return replace(found, nullity=nullity, drops=bool(near.count), vectors=vectors)
 
 
 def _without_basis(
-    matrix: Matrix, b: Floats, roundoff: float, allowance: Allowance
-) -> tuple[Reading, Reference | None]:
+    matrix: Matrix, b: Floats, roundoff: float, budget: Budget
+) -> tuple[NumericalNullSpace, Reference | None]:
     """For a null space too large to list, as that of a curl–curl operator is.
 
     The minimum-norm solution of Ay = Av is v's part in the range, and unscaled MINRES finds it.
     A standard normal v leaves a squared norm of about the nullity.
     """
-    A, noise = Probed(matrix, allowance, scale=False), max(roundoff, FLOAT64_ROUNDOFF)
+    A, noise = EquilibratedOperator(matrix, budget, scale=False), max(roundoff, FLOAT64_ROUNDOFF)
 
     def in_range(v: Floats) -> Floats:
         y, enough = 0 * v, 16 * noise * A.norm * float(np.linalg.norm(v))
@@ -101,10 +102,17 @@ def _without_basis(
 
     v = np.random.RandomState(1989).standard_normal(matrix.size)
     nullity = round(float(np.linalg.norm(v - in_range(v))) ** 2)
-    if (reference := _refined(A, b, in_range, noise)) is None or reference.bits is None:
-        return Reading(gave_up=True), None
-    gap = 2.0**reference.bits
-    return Reading(None, nullity, bool(nullity), noise, noise, gap, gave_up=True), reference
+    reference = _refined(A, b, in_range, noise)
+    if reference is None or reference.bits is None:
+        return NumericalNullSpace(gave_up=True), None
+    return NumericalNullSpace(
+        at_rounding_level=nullity,
+        drops=bool(nullity),
+        roundoff=noise,
+        level=noise,
+        gap=2.0**reference.bits,
+        gave_up=True,
+    ), reference
 
 
 def _refined(A: Equilibrated, b: Floats, in_range: Projection, doubt: float) -> Reference | None:

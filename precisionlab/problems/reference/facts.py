@@ -3,7 +3,7 @@
 import math
 from copy import copy
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from gmpy2 import mpq
@@ -11,14 +11,22 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries, is_rational
 from precisionlab.backends.exact.rationals import RationalVector
-from precisionlab.backends.matrices import Dense, Diagonal, Matrix, MatrixFree, Sparse
+from precisionlab.backends.matrices import (
+    MOST_EXAMINED_ENTRIES,
+    Dense,
+    Diagonal,
+    Matrix,
+    MatrixFree,
+    Sparse,
+)
 from precisionlab.errors import InputError
+from precisionlab.problems.budget import Budget
 from precisionlab.problems.reference import cost, modular, spectrum
 from precisionlab.problems.reference.algebraic import algebraic_facts
 from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.diagonal import DiagonalSystem, nonzero
 from precisionlab.problems.reference.enclosed import enclosed_reference
-from precisionlab.problems.reference.null_space import Reader, Reading
+from precisionlab.problems.reference.null_space import NullSpaceSearch, NumericalNullSpace
 from precisionlab.problems.reference.operator_entries import probed
 from precisionlab.problems.reference.rational import rational_reference
 from precisionlab.problems.reference.results import Krylov, Reference, Spectrum
@@ -26,30 +34,21 @@ from precisionlab.problems.reference.scaling import Floats
 from precisionlab.problems.reference.truncated import TruncatedSystem
 
 _PROMPT_SECONDS = 4.0  # an exact answer is preferred up to this cost, and is a fallback beyond it
-_FEW_BITS = 64
+_FEW_BITS = 64  # of an A⁺b that is wanted only to tell whether b is in the range
 BITS_OF_ZERO = 256  # a part of b that lies this far below b counts as zero
 SMALL = 600  # rows, for which every dense route takes a fraction of a second
-_LARGEST_TRUNCATED = 1000
-_MOST_ENTRIES = 10_000_000
-_AT_ONCE_SECONDS = 0.5
-_SECONDS_PER_ENTRY = 5e-5
+_LARGEST_TRUNCATED = 1000  # rows; beyond them sparse refinement is quicker than dense eigenvectors
+_SECONDS_PER_ENTRY = 5e-5  # empirical: lets a large matrix finish its refinement
 
 RankTol = float | Literal["auto"] | None
-
-
-class Judged(NamedTuple):
-    """What an analysis judges its runs by, and the estimated seconds that finding it took."""
-
-    reading: Reading
-    reference: Reference | None
-    seconds: float
 
 
 class Facts:
     """Every answer is None where it is not affordable. Only results are kept, no factorisation.
 
     `copies` is 2 for the real form of a complex matrix, which has each eigenvalue twice.
-    `roundoff` is that of the matrix's own entries.
+    `roundoff` is that of the matrix's own entries, and `null_space` is one that the user gave.
+    Released pickles hold the names of the attributes.
     """
 
     roundoff = 0.0
@@ -63,7 +62,7 @@ class Facts:
         self._given, self._b, self._rank_tol, self._copies = matrix, b, rank_tol, copies
         self._reference: Reference | None = None
         self._refused_bits = math.inf
-        self.refinement_seconds = cost.BUDGET
+        self.refinement_seconds = cost.ROUTE_SECONDS
 
     @property
     def rank_tol(self) -> RankTol:
@@ -76,7 +75,7 @@ class Facts:
         return self._rank_tol
 
     @property
-    def flat(self) -> float | None:
+    def curvature_tolerance(self) -> float | None:
         """The curvature, over ‖A‖, that a run must take for zero."""
         return self._rank_tol
 
@@ -99,7 +98,8 @@ class Facts:
     def reference(self, bits: int) -> Reference | None:
         if self._reference is not None and self._reference.holds(bits):
             return self._reference
-        if bits >= self._refused_bits or (found := self._find_reference(bits)) is None:
+        found = None if bits >= self._refused_bits else self._find_reference(bits)
+        if found is None:
             self._refused_bits = min(bits, self._refused_bits)
             return None
         self._reference = found
@@ -120,9 +120,9 @@ class Facts:
             return DiagonalSystem(self._matrix.values, self._b, self._rank_tol).krylov()
         if self._matrix is None:
             return None
-        if not self._rank_tol or (self._kept is not None and not self._truncates):
+        if not self._rank_tol or (self.kept is not None and not self._truncates):
             return self._whole_krylov()
-        return None if self._kept is None else self._truncated_krylov(self._kept)
+        return None if self.kept is None else self._truncated_krylov(self.kept)
 
     def _find_consistent(self) -> bool | None:
         if self._reference is not None:
@@ -139,7 +139,7 @@ class Facts:
     def spectrum(self) -> Spectrum | None:
         return self._in_own_units(self._unit_spectrum)
 
-    def quick_spectrum(self, allowance: cost.Allowance, seconds: float) -> Spectrum | None:
+    def quick_spectrum(self, budget: Budget, seconds: float) -> Spectrum | None:
         """The same if it takes at most `seconds`. A large matrix goes without its exact rank."""
         if self._matrix is None:
             return None
@@ -147,7 +147,7 @@ class Facts:
             return self.spectrum
         if (needed := spectrum.seconds_for(blocks := Blocks(self._sparse()))) > seconds:
             return None
-        allowance.charge(needed + 1e-7 * blocks.matrix.work)
+        budget.charge(needed + 1e-7 * blocks.matrix.work)
         return self._in_own_units(spectrum.of_blocks(blocks, with_rank=False))
 
     def _in_own_units(self, unit_spectrum: tuple[Spectrum, Any] | None) -> Spectrum | None:
@@ -170,60 +170,31 @@ class Facts:
         return self.krylov if self.krylov and self.krylov.grade <= most else None
 
     @cached_property
-    def reading(self) -> Reading:
+    def numerical_null_space(self) -> NumericalNullSpace:
         """The small eigenvalues in the light of the data's precision, whatever `rank_tol` is."""
-        reader = self._reader(self.roundoff, cost.Allowance(self._refinement_allowance))
-        return reader.reading if reader else Reading()
+        search = self.null_space_search(self.roundoff, Budget(self._search_seconds))
+        return search.found if search else NumericalNullSpace()
 
-    def judged(self, bits: int, seconds: float) -> Judged:
-        """A⁺b by the quickest route, with fewer than `bits` bits if `seconds` allow no more.
-
-        Unless `rank_tol` is a number, eigenvalues that are zero to the data's rounding are dropped.
-        This leaves what `reference` gives as it is.
-        """
-        allowance = cost.Allowance(seconds)
-        reader = self._reader(self.roundoff * (self._rank_tol is None), allowance)
-        if reader is None or self._rank_tol or self._adopted or self._b_is_zero:
-            return Judged(self._diagonal_reading(), self.reference(bits), 0.0)
-        if (reading := reader.reading).gave_up and self._must_drop:
-            return Judged(reading, None, allowance.spent)
-        if reading.drops:
-            # No solver gets past the square of the noise that the data leaves in A.
-            bits = min(bits, 20 - 2 * math.floor(math.log2(reading.noise)))
-            found = reader.reference(self._b, bits, or_fewer=True)
-            return Judged(reading, found, allowance.spent)
-        found = (
-            rational_reference(reader.blocks, self._b, _AT_ONCE_SECONDS, allowance)
-            or reader.reference(self._b, bits, or_fewer=True)
-            or rational_reference(reader.blocks, self._b, seconds, allowance)
-            or enclosed_reference(self._sparse(), self._b, bits, allowance)
-        )
-        return Judged(reading, found, allowance.spent)
-
-    @property
-    def _is_literal(self) -> bool:
-        return not self._rank_tol
-
-    @property
-    def _must_drop(self) -> bool:
-        """Whether the user asked to drop eigenvalues, so that the literal A⁺b would be wrong."""
-        return self.null_space is not None or (self.rank_tol == "auto" and bool(self.roundoff))
-
-    def _reader(self, roundoff: float, allowance: cost.Allowance) -> Reader | None:
+    def null_space_search(self, roundoff: float, budget: Budget) -> NullSpaceSearch | None:
         """None for a matrix that has no eigenvalue in doubt, or none that can be looked at."""
         diagonal = isinstance(self._matrix, Diagonal) and self.null_space is None
         if self._matrix is None or diagonal or not self._rational:
             return None
-        return Reader(self._sparse(), roundoff, self.null_space, allowance)
+        return NullSpaceSearch(self._sparse(), roundoff, self.null_space, budget)
 
-    def _diagonal_reading(self) -> Reading:
-        from scipy.sparse import eye_array
+    @property
+    def has_ready_reference(self) -> bool:
+        """Whether A⁺b is known from the way the system was built, or is zero."""
+        return self._adopted or self._b_is_zero
 
-        if self._rank_tol or not isinstance(self._matrix, Diagonal):
-            return Reading()
-        zeros = np.flatnonzero(~nonzero(self._matrix.values))
-        vectors = eye_array(self._matrix.size, format="csc")[:, zeros] if len(zeros) else None
-        return Reading(len(zeros), vectors=vectors)
+    @property
+    def must_drop(self) -> bool:
+        """Whether the user asked to drop eigenvalues, so that the literal A⁺b would be wrong."""
+        return self.null_space is not None or (self.rank_tol == "auto" and bool(self.roundoff))
+
+    @property
+    def _is_literal(self) -> bool:
+        return not self._rank_tol
 
     def obstacle(self) -> str:
         """Why an answer was not affordable, and what to do about it."""
@@ -242,7 +213,7 @@ class Facts:
         # A structured form's cheap product says nothing of its entries, so count them at worst.
         listed = sum(array.size for array in self._given.stored()) >= self._given.work
         entries = self._given.work if listed else self._given.size**2
-        return self._given if entries <= _MOST_ENTRIES else None
+        return self._given if entries <= MOST_EXAMINED_ENTRIES else None
 
     def _sparse(self) -> Sparse:
         assert self._matrix is not None
@@ -268,7 +239,7 @@ class Facts:
         return None if self._matrix is None else spectrum.of_blocks(Blocks(self._sparse()))
 
     @cached_property
-    def _kept(self) -> NDArray[np.bool_] | None:
+    def kept(self) -> NDArray[np.bool_] | None:
         """The eigenvalues that A⁺ inverts, in ascending order."""
         if self._unit_spectrum is None:
             return None
@@ -285,28 +256,31 @@ class Facts:
     @property
     def _truncates(self) -> bool:
         """Whether `rank_tol` may drop an eigenvalue that is not zero anyway."""
-        assert self._kept is not None
+        assert self.kept is not None
         assert self._unit_spectrum is not None
-        return bool(self._kept.sum() != self._unit_spectrum[0].exact_rank)
+        return bool(self.kept.sum() != self._unit_spectrum[0].exact_rank)
 
     def _find_reference(self, bits: int) -> Reference | None:
         if self._b_is_zero:
             return Reference(np.zeros(len(self._b)), np.zeros(len(self._b)), True)
         if isinstance(self._matrix, Diagonal):
             return DiagonalSystem(self._matrix.values, self._b, self._rank_tol).reference()
-        if self._matrix is None or (self._rank_tol and self._kept is None):
+        if self._matrix is None or (self._rank_tol and self.kept is None):
             return None
-        if not (self._rank_tol and self._truncates) and (found := self._whole_reference(bits)):
-            return found
-        large = self._kept is None or self._matrix.size > _LARGEST_TRUNCATED
-        literal = large and self._rational and not self._rank_tol
-        if literal and (
-            found := self._literal_reader().reference(self._b, max(bits, BITS_OF_ZERO))
-        ):
-            return found
-        if self._kept is None:
-            return enclosed_reference(self._sparse(), self._b, bits, cost.Allowance(cost.BUDGET))
-        return TruncatedSystem(self._sparse(), self._b, self._kept).reference(bits)
+        is_truncated = self._rank_tol and self._truncates
+        found = None if is_truncated else self._whole_reference(bits)
+        return found or self._by_sparse_refinement(bits) or self._by_dense_routes(bits)
+
+    def _by_sparse_refinement(self, bits: int) -> Reference | None:
+        is_large = self.kept is None or self._given.size > _LARGEST_TRUNCATED
+        if is_large and self._rational and not self._rank_tol:
+            return self._literal_search().reference(self._b, max(bits, BITS_OF_ZERO))
+        return None
+
+    def _by_dense_routes(self, bits: int) -> Reference | None:
+        if self.kept is None:
+            return enclosed_reference(self._sparse(), self._b, bits, Budget(cost.ROUTE_SECONDS))
+        return TruncatedSystem(self._sparse(), self._b, self.kept).reference(bits)
 
     def _whole_reference(self, bits: int) -> Reference | None:
         if not self._rational:
@@ -314,15 +288,15 @@ class Facts:
         blocks = Blocks(self._sparse())
         return (
             rational_reference(blocks, self._b, _PROMPT_SECONDS)
-            or self._literal_reader().with_constants(self._b, bits)
-            or rational_reference(blocks, self._b, cost.BUDGET)
+            or self._literal_search().with_constants(self._b, bits)
+            or rational_reference(blocks, self._b, cost.ROUTE_SECONDS)
         )
 
-    def _literal_reader(self) -> Reader:
-        return Reader(self._sparse(), 0.0, None, cost.Allowance(self._refinement_allowance))
+    def _literal_search(self) -> NullSpaceSearch:
+        return NullSpaceSearch(self._sparse(), 0.0, None, Budget(self._search_seconds))
 
     @property
-    def _refinement_allowance(self) -> float:
+    def _search_seconds(self) -> float:
         return max(self.refinement_seconds, _SECONDS_PER_ENTRY * self._given.work)
 
     def _whole_krylov(self) -> Krylov | None:
@@ -336,7 +310,9 @@ class Facts:
         if whole is not None and whole.grade * self._copies == len(kept):
             return Krylov(int(kept.sum()) // self._copies + (not kept.all()), bool(kept.all()))
         system = TruncatedSystem(self._sparse(), self._b, kept)
-        if (whole is None and not system.refines_kept) or (touched := system.touched()) is None:
+        if whole is None and not system.refines_kept:
+            return None
+        if (touched := system.touched()) is None:
             return None
         if whole is not None and not system.refines_kept:
             return Krylov(whole.grade - touched + (touched > 0), touched == 0)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,51 +11,48 @@ import numpy as np
 from precisionlab.backends.base import Operator
 from precisionlab.backends.floating.float64 import Float64, FloatVector
 from precisionlab.backends.matrices import Matrix, Sparse
+from precisionlab.problems import equilibration
+from precisionlab.problems.budget import Budget, NotConverging
 from precisionlab.problems.reference import cost
-from precisionlab.problems.reference.cost import Allowance, OutOfReach
 from precisionlab.problems.reference.scaling import Floats, normalised
 from precisionlab.solvers.recurrences.minres import minres
 from precisionlab.solvers.state import known
 
-_RUIZ_SWEEPS = 60  # each halves the logarithm of the imbalance, which starts below 2⁶ digits or so
-_LARGEST_DENSE = 7000
+_LARGEST_DENSE = 7000  # rows; the dense factors then take 400 MB
 # Added to a diagonal of about 1, so that a singular matrix has factors. The second is a fallback.
 _SHIFTS = (2.0**-52, 2.0**-46)
 _MINRES_GAIN = 1e-8  # for each call: half of float64's digits, which it attains unless κ is huge
-# A factorisation is preferred up to this share of the allowance, and is a fallback beyond it.
+# A factorisation is preferred up to this share of the budget, and is a fallback beyond it.
 _PROMPT_SHARE = 0.3
-_PROBES, _PROBED_SWEEPS = 8, 5
-_WORTH_SCALING = 30  # rows that are closer in size than this may differ by the probes' scatter
+_SOLVES_IN_A_REFERENCE = 12  # or more
+_POWER_STEPS = 8  # enough to come within the factor of 2 that is allowed for
+_WORTH_SCALING = math.log10(30)  # rows that are closer in size may differ by the samples' scatter
 
 
 class Equilibrated:
-    """Â = D(A/unit)D, with the largest entry of each row about 1, by Ruiz's iteration.
+    """Â = D(A/unit)D, with the largest entry of each row about 1.
 
     Attributes:
         unit: A power of two that brings A into the range of float64.
         plain, scaled: A/unit and Â, as SciPy arrays.
         d: The diagonal of D.
+        log10_spread: That of the rows' scales.
     """
 
     matrix: Matrix
 
-    def __init__(self, matrix: Sparse, allowance: Allowance) -> None:
+    def __init__(self, matrix: Sparse, budget: Budget) -> None:
         from scipy.sparse import csr_array
 
         values, self.unit = normalised(matrix.values)
         if not values.all():
-            raise OutOfReach  # its entries span more than float64's range
-        self.matrix, self.allowance, self.d = matrix, allowance, np.ones(matrix.size)
-        filled, rows, scaled = np.flatnonzero(np.diff(matrix.indptr)), matrix.rows, values
-        for _ in range(_RUIZ_SWEEPS if matrix.work else 0):
-            largest = np.maximum.reduceat(np.abs(scaled), matrix.indptr[filled])
-            if (np.abs(largest - 1) < 0.01).all():
-                break
-            self.d[filled] /= np.sqrt(largest)
-            scaled = values * self.d[rows] * self.d[matrix.indices]
+            raise NotConverging  # its entries span more than float64's range
+        self.matrix, self.budget = matrix, budget
+        log10_d = equilibration.of_entries(replace(matrix, values=values))
+        self.d, self.log10_spread = 10**log10_d, equilibration.log10_spread(log10_d)
+        scaled = values * self.d[matrix.rows] * self.d[matrix.indices]
         pattern, shape = (matrix.indices, matrix.indptr), (matrix.size, matrix.size)
         self.plain, self.scaled = (csr_array((v, *pattern), shape) for v in (values, scaled))
-        self.log10_spread = 2 * math.log10(self.d[filled].max() / self.d[filled].min())
         self._iterates = True
 
     @cached_property
@@ -65,17 +63,18 @@ class Equilibrated:
     @property
     def has_factors(self) -> bool:
         """Whether `solve` uses a factorisation. If not, it uses MINRES."""
-        prompt = self._factor_seconds <= _PROMPT_SHARE * self.allowance.total
+        prompt = self._factor_seconds <= _PROMPT_SHARE * self.budget.total
         return prompt or not self._iterates
 
     def solve(self, r: Floats, enough: float = 0.0) -> Floats:
         """A y with Ây near r, which must be in the range. A residual of `enough` will do."""
-        if not self.has_factors and (y := self._iterated(r, enough)) is not None:
+        y = None if self.has_factors else self._iterated(r, enough)
+        if y is not None:
             return y
         factors = self._factors
-        self.allowance.spend(cost.triangular_seconds(self.matrix, self._operations))
+        self.budget.spend(cost.triangular_seconds(self.matrix, self._operations))
         if not np.isfinite(y := factors(r)).all():
-            raise OutOfReach
+            raise NotConverging
         return y
 
     def _iterated(self, r: Floats, enough: float) -> Floats | None:
@@ -83,18 +82,18 @@ class Equilibrated:
         A = Operator(lambda v: FloatVector(self.scaled @ v.values))
         target = max(_MINRES_GAIN * float(np.linalg.norm(r)), enough)
         step_seconds = cost.float_step_seconds(self.matrix)
-        # A reference takes a dozen such solves or more.
-        fallback = self._factor_seconds < 0.8 * self.allowance.left
-        most_steps = self._factor_seconds / 12 / step_seconds if fallback else math.inf
+        most_steps = math.inf
+        if self._factor_seconds < 0.8 * self.budget.left:  # with some left for the solves
+            most_steps = self._factor_seconds / _SOLVES_IN_A_REFERENCE / step_seconds
         try:
             for steps, state in enumerate(minres(A, FloatVector(r))):
                 if known(state.r_norm2) <= target * target:
                     return state.x.scalars()
-                self.allowance.spend(step_seconds)
+                self.budget.spend(step_seconds)
                 if steps > most_steps:
                     break
         except ZeroDivisionError:
-            raise OutOfReach from None
+            raise NotConverging from None
         self._iterates = False
         return None
 
@@ -114,44 +113,48 @@ class Equilibrated:
     def _factors(self) -> Callable[[Floats], Floats]:
         from scipy.sparse import eye_array
 
-        self.allowance.spend(self._factor_seconds)
+        self.budget.spend(self._factor_seconds)
         for shift in _SHIFTS:
             shifted = self.scaled + shift * eye_array(self.matrix.size)
             if factors := (_dense_factors if self._is_dense else _sparse_factors)(shifted):
                 return factors
-        raise OutOfReach
+        raise NotConverging
 
 
-class Probed(Equilibrated):
-    """The same for a matrix that is known only by its products. Every solve is by MINRES.
+class EquilibratedOperator(Equilibrated):
+    """The same for a matrix that is known only by its products. Every solve is by MINRES."""
 
-    The mean square of Ag over random g gives the norms of the rows (Bradley and Murray, 2011).
-    """
-
-    def __init__(self, matrix: Matrix, allowance: Allowance, *, scale: bool = True) -> None:
+    def __init__(self, matrix: Matrix, budget: Budget, *, scale: bool = True) -> None:
         from scipy.sparse.linalg import LinearOperator
 
-        self.matrix, self.allowance, self.unit, self.d = matrix, allowance, 1, np.ones(matrix.size)
+        self.matrix, self.budget, self.unit = matrix, budget, 1
         product, shape = Float64().operator(matrix), (matrix.size, matrix.size)
         self.plain = LinearOperator(shape, lambda v: (product @ FloatVector(v.ravel())).scalars())
+        log10_d = self._log10_scales() if scale else np.zeros(matrix.size)
+        self.d, self.log10_spread = 10**log10_d, equilibration.log10_spread(log10_d)
         self.scaled = LinearOperator(shape, lambda v: self.d * (self.plain @ (self.d * v.ravel())))
-        stream = np.random.RandomState(2011)
-        for _ in range(_PROBED_SWEEPS if scale else 0):
-            allowance.spend(_PROBES * cost.float_step_seconds(matrix))
-            probes = (self.scaled @ stream.standard_normal(matrix.size) for _ in range(_PROBES))
-            rows = np.sqrt(sum(probe * probe for probe in probes) / _PROBES)
-            if not (filled := rows > 0).any() or not np.isfinite(rows).all():
-                raise OutOfReach
-            if rows.max() < _WORTH_SCALING * rows[filled].min():
-                break
-            self.d[filled] /= np.sqrt(rows[filled])
-        self.log10_spread = 2 * math.log10(self.d.max() / self.d.min())
+
+    def _log10_scales(self) -> Floats:
+        def product(g: Floats) -> Floats:
+            self.budget.spend(cost.float_step_seconds(self.matrix))
+            if not np.isfinite(Ag := self.plain @ g).all():
+                raise NotConverging
+            return equilibration.log10_entries(Ag)
+
+        uniform = np.zeros(self.matrix.size)
+        rows = equilibration.log10_row_norms(product, uniform)
+        if not np.isfinite(rows).any():
+            raise NotConverging
+        imbalance = float(np.ptp(rows[np.isfinite(rows)]))
+        if imbalance < _WORTH_SCALING:
+            return uniform
+        return equilibration.of_products(product, uniform, imbalance)
 
     @cached_property
     def norm(self) -> float:
         """Twice a few steps of the power method, which stands in for ‖Â‖∞."""
         v = np.random.RandomState(1929).standard_normal(self.matrix.size)
-        for _ in range(_PROBES):
+        for _ in range(_POWER_STEPS):
             v = self.scaled @ (v / (np.linalg.norm(v) or 1))
         return 2 * float(np.linalg.norm(v))
 

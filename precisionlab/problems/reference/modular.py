@@ -20,7 +20,7 @@ from precisionlab.problems.reference.results import Krylov
 
 Residues = NDArray[np.int64]
 
-_ATTEMPTS = 8
+_ATTEMPTS = 8  # primes; each is unlucky with a chance of about the steps over 2³¹
 _SHORT_TRY = 0.5  # seconds spent on a system too large to finish, in case its grade is small
 _PRIME_BITS = 31
 
@@ -66,7 +66,11 @@ def krylov(matrix: Sparse, b: Entries, most: int | None = None) -> Krylov | None
     filled = int(np.count_nonzero(np.diff(matrix.indptr)))
     longest = min(filled + 1, matrix.size)
     step_seconds = cost.modular_step_seconds(matrix)
-    steps = longest if 2 * longest * step_seconds < cost.BUDGET else int(_SHORT_TRY / step_seconds)
+    steps = (
+        longest
+        if 2 * longest * step_seconds < cost.ROUTE_SECONDS
+        else int(_SHORT_TRY / step_seconds)
+    )
     steps = steps if most is None else min(longest, most)
     seen: list[Krylov] = []
     for prime, (values, start) in images(matrix.values, b):

@@ -1,8 +1,16 @@
-"""What a matrix's null space is, given the precision of its entries, and A⁺b in that light."""
+"""The numerical null space of a matrix, given the precision of its entries, and A⁺b in that light.
+
+This is where "singular" is decided, in `NullSpaceSearch._search`:
+
+1. `near_null` finds the eigenvalues of the equilibrated matrix that lie below the data's level.
+2. If they are exactly zero, A is singular as it stands.
+3. If they are not, and the data is rounded, and a clear gap lies above them, they count as zero.
+4. With no such gap the problem is ill-posed, and A is taken literally.
+"""
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +20,15 @@ from precisionlab.backends.entries import Entries
 from precisionlab.backends.matrices import Sparse
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.errors import InputError
-from precisionlab.problems.data_precision import FLOAT64_ROUNDOFF
+from precisionlab.problems.budget import Budget, NotConverging, OutOfReach, OverBudget
+from precisionlab.problems.data_precision import (
+    FLOAT16_ROUNDOFF,
+    FLOAT32_ROUNDOFF,
+    FLOAT64_ROUNDOFF,
+)
 from precisionlab.problems.reference import cost, modular
 from precisionlab.problems.reference.basis import Basis
 from precisionlab.problems.reference.blocks import Blocks
-from precisionlab.problems.reference.cost import Allowance, OutOfReach
 from precisionlab.problems.reference.near_null import NearNull, near_null
 from precisionlab.problems.reference.refined import Refinement
 from precisionlab.problems.reference.results import Reference
@@ -24,32 +36,33 @@ from precisionlab.problems.reference.scaling import Floats, length
 
 # Rounding leaves an eigenvalue near 1e-17, and below this only by a chance of about 1e-15.
 _DIGITS_OF_ZERO = 32
-_RANK_SECONDS = 1.0
-_BINARY_ROUNDOFFS = (2.0**-11, 2.0**-24, FLOAT64_ROUNDOFF)
-_GUARD_DIGITS = 16
-# Of a basis, as integers. A few columns are part of the cost of setting up.
+_RANK_SECONDS = 1.0  # beyond it, inverse iteration tells sooner whether an eigenvalue is zero
+_BINARY_ROUNDOFFS = (FLOAT16_ROUNDOFF, FLOAT32_ROUNDOFF, FLOAT64_ROUNDOFF)
+_GUARD_DIGITS = 16  # so that an eigenvalue passes for zero only by a chance of 1e-16
+# Of a basis, as integers. A few columns are part of the cost of setting up. Both are empirical.
 _SECONDS_PER_ENTRY, _FREE_ENTRIES = 2e-6, 300_000
 
 
 @dataclass(frozen=True)
-class Reading:
+class NumericalNullSpace:
     """What is known of the small eigenvalues of A. A complex matrix has each of them twice.
 
     Attributes:
         nullity: How many are zero, or count as zero. None if that is not known.
-        rounded: How many are at the level of rounding and not all exactly zero.
+        at_rounding_level: How many are at the level of rounding and not all exactly zero.
         drops: Whether those count as zero. If not, there is no gap above them or the data is exact.
-        roundoff: That level.
+        roundoff: The unit roundoff of the entries.
         level: The largest that counts as zero, over ‖A‖.
         gap: The next eigenvalue over that one, after equilibration.
         condition: Of the equilibrated matrix, without the eigenvalues at rounding level.
-        log10_spread: How much equilibration changed the rows' sizes.
-        gave_up: Whether the search was too expensive, so that nothing is known.
+        log10_spread: That of the scales of the rows.
+        gave_up: Whether the search ended with nothing known.
+        over_budget: Whether that was for its cost. If not, float64 could not guide it.
         vectors: The null vectors, as orthonormal columns of a SciPy sparse array, if there are any.
     """
 
     nullity: int | None = None
-    rounded: int = 0
+    at_rounding_level: int = 0
     drops: bool = False
     roundoff: float = 0.0
     level: float = 0.0
@@ -57,11 +70,12 @@ class Reading:
     condition: float | None = None
     log10_spread: float = 0.0
     gave_up: bool = False
+    over_budget: bool = True
     vectors: Any = field(default=None, compare=False, repr=False)
 
     @property
     def ill_posed(self) -> bool:
-        return bool(self.rounded and self.roundoff and not self.drops)
+        return bool(self.at_rounding_level and self.roundoff and not self.drops)
 
     @property
     def log10_floor(self) -> float:
@@ -74,46 +88,41 @@ class Reading:
         return max(self.level, min(self.roundoff, FLOAT64_ROUNDOFF)) if self.drops else 0.0
 
 
-class Reader:
-    """Finds the reading of a rational matrix, and references, within one allowance.
+class NullSpaceSearch:
+    """Finds the numerical null space of a rational matrix, and references, within one budget.
 
     `roundoff` is that of the entries, and zero to take them literally. `given` spans the null
     space, if the user knows it.
     """
 
     def __init__(
-        self, matrix: Sparse, roundoff: float, given: Floats | None, allowance: Allowance
+        self, matrix: Sparse, roundoff: float, given: Floats | None, budget: Budget
     ) -> None:
-        self.blocks, self.allowance = Blocks(matrix), allowance
+        self.blocks, self.budget = Blocks(matrix), budget
         self.roundoff, self.given = roundoff, given
         self._basis: Basis | None = None  # None where the null vectors are constants
 
     @cached_property
-    def reading(self) -> Reading:
+    def found(self) -> NumericalNullSpace:
         try:
-            return self._read() if self.blocks.matrix.work else Reading()
-        except OutOfReach:
-            return Reading(gave_up=True)
+            return self._search() if self.blocks.matrix.work else NumericalNullSpace()
+        except OutOfReach as cause:
+            return NumericalNullSpace(gave_up=True, over_budget=isinstance(cause, OverBudget))
 
     def reference(self, b: Entries, bits: int, *, or_fewer: bool = False) -> Reference | None:
         """None if it is not affordable, or float64 cannot guide the refinement.
 
-        With `or_fewer`, an allowance that runs out gives a reference of fewer bits.
+        With `or_fewer`, a budget that runs out gives a reference of fewer bits.
         """
-        reading = self.reading
+        found = self.found
         with suppress(OutOfReach):
-            if self._basis is None or reading.nullity is None:
+            if self._basis is None or found.nullity is None:
                 return self._refinement.with_constants(b, bits, or_fewer=or_fewer)
-            digits = bits * LOG10_2 + 2 * math.log10(reading.condition or 1)
-            if not reading.drops:  # deep enough to see an eigenvalue that long entries allow
-                digits += _GUARD_DIGITS + length(self.blocks.integer_entries.integers) * LOG10_2
-            # For an analysis the reading's basis will do: it is far finer than the data.
-            if not (or_fewer and reading.drops) and self._affords_sharpening(digits):
-                basis, level = self._refinement.sharpened(self._basis, digits)
-                if reading.drops or level == -math.inf:
-                    return self._refinement.with_basis(basis, b, bits, or_fewer=or_fewer)
-            elif reading.drops:
-                return self._refinement.with_basis(self._basis, b, bits, or_fewer=or_fewer)
+            # For an analysis the search's basis will do: it is far finer than the data.
+            is_fine_enough = or_fewer and found.drops
+            basis = self._basis if is_fine_enough else self._basis_for(self._basis, bits)
+            if basis is not None:
+                return self._refinement.with_basis(basis, b, bits, or_fewer=or_fewer)
         return None
 
     def with_constants(self, b: Entries, bits: int) -> Reference | None:
@@ -125,34 +134,58 @@ class Reader:
 
     @cached_property
     def _refinement(self) -> Refinement:
-        return Refinement(self.blocks, self.allowance)
+        return Refinement(self.blocks, self.budget)
 
-    def _read(self) -> Reading:
+    def _search(self) -> NumericalNullSpace:
         near, roundoff = self._near_null()
-        self.allowance.spend(_SECONDS_PER_ENTRY * max(near.entries - _FREE_ENTRIES, 0))
-        basis, constants = Basis.of(self.blocks, near.pieces), int(self.blocks.balanced.sum())
+        self.budget.spend(_SECONDS_PER_ENTRY * max(near.entries - _FREE_ENTRIES, 0))
+        basis = Basis.of(self.blocks, near.pieces)
         if self.given is not None:
             basis = self._checked_basis(self.given, len(basis))
-        known: dict[str, Any] = {
-            "condition": 1 / near.smallest_kept,
-            "log10_spread": near.log10_spread,
-        }
-        if len(basis) == constants:
+        known = NumericalNullSpace(condition=1 / near.smallest_kept, log10_spread=near.log10_spread)
+
+        constants = int(self.blocks.balanced.sum())
+        if len(basis) == constants:  # they are exactly null, and there is no other
             vectors = Basis.of_constants(self.blocks).floats if constants else None
-            return Reading(constants, vectors=vectors, **known)
-        clear = self.given is not None or near.has_gap(roundoff or FLOAT64_ROUNDOFF)
-        exactly, level = self._exact_nullity(), math.log10(near.level)
-        if exactly != len(basis) and clear and self._affords_sharpening(_DIGITS_OF_ZERO, basis):
-            basis, level = self._refinement.sharpened(basis, _DIGITS_OF_ZERO)
+            return replace(known, nullity=constants, vectors=vectors)
+
+        exact_nullity = self._exact_nullity()
+        is_exactly_null = exact_nullity == len(basis)
+        stands_apart = self.given is not None or near.can_be_dropped(roundoff or FLOAT64_ROUNDOFF)
+        log10_level = math.log10(near.level)
+        if stands_apart and not is_exactly_null and self._affords_iteration(basis, _DIGITS_OF_ZERO):
+            try:
+                basis, log10_level = self._refinement.inverse_iteration(basis, _DIGITS_OF_ZERO)
+            except NotConverging:
+                if self.given is not None or not roundoff:
+                    raise
+                stands_apart = False  # inverse iteration converges wherever there is a gap
         self._basis = basis
-        if exactly == len(basis) or level == -math.inf:
-            return Reading(len(basis), vectors=basis.floats, **known)
-        drops = clear and (bool(roundoff) or self.given is not None)
-        rounded = len(basis) - (constants if exactly is None else exactly)
-        gap, known["vectors"] = near.smallest_kept / near.level, basis.floats if drops else None
-        return Reading(
-            len(basis) if drops else None, rounded, drops, roundoff, 10**level, gap, **known
+        if is_exactly_null or log10_level == -math.inf:
+            return replace(known, nullity=len(basis), vectors=basis.floats)
+
+        known = replace(
+            known,
+            at_rounding_level=len(basis) - (constants if exact_nullity is None else exact_nullity),
+            roundoff=roundoff,
+            level=10**log10_level,
+            gap=near.smallest_kept / near.level,
         )
+        may_drop = bool(roundoff) or self.given is not None
+        if stands_apart and may_drop:
+            return replace(known, nullity=len(basis), drops=True, vectors=basis.floats)
+        return known
+
+    def _basis_for(self, basis: Basis, bits: int) -> Basis | None:
+        """Refined for an A⁺b of `bits` bits. None if it had to be exactly null, and is not."""
+        found = self.found
+        digits = bits * LOG10_2 + 2 * math.log10(found.condition or 1)
+        if not found.drops:  # deep enough to see an eigenvalue that long entries allow
+            digits += _GUARD_DIGITS + length(self.blocks.integer_entries.integers) * LOG10_2
+        if not self._affords_iteration(basis, digits):
+            return basis if found.drops else None
+        basis, log10_level = self._refinement.inverse_iteration(basis, digits)
+        return basis if found.drops or log10_level == -math.inf else None
 
     def _checked_basis(self, given: Floats, found: int) -> Basis:
         if given.shape[1] < found:
@@ -165,24 +198,25 @@ class Reader:
         return Basis.of(self.blocks, [(rows, given)], with_empty_rows=False)
 
     def _near_null(self) -> tuple[NearNull, float]:
-        A, expected = self._refinement.A, 0 if self.given is None else self.given.shape[1]
+        """The eigenvalues at the data's level, and the roundoff that set it."""
+        A = self._refinement.A
+        expected = 0 if self.given is None else self.given.shape[1]
         near = near_null(self.blocks, A, self.roundoff, expected)
         # The digits of a text file only suggest its rounding, so they need a full gap.
-        suggested = self.roundoff and self.roundoff not in _BINARY_ROUNDOFFS
-        if suggested and not near.has_gap(FLOAT64_ROUNDOFF):
+        is_from_text = self.roundoff and self.roundoff not in _BINARY_ROUNDOFFS
+        if is_from_text and not near.has_gap(FLOAT64_ROUNDOFF):
             return near_null(self.blocks, A, FLOAT64_ROUNDOFF, expected), FLOAT64_ROUNDOFF
         return near, self.roundoff
 
     def _exact_nullity(self) -> int | None:
         sizes = self.blocks.sizes[self.blocks.filled].tolist()
         seconds = 2 * sum(map(cost.elimination_seconds, sizes)) + 2e-6 * self.blocks.matrix.work
-        if seconds > min(_RANK_SECONDS, self.allowance.left):
+        if seconds > min(_RANK_SECONDS, self.budget.left):
             return None
-        self.allowance.spend(seconds)
+        self.budget.spend(seconds)
         pieces = self.blocks.split(self.blocks.matrix.values)
         return self.blocks.matrix.size - sum(modular.rank(block) for _, block in pieces)
 
-    def _affords_sharpening(self, digits: float, basis: Basis | None = None) -> bool:
-        basis = self._basis if basis is None else basis
-        assert basis is not None
-        return self._refinement.sharpening_seconds(basis, digits) <= self.allowance.left / 2
+    def _affords_iteration(self, basis: Basis, digits: float) -> bool:
+        """With half of the budget kept for A⁺b."""
+        return self._refinement.inverse_iteration_seconds(basis, digits) <= self.budget.left / 2

@@ -9,15 +9,14 @@ from precisionlab.backends.entries import Entries, as_exact
 from precisionlab.backends.exact.rationals import Exact
 from precisionlab.backends.floating.float64 import Float64
 from precisionlab.backends.matrices import Dense, Matrix, MatrixFree
-from precisionlab.errors import InputError
 from precisionlab.problems.raw import RawArray
 from precisionlab.problems.symmetric import symmetric_matrix
 
-LARGEST_PROBED = 600
+LARGEST_PROBED = 600  # rows; exact columns cost their square in Python's numbers
 # Of floats: n products cost about as much as a slow run does, and the entries must stay cheap.
 _LARGEST_READ, _MOST_ENTRIES = 6000, 400_000
-# A product differs from that with the columns by some roundoffs of its terms.
-_FLOAT64_GAP, _FLOAT32_GAP = 1e-12, 1e-4
+# In float64, a product differs from that with the columns by some roundoffs of its terms.
+_FLOAT64_GAP = 1e-12
 
 
 def probed(operator: MatrixFree, *, in_floats: bool = True) -> Matrix | None:
@@ -26,7 +25,7 @@ def probed(operator: MatrixFree, *, in_floats: bool = True) -> Matrix | None:
     if size > LARGEST_PROBED:
         return None
     trial = np.random.RandomState(1950).randint(-(2**12), 2**12, size).astype(float)
-    for backend in (Exact(), Float64())[: 1 + in_floats]:
+    for backend in (Exact(), Float64()) if in_floats else (Exact(),):
         try:
             wanted = _product(operator, backend, trial)
             columns = np.array([_product(operator, backend, unit) for unit in np.eye(size)]).T
@@ -41,8 +40,8 @@ def probed(operator: MatrixFree, *, in_floats: bool = True) -> Matrix | None:
     return None if mended else matrix
 
 
-def read_in_floats(operator: MatrixFree, dtype: Any) -> Any:
-    """The columns as a SciPy sparse array; None if there are too many entries.
+def read_in_floats(operator: MatrixFree, dtype: Any) -> tuple[Any, float] | None:
+    """The columns as a SciPy sparse array, and the products' noise; None if they are too many.
 
     Its dtype is float32 if the operator's is, or if its products are only that accurate.
     """
@@ -55,7 +54,9 @@ def read_in_floats(operator: MatrixFree, dtype: Any) -> Any:
         column = _product(operator, Float64(), np.eye(1, size, place)[0])
         rows.append(np.flatnonzero(column))
         values.append(column[rows[-1]])
-        if (count := count + len(rows[-1])) > _MOST_ENTRIES * min((place + 50) / size * 2, 1):
+        count += len(rows[-1])
+        # Give up early if the first columns hold far more than their share.
+        if count > _MOST_ENTRIES * min((place + 50) / size * 2, 1):
             return None
     starts = np.cumsum([0, *map(len, rows)])
     A = csc_array((np.concatenate(values), np.concatenate(rows), starts), (size, size))
@@ -63,12 +64,7 @@ def read_in_floats(operator: MatrixFree, dtype: Any) -> Any:
     with np.errstate(all="ignore"):
         gap = np.linalg.norm(A @ trial - _product(operator, Float64(), trial))
         gap /= np.linalg.norm(abs(A) @ np.abs(trial)) or 1
-    if gap > _FLOAT32_GAP:
-        raise InputError(
-            f"the operator is not linear: its product with a vector differs by {gap:.0e} from "
-            "the sum of its columns; these solvers need a linear one"
-        )
-    return A.astype(np.float32 if gap > _FLOAT64_GAP else dtype)
+    return A.astype(np.float32 if gap > _FLOAT64_GAP else dtype), float(gap)
 
 
 def _product(operator: MatrixFree, backend: Backend, x: Entries) -> Entries:

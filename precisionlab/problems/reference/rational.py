@@ -10,16 +10,17 @@ from gmpy2 import mpq
 
 from precisionlab.backends.entries import Entries, as_exact, objects
 from precisionlab.backends.matrices import Sparse
+from precisionlab.problems.budget import Budget
 from precisionlab.problems.reference import cost, modular
 from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.results import Reference
 
 
 def rational_reference(
-    blocks: Blocks, b: Entries, seconds: float, allowance: cost.Allowance | None = None
+    blocks: Blocks, b: Entries, seconds: float, budget: Budget | None = None
 ) -> Reference | None:
     """The exact reference, or None if that is expected to take more than `seconds`."""
-    most = seconds = min(seconds, allowance.left) if allowance else seconds
+    most = seconds = min(seconds, budget.left) if budget else seconds
     sizes = blocks.sizes[blocks.filled].tolist()
     if 3 * sum(map(cost.elimination_seconds, sizes)) + 2e-6 * len(b) > seconds:
         return None
@@ -35,8 +36,8 @@ def rational_reference(
         if seconds < 0:
             return None
         plans.append((rows, block, basis))
-    if allowance:
-        allowance.spend(most - seconds)
+    if budget:
+        budget.spend(most - seconds)
     solution, b_perp = np.full(len(b), mpq(0), dtype=object), b.copy()
     for rows, block, basis in plans:
         if (found := _solve(block, b[rows], basis)) is None:

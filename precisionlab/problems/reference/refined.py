@@ -18,21 +18,26 @@ from gmpy2 import mpq, mpz
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.exact.rationals import RationalVector
 from precisionlab.backends.scalars import LOG10_2
+from precisionlab.problems.budget import Budget, NotConverging, OutOfReach, OverBudget
 from precisionlab.problems.reference import cost
 from precisionlab.problems.reference.basis import Basis
 from precisionlab.problems.reference.blocks import Blocks
-from precisionlab.problems.reference.cost import Allowance, OutOfReach
 from precisionlab.problems.reference.inner import Equilibrated
 from precisionlab.problems.reference.results import Reference
-from precisionlab.problems.reference.scaling import Floats, beside, leading_floats, leading_integers
+from precisionlab.problems.reference.scaling import (
+    Floats,
+    leading_floats,
+    leading_integers,
+    project_out,
+)
 
 _PATIENCE = 3  # steps in which the residual must fall tenfold
-_PROBE_DIGITS = 12
-_USUAL_GAIN = 9  # digits in one step
-FEWEST_BITS = 40  # of a reference that its allowance cut short
+_PROBE_DIGITS = 12  # see `_log10_inverse_norm`
+_USUAL_GAIN = 9  # digits in one step: float64's 16, less those of a condition number of 1e7
+FEWEST_BITS = 40  # of a reference that its budget cut short: 12 digits, to judge an error of 1e-8
 
 
-class Sharpened(NamedTuple):
+class RefinedBasis(NamedTuple):
     """A basis, and log10 of ‖AV‖/‖A‖; -inf if that is zero as far as it was followed."""
 
     basis: Basis
@@ -40,12 +45,12 @@ class Sharpened(NamedTuple):
 
 
 class Refinement:
-    """The work on one matrix, within one allowance. Every method may raise `OutOfReach`."""
+    """The work on one matrix, within one budget. Every method may raise `OutOfReach`."""
 
-    def __init__(self, blocks: Blocks, allowance: Allowance) -> None:
-        self.blocks, self.allowance = blocks, allowance
-        allowance.spend(cost.exact_setup_seconds(blocks.matrix))
-        self.A = Equilibrated(blocks.matrix, allowance)
+    def __init__(self, blocks: Blocks, budget: Budget) -> None:
+        self.blocks, self.budget = blocks, budget
+        budget.spend(cost.exact_setup_seconds(blocks.matrix))
+        self.A = Equilibrated(blocks.matrix, budget)
 
     def with_constants(self, b: Entries, bits: int, *, or_fewer: bool = False) -> Reference:
         """For a matrix whose only null vectors are constant on blocks. b⊥ is exact."""
@@ -72,11 +77,11 @@ class Refinement:
             x, b_perp = 0 * x, rhs
         return Reference(x.entries(), b_perp.entries(), b_perp.is_zero(), bits)
 
-    def sharpening_seconds(self, basis: Basis, digits: float) -> float:
+    def inverse_iteration_seconds(self, basis: Basis, digits: float) -> float:
         steps = (basis.layers.max(initial=-1) + 1) * (2 + digits / _USUAL_GAIN)
         return float(steps * self._step_seconds(basis))
 
-    def sharpened(self, basis: Basis, digits: float) -> Sharpened:
+    def inverse_iteration(self, basis: Basis, digits: float) -> RefinedBasis:
         """Inverse iteration on exact residuals, until the basis changes by less than 10^−digits.
 
         Each pass solves AV' + VM = 0 with VᵀV' = I. If A is singular, the first finds M = 0.
@@ -87,7 +92,7 @@ class Refinement:
             sums, levels, changes = [], [], []
             for layer in range(basis.layers.max() + 1):
                 own = np.concatenate([np.zeros(size), basis.layers == layer])
-                self.allowance.spend(self._step_seconds(basis))
+                self.budget.spend(self._step_seconds(basis))
                 start = basis.layer_sum(layer)
                 residual = RationalVector.of(own) - self._product(basis, start)
                 step, _ = self._solve(basis, residual, -digits)
@@ -96,11 +101,11 @@ class Refinement:
                 changes.append(RationalVector(step.integers[:size], step.scale).log10_norm())
             basis = basis.with_layers(sums, math.ceil(digits / LOG10_2) + 32)
             if max(levels) < 2 - digits:
-                return Sharpened(basis, -math.inf)
+                return RefinedBasis(basis, -math.inf)
             # The next pass would change it less by about the ratio of the eigenvalues.
             settled = 2 * max(changes) - min(change, 0) < -digits or max(changes) > change - 1
             if settled:
-                return Sharpened(basis, max(levels) - self._log10_norm)
+                return RefinedBasis(basis, max(levels) - self._log10_norm)
             change = max(changes)
 
     def _confirmed(
@@ -109,11 +114,11 @@ class Refinement:
         """x, b⊥, and the bits to which both are confirmed."""
         size, zeros = basis.size, np.full(len(basis), mpz(0), dtype=object)
         steps = ((FEWEST_BITS if or_fewer else bits) * LOG10_2 + 45) / _USUAL_GAIN
-        if steps * self._step_seconds(basis) > self.allowance.left:
-            raise OutOfReach
+        if steps * self._step_seconds(basis) > self.budget.left:
+            raise OverBudget
         # ‖error‖ ≤ ‖K⁻¹‖‖r‖, and ‖x‖ ≥ ‖b − b⊥‖/‖A‖.
         floats = leading_floats(rhs.integers)[0]
-        in_range = np.linalg.norm(beside(basis.floats, floats)) / np.linalg.norm(floats)
+        in_range = np.linalg.norm(project_out(basis.floats, floats)) / np.linalg.norm(floats)
         share = math.log10(in_range) if in_range > 1e-12 else -bits * LOG10_2
         slack = self._log10_inverse_norm(basis) + self._log10_norm - share - rhs.log10_norm()
         padded = RationalVector(np.concatenate([rhs.integers, zeros]), rhs.scale)
@@ -121,7 +126,7 @@ class Refinement:
         if left > -math.inf:
             bits = min(bits, math.floor(-(left + slack) / LOG10_2) - 1)
         if or_fewer and bits < FEWEST_BITS:
-            raise OutOfReach
+            raise OverBudget
         b_perp = basis.border_product(z)
         x = RationalVector(z.integers[:size], z.scale / self.A.unit)
         return x, RationalVector(b_perp.integers[:size], b_perp.scale), bits
@@ -143,10 +148,10 @@ class Refinement:
         z, sizes = 0 * r, [r.log10_norm()]
         while sizes[-1] > log10_target:
             if len(sizes) > _PATIENCE + 1 and sizes[-1] > sizes[-1 - _PATIENCE] - 1:
-                raise OutOfReach  # K is singular, or too ill-conditioned for float64
+                raise NotConverging  # K is singular, or too ill-conditioned for float64
             floats, exponent = leading_floats(r.integers)
             try:
-                self.allowance.spend(self._step_seconds(basis))
+                self.budget.spend(self._step_seconds(basis))
                 integers, shift = leading_integers(self._approximate(basis, floats))
             except OutOfReach:
                 if or_less:
@@ -159,9 +164,12 @@ class Refinement:
 
     def _approximate(self, basis: Basis, r: Floats) -> Floats:
         A, V, (top, bottom) = self.A, basis.floats, np.split(r, [basis.size])
-        x = beside(basis.floats, A.d * A.solve(A.d * beside(basis.floats, top))) + V @ bottom
+        x = (
+            project_out(basis.floats, A.d * A.solve(A.d * project_out(basis.floats, top)))
+            + V @ bottom
+        )
         if not np.isfinite(x).all():
-            raise OutOfReach
+            raise NotConverging
         return np.concatenate([x, V.T @ (top - A.plain @ x)])
 
     def _product(self, basis: Basis, z: RationalVector) -> RationalVector:

@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries
 
+# The paper's experiments on finite termination lie below this grade. Far above it, a run has
+# converged long before the grade, and the steps that are left only show it blowing up.
+LARGEST_SMALL_GRADE = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Reference:
@@ -49,6 +53,11 @@ class Krylov(NamedTuple):
 
     grade: int
     consistent: bool
+
+    @property
+    def exact_steps(self) -> int:
+        """After which exact CG and CR end."""
+        return self.grade if self.consistent else self.grade - 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ def normalised(entries: Entries) -> tuple[Floats, Any]:
     return np.array([float(ratio / unit) for ratio in ratios]), unit
 
 
-def beside(N: Any, v: Floats) -> Floats:
+def project_out(N: Any, v: Floats) -> Floats:
     """v without its part along the orthonormal columns N, if there are any."""
     for _ in range(0 if N is None else 2):  # once leaves an error in proportion to what it removed
         v = v - N @ (N.T @ v)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from precisionlab import zero_levels
 from precisionlab.backends.entries import Entries, is_rational
 from precisionlab.backends.matrices import Sparse
 from precisionlab.problems.reference import cost, modular
@@ -14,14 +15,9 @@ from precisionlab.problems.reference.diagonal import nonzero
 from precisionlab.problems.reference.results import Spectrum
 from precisionlab.problems.reference.scaling import Floats, normalised
 
-_EIGENVALUE_SECONDS = 5.0
+_EIGENVALUE_SECONDS = 5.0  # a dense block of about 3,500 rows
 _RANK_TOLS = [float(f"{digit}e-{power}") for digit in (1, 3) for power in range(1, 15)]
 _LEAST_GAP = 8  # times the noise, for refinement to separate two groups of eigenvalues
-
-
-def relative_noise(size: int) -> float:
-    """How far rounding the entries and LAPACK's own rounding move an eigenvalue, over ‖A‖."""
-    return (8 + 2 * math.sqrt(size)) * 2.0**-52
 
 
 def dense_floats(matrix: Sparse, values: Floats) -> Floats:
@@ -32,7 +28,7 @@ def dense_floats(matrix: Sparse, values: Floats) -> Floats:
 
 def of_diagonal(diagonal: Entries) -> tuple[Spectrum, Any]:
     values, unit = normalised(diagonal)
-    noise = relative_noise(1) * float(np.abs(values).max())
+    noise = zero_levels.of_eigensolver(1) * float(np.abs(values).max())
     return Spectrum(np.sort(values), noise, int(nonzero(diagonal).sum())), unit
 
 
@@ -49,7 +45,7 @@ def of_blocks(blocks: Blocks, *, with_rank: bool = True) -> tuple[Spectrum, Any]
     parts = [np.linalg.eigvalsh(dense_floats(block, block.values)) for _, block in rounded]
     empty_rows = np.zeros(len(blocks.sizes) - len(parts))
     eigenvalues = np.sort(np.concatenate([empty_rows, *parts]))
-    noise = relative_noise(int(blocks.sizes.max())) * float(np.abs(eigenvalues).max())
+    noise = zero_levels.of_eigensolver(int(blocks.sizes.max())) * float(np.abs(eigenvalues).max())
     ranks = [int(np.count_nonzero(np.abs(part) > noise)) for part in parts]
     return Spectrum(eigenvalues, noise, _exact_rank(blocks, ranks) if with_rank else None), unit
 
@@ -62,7 +58,7 @@ def _exact_rank(blocks: Blocks, numerical_ranks: list[int]) -> int | None:
     if not is_rational(blocks.matrix.values):
         return None
     in_doubt = numerical_ranks < sizes - blocks.balanced[blocks.filled]
-    if 2 * sum(map(cost.elimination_seconds, sizes[in_doubt].tolist())) > cost.BUDGET:
+    if 2 * sum(map(cost.elimination_seconds, sizes[in_doubt].tolist())) > cost.ROUTE_SECONDS:
         return None
     pieces = blocks.split(blocks.matrix.values)
     return sum(
@@ -74,9 +70,9 @@ def _exact_rank(blocks: Blocks, numerical_ranks: list[int]) -> int | None:
 def kept_by(spectrum: Spectrum, rank_tol: float) -> NDArray[np.bool_] | None:
     """Which eigenvalues A⁺ inverts; None if float64 cannot separate them from the others."""
     magnitudes, threshold = np.abs(spectrum.eigenvalues), rank_tol * spectrum.norm
-    if spectrum.exact_rank == spectrum.numerical_rank and threshold < (
-        (spectrum.smallest or math.inf) - spectrum.noise
-    ):
+    unresolved_are_zero = spectrum.exact_rank == spectrum.numerical_rank
+    keeps_every_resolved = threshold < (spectrum.smallest or math.inf) - spectrum.noise
+    if unresolved_are_zero and keeps_every_resolved:
         return magnitudes > spectrum.noise
     kept = magnitudes >= threshold
     blurred = (np.abs(magnitudes - threshold) <= spectrum.noise).any()

@@ -14,8 +14,10 @@ import numpy as np
 from gmpy2 import mpq, mpz
 from numpy.typing import NDArray
 
+from precisionlab import zero_levels
 from precisionlab.backends.entries import Entries, approximation, as_exact, objects
 from precisionlab.backends.matrices import Sparse
+from precisionlab.problems.budget import NotConverging, OutOfReach, OverBudget
 from precisionlab.problems.reference import cost
 from precisionlab.problems.reference.results import Reference
 from precisionlab.problems.reference.scaling import (
@@ -27,11 +29,11 @@ from precisionlab.problems.reference.scaling import (
     normalised,
     shifted,
 )
-from precisionlab.problems.reference.spectrum import dense_floats, gap, relative_noise
+from precisionlab.problems.reference.spectrum import dense_floats, gap
 
 _SLACK = 20  # bits of a residual that the rounding of fixed-point numbers may fill
 _USUAL_DEPTH = 48  # bits by which a part of b may lie below b before it is looked at more closely
-_LARGEST_COUNTED = 150
+_LARGEST_COUNTED = 150  # vectors; Arnoldi's process on long integers costs their cube
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class TruncatedSystem:
             if min(map(length, parts)) < solved.p - depth:
                 depth = self._depth_of_zero()
                 solved = self._solve(bits + depth)
-        except cost.OutOfReach:
+        except OutOfReach:
             return None
         x, b_perp = (v * int(length(v) >= solved.p - depth) for v in (solved.x, solved.b_perp))
         scale = self._rhs_unit / mpq(2) ** solved.p
@@ -77,7 +79,7 @@ class TruncatedSystem:
         accuracy = 2 * depth + 16 * count
         try:
             solved = self._solve(accuracy)
-        except cost.OutOfReach:
+        except OutOfReach:
             return None
         return _krylov_dimension(solved, solved.p - accuracy, solved.p - depth)
 
@@ -93,23 +95,23 @@ class TruncatedSystem:
     def _solve(self, accuracy: int) -> _Solved:
         """x and b⊥ with absolute errors below 2 to the power −`accuracy`."""
         n, k = self.matrix.size, int(self.own.sum())
-        if cost.eigenvector_seconds(n) > cost.BUDGET:
-            raise cost.OutOfReach
+        if cost.eigenvector_seconds(n) > cost.ROUTE_SECONDS:
+            raise OverBudget
         if self._vectors is None:
             self._vectors = np.linalg.eigh(dense_floats(self.matrix, self._values))
         eigenvalues, Q = self._vectors
         norm, distance = float(np.abs(eigenvalues).max()), gap(eigenvalues, self.kept)
         # A residual moves V by itself over the gap, and that moves x by as much again.
         p = accuracy + _SLACK + 2 * n.bit_length() + 2 * math.ceil(math.log2(4 * norm / distance))
-        steps = p / max(math.log2(distance / (norm * relative_noise(n))) + 4, 1)
-        if cost.subspace_seconds(self.matrix, k, p, steps) > 2 * cost.BUDGET:
-            raise cost.OutOfReach
+        steps = p / max(math.log2(distance / (norm * zero_levels.of_eigensolver(n))) + 4, 1)
+        if cost.subspace_seconds(self.matrix, k, p, steps) > 2 * cost.ROUTE_SECONDS:
+            raise OverBudget
         A = _FixedMatrix.of(self.matrix, _fixed(self.matrix.values, self._unit, p), p)
         b = _fixed(self.b, self._rhs_unit, p)
         V, M = _invariant_subspace(A, eigenvalues, Q, self.own)
         if self.refines_kept:
             return _within(V, M, b, eigenvalues[self.own], p)
-        return _beside(A, V, M, b, eigenvalues, Q, self.own)
+        return _on_complement(A, V, M, b, eigenvalues, Q, self.own)
 
 
 class _FixedMatrix:
@@ -154,7 +156,7 @@ def _refined(
     lengths = [math.inf] * 3
     while (size := length(r := residual(z))) > _SLACK:
         if size >= lengths[-3]:
-            raise cost.OutOfReach
+            raise NotConverging
         lengths.append(size)
         floats, exponent = leading_floats(r)
         z = z + _from_floats(correction(floats), exponent)
@@ -191,7 +193,7 @@ def _within(V: Integers, M: Integers, b: Integers, eigenvalues: Floats, p: int) 
     return _Solved(V @ c >> p, b_perp(c), M, c, p)
 
 
-def _beside(
+def _on_complement(
     A: _FixedMatrix,
     V: Integers,
     M: Integers,

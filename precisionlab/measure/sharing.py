@@ -1,4 +1,4 @@
-"""One budget of estimated seconds for a call, and how its runs share it."""
+"""How large the budget of a sweep, a map or a search is, and how its runs share it."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,8 +7,9 @@ from precisionlab.backends.base import Backend
 from precisionlab.backends.floating.mpf import bits_for
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.measure import cost
-from precisionlab.measure.stop import Stop
+from precisionlab.measure.stop import DEFAULT_TARGET, Stop
 from precisionlab.parallel.progress import Progress
+from precisionlab.problems.budget import Budget
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.registry import METHODS
@@ -17,28 +18,28 @@ from precisionlab.solvers.registry import METHODS
 DEFAULT_SECONDS = 17.0
 # Entries of the whole matrix. A file that stores 200,000 of a triangle has about this many.
 _USUAL_ENTRIES = 400_000
-_WORTH_AN_ESTIMATE = 30.0
-_LONGEST_UNASKED = 7 * 86_400
+_WORTH_AN_ESTIMATE = 30.0  # seconds; a shorter wait needs no announcement
+_LONGEST_UNASKED = 7 * 86_400  # a week of work is surely a mistake
 _HOPELESS_GRADE = 2000  # an exact run this long takes years, so a larger grade need not be found
+# These shares are empirical, from the matrices of benchmarks/real_matrices.py.
 _RESERVED = 0.15  # of the budget, shared evenly, so that no run is left without a start
-# What the first waves, and then each later one, may take of the rest. The last takes it all.
-_OF_THE_SPARE = (0.8, 0.7, 0.5)
+_OF_THE_SPARE = (0.8, 0.7, 0.5)  # for the first waves, and each later one; the last takes it all
 
 
 def budget_for(
     problem: Problem, max_seconds: float | None, runs: Sequence[tuple[Method, Backend]]
-) -> float:
+) -> Budget:
     """What was given, or else a default that grows with the entries and the runs asked for."""
     if max_seconds is not None:
-        return cost.time_allowed(max_seconds)
+        return Budget(cost.time_allowed(max_seconds))
 
     def step_seconds(pairs: Sequence[tuple[Method, Backend]]) -> float:
         rounded = ((method, backend) for method, backend in pairs if backend.bits)
-        return sum(cost.RunCost.of(problem, *pair).running(1, 1) for pair in rounded)
+        return sum(cost.run_cost(problem, *pair).running(1) for pair in rounded)
 
-    usual = [(METHODS[name], Mpmath(d)) for name in ("cg", "cr") for d in range(8, 65, 8)]
+    usual = [(METHODS[name], Mpmath(d)) for name in ("cg_pinv", "cr_pinv") for d in range(8, 65, 8)]
     larger = max(system_of(problem).matrix.work / _USUAL_ENTRIES, 1)
-    return DEFAULT_SECONDS * larger * max(step_seconds(runs) / step_seconds(usual), 1)
+    return Budget(DEFAULT_SECONDS * larger * max(step_seconds(runs) / step_seconds(usual), 1))
 
 
 def fixed_seconds(problem: Problem, stop: Stop, method: Method, backend: Backend) -> float:
@@ -52,8 +53,8 @@ def fixed_seconds(problem: Problem, stop: Stop, method: Method, backend: Backend
         return cost.exact_run_seconds(problem, steps)
     if steps is None or stop.rtol is not None:
         steps = min(problem.size, steps or problem.size)
-    each = cost.RunCost.of(problem, method, backend)
-    return each.setup + each.running(steps, steps) + steps * each.measuring
+    each = cost.run_cost(problem, method, backend)
+    return each.setup + each.tested(steps) + steps * each.measuring
 
 
 def refuse_if_endless(work: str, seconds: float, max_seconds: float | None) -> None:
@@ -71,35 +72,29 @@ def announce(work: str, seconds: float, shown: Progress, *, at_most: bool = Fals
         shown.notice(f"The estimate for {work} is {amount} of CPU time.")
 
 
-class Waves:
-    """Shares seconds among precisions. Those likeliest to decide the answer go first.
+def waves(
+    backends: Sequence[Backend], target: float, budget: Budget
+) -> Iterator[tuple[list[int], float]]:
+    """The places of each wave's precisions, and the seconds for each of them.
 
-    What a wave does not use passes to the later ones. Each wave is as wide as all before it.
+    Those likeliest to decide the answer go first, and each wave is as wide as all before it. The
+    caller charges `budget`, so that what a wave does not use passes to the later ones.
     """
+    order = sorted(range(len(backends)), key=lambda place: _unlikeliness(backends[place], target))
+    reserve = _RESERVED * budget.left / max(len(backends), 1)
+    begun = 0
+    while begun < len(order):
+        places = order[begun : max(2 * begun, 1)]
+        spare = max(budget.left - reserve * (len(order) - begun), 0)
+        begun += len(places)
+        is_last = begun == len(order)
+        share = 1 if is_last else _OF_THE_SPARE[min(begun, len(_OF_THE_SPARE)) - 1]
+        yield places, reserve + spare * share / len(places)
 
-    def __init__(self, backends: Sequence[Backend], target: float, seconds: float) -> None:
-        # With twice the target's digits, both CG and CR usually just get there.
-        likely = bits_for(max(1, round(-2 * math.log10(target or 1e-8))))
 
-        def order(place: int) -> float:
-            bits = backends[place].bits or math.inf
-            return (
-                (bits - likely) / likely if bits >= likely - 8 else (likely - bits) / likely * 2.5
-            )
-
-        self.order, self.left = sorted(range(len(backends)), key=order), seconds
-        self.reserve = _RESERVED * seconds / max(len(backends), 1)
-
-    def __iter__(self) -> Iterator[tuple[list[int], float]]:
-        """The places of each wave's precisions, and the seconds for each of them."""
-        begun = 0
-        while begun < len(self.order):
-            places = self.order[begun : max(2 * begun, 1)]
-            begun += len(places)
-            waiting = len(self.order) - begun
-            spare = max(self.left - self.reserve * (waiting + len(places)), 0)
-            share = _OF_THE_SPARE[min(begun, len(_OF_THE_SPARE)) - 1] if waiting else 1
-            yield places, self.reserve + spare * share / len(places)
-
-    def spend(self, seconds: float) -> None:
-        self.left -= seconds
+def _unlikeliness(backend: Backend, target: float) -> float:
+    """With twice the target's digits, both CG and CR usually just get there. Fewer seldom do."""
+    likely = bits_for(max(1, round(-2 * math.log10(target or DEFAULT_TARGET))))
+    excess = ((backend.bits or math.inf) - likely) / likely
+    is_about_enough = (backend.bits or math.inf) >= likely - 8
+    return excess if is_about_enough else -2.5 * excess
