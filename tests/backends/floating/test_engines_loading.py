@@ -135,3 +135,15 @@ print(cost.shadow_step_seconds(problem, cg, 500, 1), cost.rounded_seconds(proble
         for start in ("", "sys.modules['llvmlite'] = None")
     )
     assert all(slow > 10 * fast for slow, fast in zip(plain, compiled, strict=True))
+
+
+def test_a_kernel_outlives_the_module_that_made_it():
+    """As it may when Python shuts down. The debug allocator overwrites whatever is freed."""
+    script = (
+        "import gc; from precisionlab.backends.floating.jit.codegen import calling; "
+        "kernel = calling.builtin('never_called', 1); vars(calling).clear(); gc.collect(); "
+        "print(kernel.__name__)"
+    )
+    environment = os.environ | {"PYTHONMALLOC": "debug"}
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, env=environment)
+    assert (done.returncode, done.stdout.strip()) == (0, b"never_called")

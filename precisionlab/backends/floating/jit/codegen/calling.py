@@ -40,9 +40,6 @@ class _MethodDefinition(ctypes.Structure):
     )
 
 
-_definitions: list[_MethodDefinition] = []  # a function needs its own for as long as it lives
-
-
 def symbols() -> dict[str, Any]:
     return {name: ctypes.pythonapi[name] for name in _FUNCTIONS}
 
@@ -78,7 +75,9 @@ def write_entry(module: Any, name: str, loop: str, parameters: Sequence[type]) -
 
 
 def builtin(name: str, address: int) -> Kernel:
-    _definitions.append(definition := _MethodDefinition(name.encode(), address, _METH_FASTCALL))
+    definition = _MethodDefinition(name.encode(), address, _METH_FASTCALL)
+    # It is never freed: Python reads it while collecting the function, as late as at shutdown.
+    ctypes.PYFUNCTYPE(None, ctypes.py_object)(("Py_IncRef", ctypes.pythonapi))(definition)
     prototype = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)
     new = prototype(("PyCFunction_NewEx", ctypes.pythonapi))
     function: Kernel = new(ctypes.addressof(definition), None, None)
