@@ -1,7 +1,7 @@
 """Check that this machine's compiled engine gives the bits that every other machine gives.
 
 Each arithmetic runs CG and MINRES on a singular system, where a wrong last bit would grow. The
-digest of the results must equal the one recorded below, which is the plain engine's.
+digest of the results must equal the one recorded below, which is the reference engine's.
 """
 
 import hashlib

@@ -156,7 +156,7 @@ def cholesky(
         for k in np.flatnonzero(L[j, :j]):
             L[j:, j] -= L[j, k : k + 1] * L[j:, k]
         if not L[j, j] > 0:
-            raise LinAlgError("NumpyMatrix is not positive definite")
+            raise LinAlgError("Matrix is not positive definite")
         L[j, j] = arithmetic.sqrt(L[j, j])
         L[j + 1 :, j] /= L[j, j : j + 1]
     factor = wrapped(arithmetic, np.tril(L) if lower else np.tril(L).T)

@@ -155,14 +155,14 @@ class _KeepingCount(CodeRebinder):
 
 def _dense(matrix: NDArray[Any], host: Native) -> Any:
     def plain(value: Any) -> Any:
-        return value.view(np.ndarray) if isinstance(value, Matrix) else value
+        return value.view(np.ndarray) if isinstance(value, CountedDense) else value
 
     def product(function: Any, *operands: Any, **options: Any) -> Any:
         result = function(*map(plain, operands), **options)
-        is_A = any(isinstance(v, Matrix) and v.shape == matrix.shape for v in operands)
+        is_A = any(isinstance(v, CountedDense) and v.shape == matrix.shape for v in operands)
         return _count(host, result) if is_A else result
 
-    class Matrix(np.ndarray[Any, Any]):
+    class CountedDense(np.ndarray[Any, Any]):
         def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
             if "out" in options:
                 options["out"] = tuple(map(plain, options["out"]))
@@ -177,7 +177,7 @@ def _dense(matrix: NDArray[Any], host: Native) -> Any:
         ) -> Any:
             if function is np.dot:
                 return product(function, *arguments, **options)
-            if any(isinstance(argument, Matrix) for argument in arguments):
+            if any(isinstance(argument, CountedDense) for argument in arguments):
                 return function(*map(plain, arguments), **options)
             return super().__array_function__(function, types, arguments, options)
 
@@ -192,13 +192,13 @@ def _dense(matrix: NDArray[Any], host: Native) -> Any:
 
         __call__ = matvec = rmatvec = dot
 
-    return matrix.copy().view(Matrix)
+    return matrix.copy().view(CountedDense)
 
 
 def _sparse(matrix: Any, host: Native) -> Any:
     matrix = scipy.sparse.csr_array(matrix)
 
-    class Matrix(scipy.sparse.csr_array):  # type: ignore[misc]
+    class CountedSparse(scipy.sparse.csr_array):  # type: ignore[misc]
         def __matmul__(self, other: Any) -> Any:
             result = super().__matmul__(other)
             return _count(host, result) if self.nnz == matrix.nnz else result
@@ -228,8 +228,8 @@ def _sparse(matrix: Any, host: Native) -> Any:
             return _count(host, result) if self.nnz == matrix.nnz else result
 
         def transpose(self, axes: Any = None, copy: bool = False) -> Any:
-            return Matrix(super().transpose(axes, copy).tocsr())
+            return CountedSparse(super().transpose(axes, copy).tocsr())
 
         __call__ = matvec = rmatvec = __matmul__
 
-    return Matrix(matrix, copy=True)
+    return CountedSparse(matrix, copy=True)

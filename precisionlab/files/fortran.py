@@ -15,7 +15,7 @@ _REAL = re.compile(r"([+-]?[0-9]*+(\.)?[0-9]*+)(?:[EDQ]?([+-][0-9]{1,9})|[EDQ]([
 _MOST_ITEMS = 30_000
 
 
-class NumberField(NamedTuple):
+class FixedField(NamedTuple):
     end: int  # it starts where the field before it ends, so it includes the gap between them
     decimals: int  # implied, in a number written with no point
     scale: int  # the power of ten that divides a number written with no exponent
@@ -36,8 +36,8 @@ class NumberField(NamedTuple):
 class RowFormat:
     """For each line after the first, Fortran goes back only to the format's last outer group."""
 
-    first: list[NumberField]
-    later: list[NumberField]
+    first: list[FixedField]
+    later: list[FixedField]
 
     def place(self, index: int) -> tuple[int, int]:
         """The line of a number, and its place on that line, all counted from 0."""
@@ -45,7 +45,7 @@ class RowFormat:
             return 0, index
         return divmod(index - len(self.first) + len(self.later), len(self.later))
 
-    def fields(self, line: int) -> list[NumberField]:
+    def fields(self, line: int) -> list[FixedField]:
         return self.later if line else self.first
 
 
@@ -74,7 +74,7 @@ def parse(text: str) -> RowFormat | None:
     return None
 
 
-def _fields(items: list[re.Match[str]], scale: int) -> tuple[list[NumberField], int]:
+def _fields(items: list[re.Match[str]], scale: int) -> tuple[list[FixedField], int]:
     """The fields of one line, and the scale factor that stays in force after it."""
     fields, column = [], 0
     for item in items:
@@ -82,5 +82,5 @@ def _fields(items: list[re.Match[str]], scale: int) -> tuple[list[NumberField], 
         column += int(item["width"] or item["gap"] or item["tab"] or 0)
         if item["kind"]:
             whole = item["kind"] == "I"
-            fields.append(NumberField(column, 0 if whole else int(item["decimals"] or 0), scale))
+            fields.append(FixedField(column, 0 if whole else int(item["decimals"] or 0), scale))
     return fields, scale

@@ -1,59 +1,114 @@
-"""The one table of what a Krylov step costs, from sizes alone and never from the clock."""
+"""What a Krylov step costs, from sizes alone and never from the clock, so that results repeat.
 
+`cost_table.json` is the one table. `benchmarks/step_cost.py` checks it, and fits it. It has:
+
+- "engines": the fields of `Speed` in nanoseconds, for each engine at some numbers of limbs.
+- "features": the factors by which a way of rounding slows the calls, doubles, and longer numbers.
+- "solvers": the vector operations and the scalar operations of a step. CG has one of each.
+- "operations": the same unit of vector operations, for the other parts of a run. "uncached" is in
+  nanoseconds for each byte of a long vector.
+"""
+
+import json
+from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple, Self
+from importlib.resources import files
+from typing import Any, NamedTuple, Self
+
+import numpy as np
 
 from precisionlab.backends.base import Backend
 from precisionlab.backends.floating.float64 import Float64
-from precisionlab.backends.floating.simulated import Modelled, expected_layout
-from precisionlab.backends.matrices import Matrix, MatrixFree
-from precisionlab.solvers.method import Method
+from precisionlab.backends.floating.multiprecision import MAX_BITS, Mpmath
+from precisionlab.backends.floating.rounding_model import Model
+from precisionlab.backends.floating.simulated import Simulated, expected_layout
+from precisionlab.backends.matrices import Dense, Matrix, MatrixFree
+from precisionlab.solvers.method import Gives, Method
 
-_DOUBLES = {8: 0.5, 4: 0.75, 1: 2.0}  # for each number of lanes
-_RECORDS = {8: 1.0, 4: 1.8, 1: 2.8}
-_VECTOR_OPERATIONS = {
-    "cg_chronopoulos_gear": 10,
-    "cg_pipelined": 12,
-    "cg_predict_recompute": 10,
-    "cg_pipelined_predict_recompute": 14,
-}
+TABLE: dict[str, Any] = json.loads(files(__package__).joinpath("cost_table.json").read_bytes())
+_PRODUCTS_A_STEP = {"cd1": 3, "lsmr": 2, "cg_pipelined_predict_recompute": 2}  # where not one
+_PRICED_AS = {"cr_pinv": "cr", "minres_pinv": "minres", "minares_pinv": "minares"}  # the same steps
+_METER_BITS = 64  # by which errors are measured more finely
+# The rest is not fitted, since it depends on the user's code or on the data. It is empirical.
+_SECONDS_PER_OBJECT = 3e-6  # an operator's work on one of Python's numbers
 # A multigrid cycle or two triangular solves, beside a product with A.
 _PRODUCTS_IN_AN_OPERATOR, _SECONDS_FOR_A_CALL = 15, 3e-4
 _SECONDS_TO_CONVERT = 5e-6  # an entry, to float64 and back
 
 
 class Speed(NamedTuple):
+    """The seconds of a step of CG in one arithmetic.
+
+    Attributes:
+        calls, scalars: Whatever the size: for calling the vector operations, and for the scalars.
+        unknown, sparse, dense: For each unknown, and for each stored entry of such a matrix.
+        bytes: Of one number. It is not in the table.
+    """
+
     calls: float
-    numbers: float
-    is_plain: bool = False
+    scalars: float
+    unknown: float
+    sparse: float
+    dense: float
+    bytes: int
 
-    @classmethod
-    @lru_cache(maxsize=1024)
-    def of(cls, backend: Backend) -> Self:
-        if not isinstance(backend, Modelled):
-            return cls(0.5, 0.35)  # float64
-        model, layout = backend.model, expected_layout(backend)
-        modes = {rule.rounding for rule in model.rules}
-        calls = 2.0 if model.is_stochastic else 0.7 if model.is_mpmaths else 1.1
-        if layout is None:
-            numbers = 800.0 if model.is_mpmaths else 2400 if model.is_stochastic else 1200
-            return cls(calls, numbers + (model.held_bits / 64) ** 2 / 6, is_plain=True)
-        from precisionlab.backends.floating.jit.processor import record_lanes
+    def of_vectors(self, size: int) -> float:
+        # Past a million bytes a vector, a step's vectors leave the cache.
+        uncached: float = min(size * self.bytes / 1e6, 1) * TABLE["operations"]["uncached"]
+        return self.calls + size * (self.unknown + 1e-9 * uncached * self.bytes)
 
-        limbs = layout.limbs
-        if layout.arithmetic == "doubles":
-            numbers = _DOUBLES[layout.lanes] * (1 + 0.4 * model.has_range)
-            numbers += 1.5 * (modes != {"nearest"} or model.summation == "exact")
-        elif layout.arithmetic == "mpfr":
-            numbers = 24 + limbs**2 / 6
-        else:  # linear while the numbers fit in registers, then as long multiplication
-            numbers = max(limbs, limbs**2 / 8) * _RECORDS[record_lanes()]
-            numbers *= 1.3 if model.is_stochastic else 1
-        twice = 1.8 if model.summation == "exact" else 1  # a bound on each side
-        return cls(calls * twice, numbers * twice)
+    def of_product(self, matrix: Matrix) -> float:
+        return matrix.work * (self.dense if isinstance(matrix, Dense) else self.sparse)
 
-    def of_vector(self, size: int) -> float:
-        return 6e-6 * self.calls + 3.4e-9 * size * self.numbers
+
+def engine_of(backend: Backend) -> tuple[str, int]:
+    """The name in the table of the engine that will run it, and the limbs of its numbers."""
+    if not isinstance(backend, Simulated):
+        return "float64", 1
+    layout = expected_layout(backend)
+    if layout is None:
+        return "reference", 1 + backend.model.held_bits // 64
+    if layout.arithmetic == "mpfr":
+        return "mpfr", layout.limbs
+    from precisionlab.backends.floating.jit.processor import record_lanes
+
+    if layout.arithmetic == "doubles":
+        return f"doubles{layout.lanes}", 1
+    return f"registers{record_lanes()}", layout.limbs
+
+
+@lru_cache(maxsize=1024)
+def speed_of(backend: Backend) -> Speed:
+    engine, limbs = engine_of(backend)
+    seconds = 1e-9 * _interpolated(TABLE["engines"][engine], limbs)
+    is_record = not engine.startswith(("doubles", "float64"))
+    for feature in _features(backend.model) if isinstance(backend, Simulated) else ():
+        on_calls, on_doubles, on_others = TABLE["features"][feature]
+        seconds[:2] *= on_calls
+        seconds[2:] *= on_others if is_record else on_doubles
+    return Speed._make([*seconds.tolist(), 8 * (limbs + 1) if is_record else 8])
+
+
+def _interpolated(rows: dict[str, list[float]], limbs: int) -> Any:
+    """As a power of the limbs between two rows. Past the last, Karatsuba's power holds."""
+    known, columns = np.log([int(key) for key in rows]), np.log(list(rows.values())).T
+    beyond = max(np.log(limbs) - known[-1], 0)
+    logarithms = np.array([np.interp(np.log(limbs), known, column) for column in columns])
+    logarithms[1:] += np.log2(3) * beyond
+    return np.exp(logarithms)
+
+
+def _features(model: Model) -> Iterator[str]:
+    if not model.is_mpmaths:
+        yield "own_scalars"
+    if model.has_range:
+        yield "range"
+    if model.is_stochastic:
+        yield "stochastic"
+    elif any(rule.rounding != "nearest" for rule in model.rules):
+        yield "directed"
+    if model.summation == "exact":
+        yield "exact_sums"
 
 
 class RunCost(NamedTuple):
@@ -61,7 +116,8 @@ class RunCost(NamedTuple):
 
     Attributes:
         setup: Rounding A and b, and measuring the residuals at the end.
-        product, step: One product with A, and the rest of a step of the recurrence.
+        product, products: One product with A, and how many a step takes.
+        step: The rest of a step of the recurrence.
         growth: What each earlier vector adds to a step of a solver that keeps its basis.
         testing: Testing whether to stop at one step.
         measuring: Finding the error of one step.
@@ -69,6 +125,7 @@ class RunCost(NamedTuple):
 
     setup: float
     product: float
+    products: int
     step: float
     growth: float
     testing: float
@@ -76,28 +133,36 @@ class RunCost(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Matrix, method: Method, backend: Backend) -> Self:
-        from precisionlab.backends.floating.multiprecision import MAX_BITS, Mpmath
-
-        bits = backend.finest_bits or 53
-        speed = Speed.of(backend)
-        vector, product = speed.of_vector(matrix.size), 3.5e-9 * matrix.work * speed.numbers
+        """A solver that the table lacks, such as a user's, counts as CG or as MINRES."""
+        speed, operations = speed_of(backend), TABLE["operations"]
+        vectors, product = speed.of_vectors(matrix.size), speed.of_product(matrix)
         if isinstance(matrix, MatrixFree) and not isinstance(backend, Float64):
-            product = 3e-6 * matrix.work
-        operations = _VECTOR_OPERATIONS.get(method.base_name, 8)
-        roots = method.takes_roots
-        step = 16 * vector + 8e-5 * speed.calls if roots else operations * vector
-        finer = Speed.of(Mpmath(bits=min(bits + 64, MAX_BITS))).of_vector(matrix.size)
-        setup = 3e-3 + 1.5e-7 * matrix.work + 6e-6 * matrix.size + product * speed.is_plain
-        growth = 5 * vector * method.keeps_basis
-        step *= 1 + method.changes_grade
-        return cls(setup, product, step, growth, product * roots, 6 * (vector + finer))
+            product = _SECONDS_PER_OBJECT * matrix.work
+        name = method.base_name
+        like = TABLE["solvers"]["minres" if method.takes_roots else "cg"]
+        on_vectors, on_scalars = TABLE["solvers"].get(_PRICED_AS.get(name, name), like)
+        if method.preconditioner is not None:
+            on_vectors += operations["preconditioning"]
+        finer = speed_of(Mpmath(bits=min((backend.finest_bits or 53) + _METER_BITS, MAX_BITS)))
+        measuring = operations["measuring"] * finer.of_vectors(matrix.size)
+        if method.gives is Gives.PSEUDO_INVERSE:
+            measuring += operations["correcting"] * vectors
+        return cls(
+            setup=3e-3 + 1.5e-7 * matrix.work + 6e-6 * matrix.size + product,
+            product=product,
+            products=_PRODUCTS_A_STEP.get(name, 1),
+            step=on_vectors * vectors + on_scalars * speed.scalars,
+            growth=operations["orthogonalising"] * vectors if method.keeps_basis else 0.0,
+            testing=operations["testing"] * vectors,
+            measuring=measuring,
+        )
 
     def with_more_per_step(self, seconds: float) -> Self:
         return self._replace(step=self.step + seconds)
 
     def running(self, steps: int, products: int | None = None) -> float:
-        """The bare recurrence, by default with one product a step."""
-        products = steps if products is None else products
+        """The bare recurrence, with its usual products unless they were counted."""
+        products = steps * self.products if products is None else products
         return products * self.product + steps * (self.step + self.growth * steps / 2)
 
     def tested(self, steps: int) -> float:
@@ -107,14 +172,15 @@ class RunCost(NamedTuple):
     def steps_within(self, seconds: float, *, measured_share: float = 0.0) -> int:
         """The most that a whole tested run can take, if this share of its steps is measured."""
         seconds = max(seconds - self.setup, 0)
-        each = self.product + self.step + self.testing + measured_share * self.measuring
+        each = self.running(1) + self.testing + measured_share * self.measuring
         # The positive root of steps·each + steps²·growth/2 = seconds.
         return int(2 * seconds / (each + (each**2 + 2 * self.growth * seconds) ** 0.5))
 
 
 def preconditioner_seconds(M: Matrix, A: Matrix, *, converted: bool = False) -> float:
     """One product with a user's M in float64, `converted` from and to another arithmetic or not."""
-    seconds = 1.2e-9 * M.work
+    speed = speed_of(Float64())
+    seconds = speed.of_product(M)
     if isinstance(M, MatrixFree):
-        seconds = _SECONDS_FOR_A_CALL + 1.2e-9 * _PRODUCTS_IN_AN_OPERATOR * A.work
+        seconds = _SECONDS_FOR_A_CALL + _PRODUCTS_IN_AN_OPERATOR * speed.of_product(A)
     return seconds + (_SECONDS_TO_CONVERT * A.size if converted else 0)

@@ -33,7 +33,7 @@ _STEPS_PER_UNKNOWN, _SPARE_STEPS = 20, 5000
 Show = Callable[[Callable[[], str]], None]
 
 
-class Column:
+class ColumnSolver:
     """The right-hand side k, in units in which it and A have sizes near 1."""
 
     def __init__(self, setting: Setting, request: SolveRequest, k: int, show: Show) -> None:

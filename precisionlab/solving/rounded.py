@@ -17,7 +17,7 @@ from precisionlab.problems.operator_symmetry import refuse_asymmetric_operator, 
 from precisionlab.problems.problem import system_of, with_system
 from precisionlab.solving import verdict
 from precisionlab.solving.accurate import accurate_products
-from precisionlab.solving.column import Column, Show
+from precisionlab.solving.column import ColumnSolver, Show
 from precisionlab.solving.inputs import SolveRequest, check_null_space, preconditioner_in
 from precisionlab.solving.magnitudes import SAFETY, Magnitude
 from precisionlab.solving.routes import Setting, plan
@@ -123,7 +123,9 @@ def _solve_columns(
     for k in range(len(request.columns)):
         spent = earlier[k].steps if earlier else 0
         left = request.maxiter and request.maxiter - spent
-        solution, best = Column(setting, replace(request, maxiter=left), k, show).solve(routes)
+        solution, best = ColumnSolver(setting, replace(request, maxiter=left), k, show).solve(
+            routes
+        )
         # The next column starts on the route that worked, with the null vectors that it found.
         routes = [best.route, *routes] if best.now.solves else routes
         condition = max(condition, best.now.system.condition(best.now.state.pinv_norm))

@@ -38,12 +38,12 @@ class Circumstances(NamedTuple):
     maxiter: int = 0
 
 
-class Verdict(NamedTuple):
+class SolveVerdict(NamedTuple):
     status: SolveStatus
     message: str
 
 
-def verdict(now: Assessment, given: Circumstances) -> Verdict:
+def verdict(now: Assessment, given: Circumstances) -> SolveVerdict:
     """The first that applies. x can be `ok` only if none of the four before `_passed` does."""
     return (
         _rows_out_of_range(now)
@@ -57,12 +57,12 @@ def verdict(now: Assessment, given: Circumstances) -> Verdict:
     )
 
 
-def success(*, consistent: bool, shortest: bool = True) -> Verdict:
+def success(*, consistent: bool, shortest: bool = True) -> SolveVerdict:
     which, doubt = ("the minimum-norm", "") if shortest else ("a", ", perhaps not the shortest")
     if consistent:
-        return Verdict(SolveStatus.SOLVED, f"x is {which} solution of Ax = b{doubt}.")
+        return SolveVerdict(SolveStatus.SOLVED, f"x is {which} solution of Ax = b{doubt}.")
     message = f"Ax = b has no solution, so x is {which} least-squares solution{doubt}."
-    return Verdict(SolveStatus.LEAST_SQUARES, message)
+    return SolveVerdict(SolveStatus.LEAST_SQUARES, message)
 
 
 def is_accurate(now: Assessment) -> bool:
@@ -70,15 +70,15 @@ def is_accurate(now: Assessment) -> bool:
     return now.residual_is_harmless and now.z_is_sound and now.has_minimum_norm
 
 
-def _rows_out_of_range(now: Assessment) -> Verdict | None:
+def _rows_out_of_range(now: Assessment) -> SolveVerdict | None:
     if now.system.weights is not None or now.system.spread <= _FLOAT64_SPAN:
         return None
     exact = argument("backend", "exact")
     message = f"the rows of A differ by more than 1e290. Rescale them, or pass {exact}."
-    return Verdict(SolveStatus.OUT_OF_RANGE, message)
+    return SolveVerdict(SolveStatus.OUT_OF_RANGE, message)
 
 
-def _unresolved_eigenvalue(now: Assessment, given: Circumstances) -> Verdict | None:
+def _unresolved_eigenvalue(now: Assessment, given: Circumstances) -> SolveVerdict | None:
     """x took for zero an eigenvalue that is not, or that may be small only as its rows are."""
     system, state = now.system, now.state
     gap = zero_levels.least_gap(system.roundoff)
@@ -96,7 +96,7 @@ def _unresolved_eigenvalue(now: Assessment, given: Circumstances) -> Verdict | N
     return None
 
 
-def _out_of_steps(now: Assessment, given: Circumstances) -> Verdict | None:
+def _out_of_steps(now: Assessment, given: Circumstances) -> SolveVerdict | None:
     state = now.state
     null_space_is_unsearched = now.system.M is not None and now.solves and not state.null.complete
     if _passed(now) or not (state.out_of_steps or null_space_is_unsearched):
@@ -111,29 +111,29 @@ def _out_of_steps(now: Assessment, given: Circumstances) -> Verdict | None:
         which = "a better preconditioner" if given.M else "a preconditioner"
         how = in_python_or_shell("M=…", "--preconditioner amg, or a file")
         message = f"the steps ran out. {more}, or give {which} ({how})."
-    return Verdict(SolveStatus.STEP_LIMIT, message)
+    return SolveVerdict(SolveStatus.STEP_LIMIT, message)
 
 
-def _too_near_rank_tol(now: Assessment) -> Verdict | None:
+def _too_near_rank_tol(now: Assessment) -> SolveVerdict | None:
     system, rank_tol = now.system, argument("rank_tol")
     pinv_norm = now.state.pinv_norm * system.largest_weight
     if not SAFETY * pinv_norm * system.dropped > 1:
         return None
-    return Verdict(
+    return SolveVerdict(
         SolveStatus.ILL_CONDITIONED,
         f"an eigenvalue of about {rough(-logarithm(pinv_norm * system.A.norm))}·‖A‖ is too near "
         f"{rank_tol} to be kept or dropped cleanly. Move {rank_tol} into a gap of the spectrum.",
     )
 
 
-def _passed(now: Assessment) -> Verdict | None:
+def _passed(now: Assessment) -> SolveVerdict | None:
     if not (now.solves and now.has_minimum_norm):
         return None
     was_not_cleared = now.state.foreign and not (now.criterion.shortest or now.state.null.complete)
     return success(consistent=not now.inconsistent, shortest=not was_not_cleared)
 
 
-def _beyond_the_arithmetic(now: Assessment, given: Circumstances) -> Verdict | None:
+def _beyond_the_arithmetic(now: Assessment, given: Circumstances) -> SolveVerdict | None:
     system = now.system
     condition = system.condition(now.state.pinv_norm)
     if SAFETY * condition * system.working_level > 1 and not system.dropped:
@@ -141,7 +141,7 @@ def _beyond_the_arithmetic(now: Assessment, given: Circumstances) -> Verdict | N
     return None
 
 
-def _stagnated(now: Assessment) -> Verdict | None:
+def _stagnated(now: Assessment) -> SolveVerdict | None:
     if now.residual_is_accepted:
         return None
     system, label = now.system, now.system.backend.label
@@ -154,10 +154,10 @@ def _stagnated(now: Assessment) -> Verdict | None:
     advice = _more_digits(system)
     if exponent < -1:
         advice = f"pass {argument('rtol', f'1e{exponent}')}, or {advice}"
-    return Verdict(SolveStatus.STAGNATED, f"{cause}. {advice[0].upper()}{advice[1:]}.")
+    return SolveVerdict(SolveStatus.STAGNATED, f"{cause}. {advice[0].upper()}{advice[1:]}.")
 
 
-def _too_sensitive(system: WorkingSystem) -> Verdict:
+def _too_sensitive(system: WorkingSystem) -> SolveVerdict:
     if system.dropped:
         why = (
             "the dropped eigenvalues are too large beside the kept ones to vouch for x. Loosen "
@@ -168,10 +168,10 @@ def _too_sensitive(system: WorkingSystem) -> Verdict:
             f"A⁺b is too sensitive to A and b for x to be trusted in {system.backend.label}. To "
             f"resolve it, {_more_digits(system)}"
         )
-    return Verdict(SolveStatus.ILL_CONDITIONED, f"the residual is small, but {why}.")
+    return SolveVerdict(SolveStatus.ILL_CONDITIONED, f"the residual is small, but {why}.")
 
 
-def _singular(system: WorkingSystem, given: Circumstances, *, has_gap: bool) -> Verdict:
+def _singular(system: WorkingSystem, given: Circumstances, *, has_gap: bool) -> SolveVerdict:
     start = (
         "A is singular to rounding: it has an eigenvalue that is not zero, but too small for "
         f"{system.backend.label}"
@@ -186,7 +186,7 @@ def _singular(system: WorkingSystem, given: Circumstances, *, has_gap: bool) -> 
             f"{argument('rank_tol')} in a gap of its spectrum; to keep every eigenvalue, "
             f"{more_digits}."
         )
-    return Verdict(SolveStatus.SINGULAR_TO_ROUNDING, message)
+    return SolveVerdict(SolveStatus.SINGULAR_TO_ROUNDING, message)
 
 
 def _ways_to_drop(system: WorkingSystem, given: Circumstances) -> list[str]:

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 class Defects:
     """One statement in one arithmetic: log10 of its worst relative defect at each of `steps`."""
 
-    __module__ = "precisionlab.theory.decay"  # where released pickles look for it
-
     statement: str
     backend: str
     digits: float

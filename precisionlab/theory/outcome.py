@@ -3,13 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 from precisionlab.printing import Printable
 
 _SHOWN_CHARACTERS = 160  # of one exact value: under two lines of a report
-# How the reasons in statement.py begin when they lie in the system. A stored Result has only the
-# text of its reason, so those sentences must keep these openings.
-_OF_THE_SYSTEM = ("needs b", "needs no unlucky", "needs more steps")
+# Releases up to 988da9a pickled a `SystemReason` as plain text, which began in one of these ways.
+_RELEASED_SYSTEM_REASONS = ("needs b", "needs no unlucky", "needs more steps")
+
+
+class SystemReason(str):
+    """Why a statement does not apply, where that lies in the system and not in a solver."""
+
+    __slots__ = ()
 
 
 class Outcome(StrEnum):
@@ -69,6 +75,11 @@ class Result(Printable):
     reason: str | None = None
     violations: tuple[Violation, ...] = ()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.reason and self.reason.startswith(_RELEASED_SYSTEM_REASONS):
+            vars(self)["reason"] = SystemReason(self.reason)
+
     @property
     def step(self) -> int | None:
         """The first step at which it is violated."""
@@ -107,7 +118,7 @@ def combined(results: Sequence[Result]) -> Result:
     if any(result.outcome == Outcome.HOLDS for result in results):
         return Result(first.id, first.statement, Outcome.HOLDS, claims)
     # A reason that lies in a solver says more than one system's unmet hypothesis does.
-    return next((r for r in results if not (r.reason or "").startswith(_OF_THE_SYSTEM)), first)
+    return next((r for r in results if not isinstance(r.reason, SystemReason)), first)
 
 
 def _abridged(value: str) -> str:

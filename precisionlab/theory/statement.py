@@ -6,7 +6,7 @@ from functools import partial
 
 from precisionlab.theory.case import Case
 from precisionlab.theory.claims import Claims, Condition, written
-from precisionlab.theory.outcome import Outcome, Result, Violation
+from precisionlab.theory.outcome import Outcome, Result, SystemReason, Violation
 from precisionlab.theory.trace import MissingStep
 
 # Gives None if it is met, and otherwise says what it needs.
@@ -14,27 +14,33 @@ Hypothesis = Callable[[Case], str | None]
 
 
 def consistent(case: Case) -> str | None:
-    return None if case.consistent else "needs b in the range of A"
+    return None if case.consistent else SystemReason("needs b in the range of A")
 
 
 def inconsistent(case: Case) -> str | None:
-    return "needs b outside the range of A" if case.consistent else None
+    return SystemReason("needs b outside the range of A") if case.consistent else None
 
 
 def b_not_null(case: Case) -> str | None:
-    return "needs b outside the null space of A" if (case.A @ case.b).is_zero() else None
+    return (
+        SystemReason("needs b outside the null space of A") if (case.A @ case.b).is_zero() else None
+    )
 
 
 def no_breakdown(case: Case) -> str | None:
     """The paper's Assumption 1."""
     if case.breakdown is None:
         return None
-    return f"needs no unlucky breakdown; there is one at step {case.breakdown}"
+    return SystemReason(f"needs no unlucky breakdown; there is one at step {case.breakdown}")
 
 
 def has_null_part(case: Case) -> str | None:
     """For a claim that compares b with b̃, or is about b⊥."""
-    return "needs b outside the range of A, or it cannot fail" if case.consistent else None
+    return (
+        SystemReason("needs b outside the range of A, or it cannot fail")
+        if case.consistent
+        else None
+    )
 
 
 def yields(vector: str, *roles: str) -> Hypothesis:
@@ -76,7 +82,7 @@ class Statement:
 
     def unmet(self, case: Case) -> str | None:
         if case.b.is_zero():
-            return "needs b ≠ 0"
+            return SystemReason("needs b ≠ 0")
         return next(filter(None, (hypothesis(case) for hypothesis in self.given)), None)
 
     def _vacuous(self, case: Case) -> str | None:
@@ -122,7 +128,7 @@ class Statement:
             violations.sort(key=lambda violation: violation.step)
             return Result(self.id, self.text, Outcome.VIOLATED, count, None, tuple(violations))
         if reason or not count:
-            reason = reason or "needs more steps than this system has"
+            reason = reason or SystemReason("needs more steps than this system has")
             return Result(self.id, self.text, Outcome.NOT_APPLICABLE, count, reason)
         return Result(self.id, self.text, Outcome.HOLDS, count)
 

@@ -11,7 +11,7 @@ from precisionlab.theory.statements.directions import ALGORITHM_5
 from precisionlab.theory.trace import same_vector
 
 
-class StandIns:
+class UsersSolvers:
     """Gathers what is known of the user's solvers, from each case once it has been checked."""
 
     def __init__(self, methods: Mapping[str, Method]) -> None:

@@ -21,8 +21,8 @@ from precisionlab.storage.saving import save_by_suffix
 from precisionlab.theory import layout, suite
 from precisionlab.theory.case import Case, require_entries, substitutes
 from precisionlab.theory.outcome import Checked, Outcome, Result, Violation, combined
-from precisionlab.theory.stand_ins import StandIns
 from precisionlab.theory.statements import STATEMENTS
+from precisionlab.theory.users_solvers import UsersSolvers
 
 VERIFICATION_SUFFIXES = (".json", ".csv", ".txt")
 DEFAULT_GRADE = 3
@@ -223,19 +223,19 @@ def verify(
         title = f"the built-in suite of {len(members)} systems"
         cases = _cases(members, methods)
     systems = []
-    stand_ins = StandIns(methods)
+    users_solvers = UsersSolvers(methods)
     with collected() as from_runs:
         for case, built_as in cases:
             systems.append(check(case, built_as))
-            stand_ins.see(case)
-    notes += [*stand_ins.notes(), *(note.text for note in from_runs)]
+            users_solvers.see(case)
+    notes += [*users_solvers.notes(), *(note.text for note in from_runs)]
     return Verification(
         title,
         tuple(systems),
         tuple(notes),
         symbolic is not None,
-        stand_ins.unproved,
-        stand_ins.caveat,
+        users_solvers.unproved,
+        users_solvers.caveat,
     )
 
 

@@ -297,7 +297,7 @@ def test_the_exact_curve_is_that_of_exact_arithmetic(singular):
 @pytest.mark.parametrize("solver", ["cg", "cr", "minres"])
 def test_a_simulated_exact_curve_is_near_that_at_very_many_digits(solver):
     problem = strakos(300, 1e-3, 0.9)
-    swept = pl.sweep(problem, solver, [16], max_seconds=1)
+    swept = pl.sweep(problem, solver, [16], max_seconds=0.3)  # too little for shadows
     steps, errors = map(np.array, zip(*dict(swept.exact_curves)[solver], strict=True))
     assert swept.simulated == (solver,)
     assert errors[-1] < -10

@@ -245,16 +245,20 @@ class Inquiry:
             return found
         if self.hopeless or self._gathers_b_perp:
             return Cause.METHOD, Evidence.THEORY
-        return attribution.by_theory(self.call, self.judge, own, stop)
+        found = attribution.by_theory(self.call, self.judge, own, stop)
+        # Exact arithmetic never needs more steps than unknowns, so rounding has a part in that.
+        is_delayed = stop is not None and stop.steps > self.system.size
+        blames_the_stop = found == (Cause.METHOD, Evidence.STOP)
+        if blames_the_stop and is_delayed and self._reorthogonalising_helps():
+            self.remedies = []
+            return Cause.ROUNDING, Evidence.REORTHOGONALISED
+        return found
 
     def _by_less_rounding(self) -> Attribution | None:
         if self.own.cut_short:
             return None
-        if self.own.trial.status is Status.STEP_LIMIT:
-            budget = self.budget.part(of_total=_STOP_SHARE, of_left=0.8)
-            self._last_resort = self._mending.reorthogonalised(budget)
-            if self._last_resort:
-                return Cause.ROUNDING, Evidence.REORTHOGONALISED
+        if self._reorthogonalising_helps():
+            return Cause.ROUNDING, Evidence.REORTHOGONALISED
         return (Cause.ROUNDING, Evidence.MORE_DIGITS) if self._more_digits_help() else None
 
     def _advice(self, adviser: Adviser) -> Advice | None:
@@ -298,6 +302,12 @@ class Inquiry:
             budget = self.budget.part(of_total=share, of_left=0.6)
             self.exact = exact_run(self.judge, self.method, self.call.stop, budget)
             self.has_exact = True
+
+    def _reorthogonalising_helps(self) -> bool:
+        if self.own.trial.status is Status.STEP_LIMIT:
+            budget = self.budget.part(of_total=_STOP_SHARE, of_left=0.8)
+            self._last_resort = self._mending.reorthogonalised(budget)
+        return self._last_resort is not None
 
     def _more_digits_help(self) -> bool:
         self.search = search = self._new_search()

@@ -11,7 +11,7 @@ from precisionlab.analysis.diagnosis.call import Call
 from precisionlab.analysis.diagnosis.own_run import OwnRun
 from precisionlab.analysis.diagnosis.remedy import Change, Remedy
 from precisionlab.analysis.diagnosis.scipy_remedies import SciPyRemedies
-from precisionlab.analysis.diagnosis.tightening import Attempt, tightened
+from precisionlab.analysis.diagnosis.tightening import TriedRun, tightened
 from precisionlab.errors import InputError
 from precisionlab.measure.finishing import most_steps
 from precisionlab.measure.judge import Judge
@@ -94,7 +94,7 @@ class Remedies:
         method = call.method(self.problem)
         rule: Rule = "paper" if judge.structure.leaves_more_than(judge.goal.level) else "residual"
 
-        def attempt(rtol: float, steps: int) -> Attempt | None:
+        def attempt(rtol: float, steps: int) -> TriedRun | None:
             with suppress(InputError):
                 stop = Stop(steps, rtol, rule=rule)
                 return self._attempt(judge.run(method, call.backend, stop, problem=self.problem))
@@ -124,7 +124,7 @@ class Remedies:
             return None
         keywords: dict[str, Any] = {}
 
-        def attempt(rtol: float, steps: int) -> Attempt | None:
+        def attempt(rtol: float, steps: int) -> TriedRun | None:
             if Status.OWN_TOLERANCE in held_by:
                 keywords.update({k: min(v / 10, rtol) for k, v in function.tolerances.items() if v})
             keywords.update(dict.fromkeys(function.limits, steps))
@@ -151,10 +151,10 @@ class Remedies:
             changes.append(Change.SMALLER_RTOL)
         return Remedy(tuple(changes), code, call.plain.name, trial.steps, trial.log10_error)
 
-    def _attempt(self, run: Measured) -> Attempt:
+    def _attempt(self, run: Measured) -> TriedRun:
         assert run.trial is not None
         residual, _ = self.judge.residuals(run.last, self.judge.meter(self.call.backend))
-        return Attempt(run.trial, residual)
+        return TriedRun(run.trial, residual)
 
     def _affordable_steps(self, method: Method, budget: Budget) -> Callable[[], int]:
         most = most_steps(self.problem)

@@ -11,7 +11,7 @@ import numpy as np
 from precisionlab.analysis.diagnosis.call import Call
 from precisionlab.analysis.diagnosis.remedy import Change, Remedy
 from precisionlab.analysis.diagnosis.scipy_lines import Preconditioned, SciPyRun, UsersSystem
-from precisionlab.analysis.diagnosis.tightening import Attempt, tightened
+from precisionlab.analysis.diagnosis.tightening import TriedRun, tightened
 from precisionlab.backends.floating.float64 import Float64, FloatVector
 from precisionlab.backends.matrices import Dense, Diagonal, Sparse
 from precisionlab.measure.finishing import most_steps
@@ -82,7 +82,7 @@ class SciPyRemedies:
         (run, changes), judge = variant, self.judge
         each, most = self._step_seconds(run), most or most_steps(judge.problem)
 
-        def attempt(rtol: float, steps: int) -> Attempt | None:
+        def attempt(rtol: float, steps: int) -> TriedRun | None:
             try:
                 x, taken, solved = replace(run, rtol=rtol).execute(self._inputs, steps)
             except (ValueError, ZeroDivisionError, OverflowError):  # minres refuses an indefinite M
@@ -92,7 +92,7 @@ class SciPyRemedies:
             status = Status.SOLVED if solved and vector.is_finite() else Status.STEP_LIMIT
             error = judge.meter(up_to_null=False).error_of(vector)
             residual = self._residual_in_range(vector) if vector.is_finite() else None
-            return Attempt(Trial(taken, status, error, taken), residual)
+            return TriedRun(Trial(taken, status, error, taken), residual)
 
         extra = _EXTRA_DIGITS_OF_MINRES if run.solver == "minres" else 0
         found = tightened(attempt, judge.goal, lambda: min(int(budget.left / each), most), extra)

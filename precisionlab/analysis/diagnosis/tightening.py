@@ -14,13 +14,13 @@ _MARGIN = 2  # digits between a target and the first rtol, as an error is usuall
 _LONGEST_LEAP = 12  # digits from one rtol to the next, which keeps it within float64's
 
 
-class Attempt(NamedTuple):
+class TriedRun(NamedTuple):
     trial: Trial
     log10_residual: float | None
 
 
 def tightened(
-    attempt: Callable[[float, int], Attempt | None],
+    attempt: Callable[[float, int], TriedRun | None],
     goal: Goal,
     affordable_steps: Callable[[], int],
     extra_digits: int = 0,
@@ -39,7 +39,7 @@ def tightened(
     return None
 
 
-def _shortfall(goal: Goal, tried: Attempt) -> float:
+def _shortfall(goal: Goal, tried: TriedRun) -> float:
     """The digits by which a run misses."""
     by_error = (tried.trial.log10_error or 0) - math.log10(goal.target)
     if goal.tolerance is None or tried.log10_residual is None:

@@ -1,1 +1,6 @@
-"""Sweeps: several solvers over a range of precisions."""
+"""`sweep`: each solver at each precision.
+
+Start at `compute`. The `schedule` shares out the budget and sends `cells` to the workers. `rows`
+holds the numbers, and `roundings` takes medians over seeds. `result` shows them through `wording`,
+`tables` and `plots`.
+"""

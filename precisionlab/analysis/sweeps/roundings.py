@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from precisionlab.analysis.seeds import listed_seeds
 from precisionlab.analysis.sweeps.rows import Rows, curve_of, is_unfinished
 from precisionlab.backends.base import Backend
-from precisionlab.backends.floating.simulated import Modelled, is_stochastic
+from precisionlab.backends.floating.simulated import Simulated, is_stochastic
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.errors import InputError, unknown
 from precisionlab.measure.precisions import arithmetics
@@ -52,7 +52,7 @@ def varied(
         backend = _rounded(given, str(mode))
         # A back end that was given with its own mode keeps its seed, unless seeds are asked for.
         takes_seeds = seeds is not None or backend is not given
-        if isinstance(backend, Modelled) and takes_seeds:
+        if isinstance(backend, Simulated) and takes_seeds:
             every += map(backend.with_seed, chosen_seeds)
         else:
             every.append(backend)
@@ -64,7 +64,7 @@ def varied(
 def _rounded(backend: Backend, mode: str) -> Backend:
     if mode == NEAREST or backend.bits is None or "+" in backend.label:
         return backend
-    if isinstance(backend, Modelled):
+    if isinstance(backend, Simulated):
         return backend.with_rounding(mode)
     return resolve_backend(f"{backend.label}+{mode}")  # float64, which NumPy rounds to nearest only
 

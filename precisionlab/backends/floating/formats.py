@@ -7,7 +7,7 @@ from precisionlab.backends.floating.multiprecision import MAX_BITS
 from precisionlab.backends.floating.rounding_model import Model
 from precisionlab.backends.floating.rounding_rules import Rule, checked_mode
 from precisionlab.backends.floating.simulated import (
-    Modelled,
+    Simulated,
     checked_engine_name,
     mode_suffix,
     option_keywords,
@@ -31,7 +31,7 @@ _NAMES = {shape: name for name, shape in NAMED.items()}
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Format(Modelled):
+class Format(Simulated):
     """A binary format in the manner of IEEE 754, with subnormal numbers and overflow.
 
     Each +, −, ×, ÷ and √ rounds once, and sums run left to right. A run's `x` holds floats if

@@ -11,7 +11,7 @@ from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.floating.names import read_precision, short_name
 from precisionlab.backends.floating.rounding_model import SUMMATIONS, Model, Rules
 from precisionlab.backends.floating.rounding_rules import Rule
-from precisionlab.backends.floating.simulated import Modelled
+from precisionlab.backends.floating.simulated import Simulated
 from precisionlab.errors import InputError, unknown
 
 KINDS = ("product", "inner", "update", "sums", "x")
@@ -24,7 +24,7 @@ Given = int | str | Precision | Float64
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Mixed(Modelled):
+class Mixed(Simulated):
     """A separate precision for each kind of operation.
 
     Every operation reads its operands in full, and rounds once to the precision of its kind. A

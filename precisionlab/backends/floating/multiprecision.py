@@ -8,7 +8,7 @@ from precisionlab.backends.floating import mpf
 from precisionlab.backends.floating.rounding_model import Model
 from precisionlab.backends.floating.rounding_rules import Rule, checked_mode
 from precisionlab.backends.floating.simulated import (
-    Modelled,
+    Simulated,
     checked_engine_name,
     mode_suffix,
     option_keywords,
@@ -20,7 +20,7 @@ MAX_BITS = 4 * MAX_DIGITS  # a digit is 3.33 bits, so this admits every number o
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Mpmath(Modelled):
+class Mpmath(Simulated):
     """Floating point with a significand of any length and no limit on the exponent.
 
     Each +, −, ×, ÷ and √ rounds once, and sums run left to right. Rounding to nearest gives the

@@ -31,7 +31,7 @@ MOST_COMPILED_BITS = 1 << 17
 _warned = False
 
 
-class Modelled(Backend):
+class Simulated(Backend):
     """Floating point in which every operation rounds once, so that its bits are reproducible.
 
     Attributes:
@@ -197,7 +197,7 @@ def _largest(entries: Entries) -> Any:
 
 
 def is_stochastic(backend: Backend) -> bool:
-    return isinstance(backend, Modelled) and backend.rounding == "stochastic"
+    return isinstance(backend, Simulated) and backend.rounding == "stochastic"
 
 
 def checked_engine_name(engine: str) -> str:
@@ -206,20 +206,20 @@ def checked_engine_name(engine: str) -> str:
     return engine
 
 
-def mode_suffix(backend: Modelled) -> str:
+def mode_suffix(backend: Simulated) -> str:
     """What a label says of the rounding."""
     mode = "" if backend.rounding == "nearest" else f"+{backend.rounding}"
     return mode + (f"+seed{backend.seed}" if backend.seed else "")
 
 
-def option_keywords(backend: Modelled) -> str:
+def option_keywords(backend: Simulated) -> str:
     """What a repr says of the options that are not the defaults."""
     defaults = {"rounding": "nearest", "seed": 0, "engine": "compiled"}
     options = ((name, getattr(backend, name)) for name in defaults)
     return "".join(f", {name}={value!r}" for name, value in options if value != defaults[name])
 
 
-def expected_layout(backend: Modelled) -> "Layout | None":
+def expected_layout(backend: Simulated) -> "Layout | None":
     """That of the kernels that will run it, not yet compiled; None for the reference engine."""
     model = backend.model
     if backend.engine != "compiled" or model.held_bits > MOST_COMPILED_BITS or not _can_compile():
@@ -246,7 +246,7 @@ def _finds_mpfr() -> bool:
 
 
 @lru_cache(maxsize=1024)
-def _engine_of(backend: Modelled) -> Engine:
+def _engine_of(backend: Simulated) -> Engine:
     model = backend.model
     if backend.engine == "compiled" and model.held_bits <= MOST_COMPILED_BITS:
         return _compiled_or_reference(model)

@@ -178,7 +178,7 @@ class _Cards:
         return tokens, lambda index: first + 1 + format.place(index)[0]
 
     def _by_widths(
-        self, line: str, number: int, fields: list[fortran.NumberField], expected: int, more: bool
+        self, line: str, number: int, fields: list[fortran.FixedField], expected: int, more: bool
     ) -> list[str]:
         """The first `expected` fields of one line, cut at the columns that its format gives."""
         # An editor may have trimmed blank fields. At the very end, they look like a cut.
@@ -203,7 +203,7 @@ class _Cards:
         return [number for number, _ in read]
 
 
-def _fields(line: str, fields: list[fortran.NumberField], expected: int, number: int) -> list[str]:
+def _fields(line: str, fields: list[fortran.FixedField], expected: int, number: int) -> list[str]:
     """The text of each field that the line reaches. Blank ones past the expected are left out."""
     ends = [0, *(field.end for field in fields)]
     filled = len(line[: ends[-1]].rstrip())
