@@ -38,7 +38,13 @@ def _entry(
     exact: Recurrence | None = None,
     **more: bool,
 ) -> tuple[str, Method]:
-    """`exact` is a root-free stand-in for a recurrence that takes `roots`."""
+    """A line of the table. `Method` describes `gives`, `keeps` and any `more` of its fields.
+
+    Args:
+        breaks: Whether an indefinite A can stop it with a zero curvature.
+        roots: Whether it takes square roots, and so cannot run in exact arithmetic.
+        exact: A root-free recurrence with the same iterates, which runs there in its place.
+    """
     exact = exact if roots else recurrence
     facts: dict[str, Any] = {"gives": gives, "may_break_down": breaks, "keeps": keeps}
     facts |= {"null_part_grows": gives is not Gives.PSEUDO_INVERSE, **more}

@@ -1,6 +1,6 @@
 """From an assessed state to a status, and a sentence that says what to do about it.
 
-`verdict` has the order of the tests. docs/solve-design.md gives the reason for each.
+`verdict` has the order of the tests. docs/solve-design.md states each in mathematics.
 """
 
 import math
@@ -209,6 +209,8 @@ def _more_digits(system: WorkingSystem) -> str:
 
 def singular_data(solution: Solution, null_space: NumericalNullSpace) -> Solution:
     """For an x that dropped the examination's null space without being asked to."""
+    if solution.status in (SolveStatus.STEP_LIMIT, SolveStatus.OUT_OF_RANGE):
+        return solution  # it has no such x
     return _flagged(
         solution,
         "A is singular to rounding: it has an eigenvalue that is not zero, but below the rounding "

@@ -197,3 +197,14 @@ def test_progress_names_the_step(capsys):
 def test_bad_input_is_refused(A, b, options, cause):
     with pytest.raises(pl.InputError, match=cause):
         pl.solve(A, b, **options)
+
+
+def test_steps_that_run_out_are_named_although_the_data_is_singular_to_rounding():
+    Q = np.linalg.qr(np.random.RandomState(0).standard_normal((20, 20)))[0]
+    A = (Q * np.r_[0, np.linspace(1, 2, 19)]) @ Q.T
+    A, b = ((A + A.T) / 2).astype(np.float32), np.cos(np.arange(20))
+    wanted = np.linalg.pinv(A.astype(float), rtol=1e-4) @ b
+    solutions = [pl.solve(A, b, maxiter=steps) for steps in range(20, 100, 10)]
+    flagged = [s for s in solutions if "x treats it as zero" in s.message]
+    assert 0 < len(flagged) < len(solutions)
+    assert all(s.x == pytest.approx(wanted, abs=1e-5) for s in flagged)
