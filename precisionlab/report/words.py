@@ -12,7 +12,8 @@ _AS_FLAGS: ContextVar[bool] = ContextVar("as_flags", default=False)
 class Label(StrEnum):
     """A fact that results show as text. Compare with ==, as a pickle may hold the plain text."""
 
-    __repr__ = str.__repr__
+    def __repr__(self) -> str:
+        return repr(self.value)
 
 
 @contextmanager
