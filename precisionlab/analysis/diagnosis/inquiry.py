@@ -246,18 +246,23 @@ class Inquiry:
         if self.hopeless or self._gathers_b_perp:
             return Cause.METHOD, Evidence.THEORY
         found = attribution.by_theory(self.call, self.judge, own, stop)
-        # Exact arithmetic never needs more steps than unknowns, so rounding has a part in that.
-        is_delayed = stop is not None and stop.steps > self.system.size
-        blames_the_stop = found == (Cause.METHOD, Evidence.STOP)
-        if blames_the_stop and is_delayed and self._reorthogonalising_helps():
-            self.remedies = []
-            return Cause.ROUNDING, Evidence.REORTHOGONALISED
+        if found == (Cause.METHOD, Evidence.STOP) and stop is not None:
+            return self._by_a_long_delay(stop) or found
         return found
+
+    def _by_a_long_delay(self, stop: Remedy) -> Attribution | None:
+        """Exact arithmetic never needs more steps than unknowns, so rounding has a part in that."""
+        remedy = self._reorthogonalised() if stop.steps > self.system.size else None
+        if remedy is None:
+            return None
+        self.remedies = [remedy]
+        return Cause.ROUNDING, Evidence.REORTHOGONALISED
 
     def _by_less_rounding(self) -> Attribution | None:
         if self.own.cut_short:
             return None
-        if self._reorthogonalising_helps():
+        self._last_resort = self._reorthogonalised()
+        if self._last_resort:
             return Cause.ROUNDING, Evidence.REORTHOGONALISED
         return (Cause.ROUNDING, Evidence.MORE_DIGITS) if self._more_digits_help() else None
 
@@ -303,11 +308,10 @@ class Inquiry:
             self.exact = exact_run(self.judge, self.method, self.call.stop, budget)
             self.has_exact = True
 
-    def _reorthogonalising_helps(self) -> bool:
-        if self.own.trial.status is Status.STEP_LIMIT:
-            budget = self.budget.part(of_total=_STOP_SHARE, of_left=0.8)
-            self._last_resort = self._mending.reorthogonalised(budget)
-        return self._last_resort is not None
+    def _reorthogonalised(self) -> Remedy | None:
+        if self.own.trial.status is not Status.STEP_LIMIT:
+            return None
+        return self._mending.reorthogonalised(self.budget.part(of_total=_STOP_SHARE, of_left=0.8))
 
     def _more_digits_help(self) -> bool:
         self.search = search = self._new_search()
