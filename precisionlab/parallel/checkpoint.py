@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from precisionlab.errors import InputError
 from precisionlab.output import StrPath, write_text
@@ -77,10 +77,22 @@ class Checkpoint:
 
 def format_version(path: StrPath | None) -> int | None:
     """That of the release that began a checkpoint; None if there is none at `path`."""
-    if not isinstance(path, str | os.PathLike) or not (Path(path) / _SETTINGS).is_file():
+    if not _exists(path):
         return None
     with reading(Path(path) / _SETTINGS, "checkpoint", FORMAT_VERSION) as stored:
         return int(stored["version"])
+
+
+def stored_setting(path: StrPath, name: str) -> Any:
+    """None if there is no checkpoint at `path`, or it has no such setting."""
+    if not _exists(path):
+        return None
+    with reading(Path(path) / _SETTINGS, "checkpoint", FORMAT_VERSION) as stored:
+        return stored["settings"].get(name)
+
+
+def _exists(path: object) -> TypeGuard[StrPath]:
+    return isinstance(path, str | os.PathLike) and (Path(path) / _SETTINGS).is_file()
 
 
 def budget_setting(max_seconds: float | None) -> dict[str, str]:

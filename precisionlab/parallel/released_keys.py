@@ -5,6 +5,9 @@ again. tests/released/ holds the digests, which also cover the names of the recu
 """
 
 import math
+import site
+import sys
+import sysconfig
 from typing import Any
 
 from precisionlab.backends.matrices import Matrix
@@ -25,6 +28,15 @@ def released_shape(method: Method) -> Any:
     if method.x0 is not None:
         shape = [["_started"], (shape, method.x0), {}]
     return shape
+
+
+def released_is_users(package: str) -> bool:
+    """Releases also digested the code of a library that lay outside site-packages."""
+    if package in sys.stdlib_module_names or package == "precisionlab":
+        return False
+    libraries = sysconfig.get_path("purelib"), site.getusersitepackages(), *site.getsitepackages()
+    file = str(getattr(sys.modules.get(package), "__file__", ""))
+    return package == "__main__" or not file.startswith(libraries)
 
 
 def released_run_weight(matrix: Matrix, steps: int, bits: int, *, compiled: bool) -> float:

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import precisionlab as pl
+from precisionlab.adapting import source
 from precisionlab.adapting.resolving import resolve_solver
 from precisionlab.adapting.source import is_users
 from precisionlab.parallel.identity import method_identity
@@ -64,3 +65,16 @@ def test_a_digest_reads_the_users_modules_but_no_library(metadata, is_read, impo
     before = method_identity(method)
     sample.scale = 2
     assert (method_identity(method) != before) == is_read
+
+
+def test_a_checkpoint_that_digested_a_library_still_resumes(imported, tmp_path, monkeypatch):
+    sample = imported(PACKAGE | LISTED)
+    solver, problem = pl.adapt(lambda A, b: sample.scale * b), pl.Problem([[1, 0], [0, 1]], [1, 2])
+    options = {"checkpoint": tmp_path / "kept", "workers": 1, "steps": 1}
+    with monkeypatch.context() as released:
+        released.setattr(source, "is_installed", lambda package, _: package != "sample")
+        first = pl.sweep(problem, solver, [8], **options)
+    assert pl.sweep(problem, solver, [8], **options) == first
+    sample.scale = 2
+    with pytest.raises(pl.InputError, match="differs in solvers"):
+        pl.sweep(problem, solver, [8], **options)

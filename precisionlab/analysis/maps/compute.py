@@ -38,7 +38,7 @@ from precisionlab.measure.stop_choice import UNTIL_FINISHED, Steps, check_steps
 from precisionlab.notes import merged
 from precisionlab.output import StrPath
 from precisionlab.parallel.checkpoint import Checkpoint, budget_setting, format_version
-from precisionlab.parallel.identity import method_identity
+from precisionlab.parallel.identity import solver_settings
 from precisionlab.parallel.progress import Progress
 from precisionlab.parallel.workers import Workers
 from precisionlab.problems.budget import Budget
@@ -143,6 +143,7 @@ def catastrophe_map(
         kept = None
         if checkpoint is not None:
             settings = _settings(job, problems, given, drawn) | _stop_settings(asked, max_seconds)
+            settings["solvers"] = solver_settings(methods, checkpoint)
             kept = Checkpoint(checkpoint, settings)
         shown.stage("runs", len(tasks))
         with Workers(
@@ -175,7 +176,6 @@ def _settings(
         "problems": [system_of(member).fingerprint() for member in problems],
         "values": [plain_value(value) for value in values],
         "seeds": seeds,
-        "solvers": [(name, method_identity(method)) for name, method in job.methods.items()],
         "precisions": [backend.label for backend in job.backends],
     }
 

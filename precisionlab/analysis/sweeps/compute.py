@@ -20,12 +20,11 @@ from precisionlab.measure.stop import DEFAULT_TARGET, Stop, tolerance
 from precisionlab.measure.stop_choice import Steps, check_steps
 from precisionlab.output import StrPath
 from precisionlab.parallel.checkpoint import Checkpoint, budget_setting, format_version
-from precisionlab.parallel.identity import method_identity
+from precisionlab.parallel.identity import solver_settings
 from precisionlab.parallel.progress import Progress
 from precisionlab.parallel.workers import Workers
 from precisionlab.problems.problem import Problem, require_symmetric_problem, system_of
 from precisionlab.report.words import counted
-from precisionlab.solvers.method import Method
 from precisionlab.solvers.registry import METHODS
 from precisionlab.solvers.stopping import Rule
 
@@ -168,11 +167,10 @@ def _held_back_by_the_data(plan: Plan, swept: list[Backend]) -> bool:
 def _checkpoint(
     path: StrPath, problem: Problem, schedule: Schedule, max_seconds: float | None
 ) -> Checkpoint:
-    methods: dict[str, Method] = schedule.methods
     settings = {
         "problem": system_of(problem).fingerprint(),
         "kind": "sweep",
-        "solvers": [(name, method_identity(method)) for name, method in methods.items()],
+        "solvers": solver_settings(schedule.methods, path),
         "precisions": [backend.label for backend in schedule.backends],
         "drift": schedule.drift,
         **schedule.plan.stop.settings(),
