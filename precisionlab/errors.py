@@ -51,11 +51,16 @@ class WorkerError(RuntimeError):
         )
 
 
+def did_you_mean(name: object, names: Iterable[str]) -> str:
+    """A hint in brackets to follow an unknown name; empty if none of `names` is close."""
+    close = get_close_matches(str(name).lower(), list(names), n=1)
+    return f" (did you mean {close[0]!r}?)" if close else ""
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is missing from a table."""
     names = list(known)
-    close = get_close_matches(str(name).lower(), names, n=1)
-    hint = f" (did you mean {close[0]!r}?)" if close else ""
+    hint = did_you_mean(name, names)
     return InputError(f"unknown {kind} {name!r}{hint}; choose from {', '.join(names)}")
 
 

@@ -3,11 +3,10 @@
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import cached_property
 
 from precisionlab.adapting.resolving import Solver
-from precisionlab.errors import InputError, MissingKeyError, whole_number
+from precisionlab.errors import InputError, MissingKeyError, did_you_mean, whole_number
 from precisionlab.measure import cost
 from precisionlab.notes import collected
 from precisionlab.output import StrPath, write_text
@@ -62,8 +61,7 @@ class Verification(Mapping[str, Result], Tabular):
 
     def __getitem__(self, id: str) -> Result:
         if id not in self._results:
-            close = get_close_matches(str(id).lower(), list(self._results), n=1)
-            hint = f" (did you mean {close[0]!r}?)" if close else ""
+            hint = did_you_mean(id, self._results)
             raise MissingKeyError(f"unknown statement {id!r}{hint}; list(report) gives the ids")
         return self._results[id]
 
