@@ -9,6 +9,7 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, spilu, splu
+from systems import grid_edges, laplacian, weighted_path
 
 import precisionlab as pl
 from precisionlab.report.words import rough
@@ -27,22 +28,13 @@ def second_difference(size):
     return sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(size, size)).tocsr()
 
 
-def laplacian(size, edges, weights):
-    W = sparse.coo_array((weights, edges), (size, size))
-    W = (W + W.T).tocsr()
-    return (sparse.diags_array(W.sum(axis=1)) - W).tocsr()
-
-
 def path(weights):
-    nodes = np.arange(len(weights) + 1)
-    return laplacian(len(nodes), (nodes[:-1], nodes[1:]), weights)
+    return sparse.csr_array(weighted_path(*weights))
 
 
 def grid(side, weights):
-    nodes = np.arange(side * side).reshape(side, side)
-    starts = np.concatenate([nodes[:-1].ravel(), nodes[:, :-1].ravel()])
-    ends = np.concatenate([nodes[1:].ravel(), nodes[:, 1:].ravel()])
-    return laplacian(side * side, (starts, ends), weights(starts, ends))
+    edges = grid_edges(side)
+    return laplacian(edges, weights(*edges.T))
 
 
 def words(result):
