@@ -2,14 +2,15 @@
 
     python benchmarks/real_matrices.py FOLDER [NAME ...] [--keep FOLDER]
 
-It takes each matrix in the folder, the Laplacian of its graph, and finite-element problems from
-scikit-fem (pip install scikit-fem). Names keep only the cases that contain one of them. The exit
-status is 1 if a sweep says something false, exceeds its budget, or gives no count of digits where
-one of SciPy's solvers reaches the target within a second.
+It takes each matrix in the folder, the Laplacian of its graph, finite-element problems from
+scikit-fem (pip install scikit-fem), and generated ones. Names keep only the cases that contain one
+of them. The exit status is 1 if a sweep says something false or exceeds its budget. It is 1 too if
+one of SciPy's solvers, plain or scaled, reaches the target in two seconds, and the sweep gives no
+count of digits or finishes fewer than four precisions.
 """
 
 import argparse
-import contextlib
+import itertools
 import re
 import resource
 import subprocess
@@ -22,11 +23,13 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 from finite_elements import finite_element_cases
+from generated_matrices import generated_cases
 from scipy.sparse import linalg
 
 import precisionlab as pl
 
-TARGET, BUDGET, USUAL_ENTRIES = 1e-8, 30, 200_000
+TARGET, BUDGET, USUAL_ENTRIES = 1e-8, 40, 200_000
+SCIPY_SECONDS, FEWEST_PRECISIONS = 2, 4
 LARGEST_DENSE = 3000
 EPS = np.finfo(float).eps
 
@@ -74,31 +77,42 @@ class Truth:
         return np.linalg.norm(x - self.x) / np.linalg.norm(self.x)
 
 
-class OutOfTime(Exception):
-    pass
+def scipy_seconds(truth):
+    """The least CPU time in which cg, minres or lsmr, plain or scaled, reaches the target."""
+    diagonal = np.abs(truth.A.diagonal())
+    scales = [np.ones(len(diagonal)), 1 / np.sqrt(np.where(diagonal, diagonal, 1))]
+    names = ("cg", "lsmr") if np.iscomplexobj(truth.b) else ("cg", "minres", "lsmr")
+    least = np.inf
+    for name, d in itertools.product(names, scales):
+        least = min(least, seconds_to_target(truth, name, d, min(least, SCIPY_SECONDS)))
+    return least
 
 
-def scipy_solvers_that_succeed(truth):
-    """Those of cg, minres and lsmr that reach the target in a CPU second."""
-    A, b, found = truth.A, truth.b, []
-    for name in ("cg", "minres")[: 1 if np.iscomplexobj(b) else 2]:
-        iterates, start = [], time.process_time()
+def seconds_to_target(truth, name, d, allowed):
+    """On DAD. The run is repeated with more steps each time, so that no callback slows it."""
+    D = scipy.sparse.diags_array(d)
+    A, b, steps = (D @ truth.A @ D).tocsr(), d * truth.b, 20
+    endless = {"atol": 0, "btol": 0, "conlim": 0} if name == "lsmr" else {"rtol": 1e-300}
+    while True:
+        start = time.process_time()
+        with np.errstate(all="ignore"):
+            x = d * getattr(linalg, name)(A, b, maxiter=steps, **endless)[0]
+        seconds = time.process_time() - start
+        if seconds <= allowed and truth.error(x) <= TARGET:
+            return seconds
+        if seconds > allowed or steps > 10**7:
+            return np.inf
+        steps = int(1.5 * steps)
 
-        def keep(x, iterates=iterates, start=start):
-            iterates[:] = [x]
-            if time.process_time() - start > 1:
-                raise OutOfTime
 
-        with np.errstate(all="ignore"), contextlib.suppress(OutOfTime):
-            getattr(linalg, name)(A, b, rtol=1e-14, maxiter=10**7, callback=keep)
-        if iterates and truth.error(iterates[0]) <= TARGET:
-            found.append(name)
-    start = time.process_time()
-    taken = linalg.lsmr(A, b, atol=0, btol=0, conlim=0, maxiter=50)[2]
-    steps = int(taken / max(time.process_time() - start, 1e-4))
-    if truth.error(linalg.lsmr(A, b, atol=1e-16, btol=1e-16, conlim=0, maxiter=steps)[0]) <= TARGET:
-        found.append("lsmr")
-    return found
+def finished_precisions(sweep):
+    """Of the solver that has the most."""
+    return max(sum(r.finished for r in sweep.rows if r.solver == s) for s in sweep.solvers)
+
+
+def fewest_digits(sweep):
+    counts = (sweep.digits_bracket(solver, at="best")[1] for solver in sweep.solvers)
+    return min(filter(None, counts), default=None)
 
 
 def faults(sweep, printed, problem, truth):
@@ -115,25 +129,32 @@ def faults(sweep, printed, problem, truth):
     if sweep.reference is None:
         yield "no reference"
     for solver in () if truth.ill_posed or sweep.reference is None else sweep.solvers:
-        rows = {row.digits: row for row in sweep.rows if row.solver == solver}
-        digits = sweep.digits_needed(solver, at="best")
-        if digits is not None:
-            steps = sweep.steps_needed(solver)[digits]
-            x = pl.run(problem, solver, pl.Mpmath(digits), steps=steps).x.astype(truth.x.dtype)
-            if truth.error(x) > TARGET * 1.05 + 10 * truth.doubt + input_rounding(truth):
-                yield f"{solver} has {truth.error(x):.1e} after {steps} steps at {digits} digits"
-        elif all(row.status != "step_limit" for row in rows.values()):
-            # It was called finished, so as many steps again must not reach the target.
-            errors = []
-            watch = lambda x, errors=errors: errors.append(truth.error(x))  # noqa: E731
-            pl.run(problem, solver, steps=2 * rows[16].steps + 50, callback=watch)
-            if min(errors) <= TARGET / 10:
-                yield f"{solver} does reach {min(errors):.1e}, in float64"
-    counted = any(sweep.digits_needed(solver, at="best") for solver in sweep.solvers)
-    if not (counted or truth.ill_posed or ("still converging" in printed and "Try" in printed)):
-        yield "neither a count of digits nor advice"
-    if not (counted or truth.ill_posed) and (able := scipy_solvers_that_succeed(truth)):
-        yield f"no count of digits, although SciPy's {', '.join(able)} get there"
+        yield from faults_of_solver(sweep, solver, problem, truth)
+    if not (fewest_digits(sweep) or truth.ill_posed or "budget" in printed):
+        yield "neither a count of digits nor its reason"
+
+
+def faults_of_solver(sweep, solver, problem, truth):
+    """Run again the precision that is said to reach the target, or else float64 for longer."""
+    runs = [*zip(sweep.rows, sweep.curves, strict=True), *sweep.bisections]
+    curves = {row.digits: curve for row, curve in runs if row.solver == solver}
+    rows = [row for row in sweep.rows if row.solver == solver]
+    if digits := sweep.digits_bracket(solver, at="best")[1]:
+        steps = next(step for step, error in curves[digits] if error <= np.log10(TARGET))
+        x = pl.run(problem, solver, pl.Mpmath(digits), steps=steps).x.astype(truth.x.dtype)
+        if truth.error(x) > TARGET * 1.05 + 10 * truth.doubt + input_rounding(truth):
+            yield f"{solver} has {truth.error(x):.1e} after {steps} steps at {digits} digits"
+    elif near_float64 := [row for row in rows if row.finished and row.digits in (15, 16)]:
+        # It was called finished, so as many steps again must not reach the target.
+        errors = []
+        steps = 2 * near_float64[0].steps + 50
+        pl.run(problem, solver, steps=steps, callback=lambda x: errors.append(truth.error(x)))
+        if min(errors) <= TARGET / 10:
+            yield f"{solver} does reach {min(errors):.1e}, in float64"
+    # The drawn line may scatter, but must not climb back towards no correct digit.
+    drawn = [row.log10_best_error for row in rows if row.finished]
+    if any(later > min(drawn[: k + 1]) + 2 for k, later in enumerate(drawn[1:])):
+        yield f"the line of {solver} rises"
 
 
 def input_rounding(truth):
@@ -162,7 +183,7 @@ def cases(folder, scratch):
             return saved(name, pl.gallery.graph_laplacian(path).to_float64()[0]), None
 
         yield name, laplacian
-    for name, make in finite_element_cases().items():
+    for name, make in (finite_element_cases() | generated_cases()).items():
 
         def assembled(name=name, make=make):
             A, b, null_space = make()
@@ -190,8 +211,10 @@ def main():
         if given.quick:
             given.folder, given.names = scratch, ["laplacian-"]
             np.save(scratch / "path.npy", np.eye(12, k=1) + np.eye(12, k=-1))
-        print("| case | unknowns | entries | CPU s | cut off | fewest digits | faults |")
-        print("|---|---:|---:|---:|---:|---|---|")
+        print(
+            "| case | unknowns | entries | SciPy s | CPU s | finished | digits | added | faults |"
+        )
+        print("|---|---:|---:|---:|---:|---:|---:|---|---|")
         for name, make in cases(given.folder, scratch):
             if given.names and not any(part in name for part in given.names):
                 continue
@@ -207,14 +230,17 @@ def main():
             printed = subprocess.check_output([*command, *files, *outputs], encoding="utf-8")
             seconds, sweep = cpu_seconds() - before, pl.Sweep.load(scratch / f"{name}.json")
             (scratch / f"{name}.txt").write_text(printed, "utf-8")
-            found = list(faults(sweep, printed, problem, Truth(A, b, null_space)))
+            truth = Truth(A, b, null_space)
+            found = list(faults(sweep, " ".join(printed.split()), problem, truth))
             if seconds > BUDGET * max(1, entries / (2 * USUAL_ENTRIES)):
                 found.append("over budget")
-            counts = {s: sweep.digits_needed(s, at="best") for s in sweep.solvers}
-            least = min(filter(None, counts.values()), default="none")
-            cut = sum(row.status == "step_limit" for row in sweep.rows)
-            sizes = f"{problem.size:,} | {entries:,} | {seconds:.1f} | {cut}"
-            print(f"| {name} | {sizes} | {least} | {'; '.join(found)} |", flush=True)
+            truth_seconds = np.inf if truth.ill_posed else scipy_seconds(truth)
+            finished, least = finished_precisions(sweep), fewest_digits(sweep)
+            if truth_seconds < np.inf and not (least and finished >= FEWEST_PRECISIONS):
+                found.append("too little, although SciPy gets there")
+            sizes = f"{problem.size:,} | {entries:,} | {truth_seconds:.2f} | {seconds:.1f}"
+            outcome = f"{finished} | {least or 'none'} | {sweep.scaled or ''}"
+            print(f"| {name} | {sizes} | {outcome} | {'; '.join(found)} |", flush=True)
             failed += bool(found)
     return int(failed > 0)
 

@@ -67,6 +67,7 @@ NAMES = {
     "measure.remedy._OwnPreconditioner": "problems.preconditioner.GivenPreconditioner",
     "problems.problem._RealForm": "problems.intake.RealForm",
     "problems.reference.reading.Reading": "problems.reference.null_space.NumericalNullSpace",
+    "solvers.remedies.jacobi": "solvers.diagonal_scaling.jacobi",
     "solvers.remedies._mended": "solvers.released._mended",
     "solvers.remedies._preconditioned": "solvers.released._preconditioned",
 }

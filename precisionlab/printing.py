@@ -1,8 +1,11 @@
 """Text for streams that cannot encode every mathematical sign."""
 
 import locale
+import os
 import re
+import shutil
 import sys
+import textwrap
 import unicodedata
 from functools import cache
 
@@ -57,6 +60,7 @@ _SIGNS = {
     "Λ": "Lambda",
     "µ": "mu",
 }
+_NARROWEST = 20  # columns; a terminal that reports fewer has no real width
 _SCRIPT_MARKS = {"<super>": "^", "<sub>": "_"}
 _CELL_AND_GAP = re.compile(r"(\S+(?: \S+)*)( *)")
 
@@ -82,6 +86,17 @@ def printable(text: str, *encodings: str | None) -> str:
     except UnicodeEncodeError:
         return "\n".join(_line(line, encodings) for line in text.split("\n"))
     return text
+
+
+def wrapped(text: str) -> str:
+    """To the width of the terminal, if there is one. A line that is indented is code, and stays."""
+    has_width = "COLUMNS" in os.environ or (sys.stdout is not None and sys.stdout.isatty())
+    if not has_width:
+        return text
+    width = max(shutil.get_terminal_size().columns, _NARROWEST)
+    wrapper = textwrap.TextWrapper(width, break_long_words=False, break_on_hyphens=False)
+    lines = text.split("\n")
+    return "\n".join(line if line.startswith(" ") else wrapper.fill(line) for line in lines)
 
 
 def _line(line: str, encodings: tuple[str | None, ...]) -> str:

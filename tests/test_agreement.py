@@ -135,15 +135,18 @@ def test_each_count_of_digits_names_its_stop():
     assert "when the solver stops by its own test is" in words(pl.diagnose(problem, "cg"))
 
 
-@pytest.mark.parametrize(
-    ("rule", "opening"),
-    [("paper", "Errors are measured from the literal A⁺b"), ("residual", "A is singular to the")],
-)
-def test_the_first_sentence_says_which_solution_is_meant(rule, opening):
+def test_the_opening_sentences_say_which_solution_is_meant():
     stream = np.random.RandomState(0)
     b = stream.standard_normal(42)
     problem = pl.Problem(path(stream.uniform(0.5, 2, 41)), b - b.mean())
-    assert pl.sweep(problem, "cg", [16], rtol=1e-10, rule=rule).summary().startswith(opening)
+    literal, dropped = (
+        pl.sweep(problem, "cg", [16], rtol=1e-10, rule=rule).summary().split(". ")
+        for rule in ("paper", "residual")
+    )
+    assert "from the literal A⁺b" in literal[0]
+    assert literal[1].startswith("Errors are measured from the literal A⁺b")
+    assert "literal" not in dropped[0]
+    assert dropped[1].startswith("A is singular to the")
 
 
 def test_a_printed_grid_of_high_contrast_has_one_verdict(tmp_path):

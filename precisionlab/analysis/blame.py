@@ -8,7 +8,7 @@ from precisionlab._moved import forward_released_names
 from precisionlab.adapting.resolving import Solver, resolve_solver
 from precisionlab.analysis.sweeps.compute import sweep
 from precisionlab.analysis.sweeps.result import Sweep
-from precisionlab.analysis.sweeps.rows import is_unfinished
+from precisionlab.analysis.sweeps.rows import is_cut_off
 from precisionlab.backends.floating.mixed import Mixed
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.errors import InputError, TooLargeError
@@ -186,7 +186,7 @@ def _caveats(swept: Sweep) -> list[str]:
     """What makes the trials differ by more than their rounding."""
     rows, notes = swept.rows, []
     steps = [row.steps for row in rows]
-    if unfinished := sum(is_unfinished(swept, row) for row in rows):
+    if unfinished := sum(is_cut_off(swept, row) for row in rows):
         notes.append(
             f"{unfinished} of the {len(rows)} runs were still converging when the budget ended, so "
             "their gains are not final; raise max_seconds."

@@ -7,13 +7,12 @@ from precisionlab.cli import options
 
 _SOLVERS = ("cg", "cg_pinv", "cr_pinv", "minares_pinv")
 _INTRODUCTION = """\
-A is dense, positive semidefinite and singular, and b is not in its range. The answer is A⁺b.
+A is dense, semidefinite and singular, and b is not in its range.
   cg            is plain conjugate gradients (the paper's Algorithm 1);
-  cg_pinv       corrects CG's iterate to A⁺b, exactly so in exact arithmetic (Algorithm 3);
-  cr_pinv       is conjugate residuals with one final projection (Algorithm 4);
+  cg_pinv       corrects CG's iterate to A⁺b (Algorithm 3);
+  cr_pinv       is conjugate residuals with a last projection (Algorithm 4);
   minares_pinv  minimises ‖Ar‖, and ends with the same projection.
-Error is the distance from A⁺b. Drift is the distance from the same solver run exactly:
-a large error with no drift is the method's fault, and drift is rounding's.
+Error is the distance from A⁺b. Drift is that from the same solver run exactly.
 """
 
 
@@ -22,6 +21,7 @@ a large error with no drift is the method's fault, and drift is rounding's.
 def command(out: tuple[str, ...], as_json: bool) -> None:
     """Watch CG fail where CR and MINARES do not, on a dense singular system of 100 unknowns."""
     from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
+    from precisionlab.printing import wrapped
     from precisionlab.report.words import listed
 
     if not out and not as_json:
@@ -31,5 +31,5 @@ def command(out: tuple[str, ...], as_json: bool) -> None:
     best = {row.solver: -(row.log10_best_error or 0) for row in result.rows if row.digits == 48}
     kept = listed([f"{solver} keeps {best[solver]:z.0f}" for solver in _SOLVERS])
     headline = f"Of 48 working digits, at its best step, {kept}."
-    shown = result.to_json() if as_json else f"{headline}\n\n{_INTRODUCTION}\n{result}"
+    shown = result.to_json() if as_json else f"{wrapped(headline)}\n\n{_INTRODUCTION}\n{result}"
     options.deliver(shown, out, result.save, as_json)

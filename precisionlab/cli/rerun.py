@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections.abc import Collection
 
 import click
 
@@ -11,7 +12,7 @@ from precisionlab.cli.parsing import as_typed
 _NOT_OF_THE_RESULT = {"workers", "executor", "checkpoint", "as_json"}
 
 
-def command_line() -> str:
+def command_line(without: Collection[str] = ()) -> str:
     """The running command, with the arguments and options that were given to it."""
     context = click.get_current_context()
     options: list[str] = []
@@ -19,13 +20,14 @@ def command_line() -> str:
     for parameter in context.command.params:
         name = str(parameter.name)
         source = context.get_parameter_source(name)
-        if source is not click.core.ParameterSource.COMMANDLINE or name in _NOT_OF_THE_RESULT:
+        was_given = source is click.core.ParameterSource.COMMANDLINE
+        if not was_given or name in _NOT_OF_THE_RESULT or name in without:
             continue
         value = as_typed(context)[name]
         if isinstance(parameter, click.Argument):
             arguments.append(f"./{value}" if re.match("-[^:]", value) else value)
         elif isinstance(value, bool):
-            options.append(parameter.opts[0])
+            options.append((parameter.opts if value else parameter.secondary_opts)[0])
         else:
             for item in value if isinstance(value, list | tuple) else [value]:
                 options += [parameter.opts[0], str(item)]

@@ -7,8 +7,10 @@ import click
 
 import precisionlab as pl
 from precisionlab.cli import options
+from precisionlab.cli.rerun import command_line
 from precisionlab.errors import finite_number
 from precisionlab.parallel.progress import Progress
+from precisionlab.report.words import arguments_as_flags
 
 if TYPE_CHECKING:
     from precisionlab.analysis.sweeps.result import Sweep
@@ -18,7 +20,12 @@ if TYPE_CHECKING:
 @click.command("sweep")
 @options.problem_options
 @options.solvers_option("cg,cg_pinv,cr_pinv")
-@click.option("--digits", metavar="FIRST:LAST:STEP", help="Or a list: 8,16,32.  [default: 8:64:8]")
+@click.option(
+    "--digits",
+    metavar="FIRST:LAST:STEP",
+    help="Or a list: 8,16,32. Each is run to its end.  "
+    "[default: 8:64:8, or fewer if those are too expensive]",
+)
 @options.backends_option
 @click.option(
     "--rounding",
@@ -45,9 +52,18 @@ if TYPE_CHECKING:
     "--target", type=options.TOLERANCE, default=1e-8, show_default=True, help="The error aimed at."
 )
 @click.option(
+    "--metric",
+    type=click.Choice(["error", "energy_error", "backward_error", "residual"]),
+    default="error",
+    show_default=True,
+    help="What runs are judged by: the distance from A⁺b, that in the A-norm, "
+    "‖r‖/(‖A‖‖x‖ + ‖b‖) or ‖r‖/‖b‖.",
+)
+@click.option(
     "--drift/--no-drift",
     default=None,
-    help="Draw the drift too, or do not even measure it.  [default: in the table only]",
+    help="Draw the drift too, or do not even measure it.  "
+    "[default: in a table, where it differs from the error]",
 )
 @click.option(
     "--kind",
@@ -117,35 +133,42 @@ def command(
 
 
 class _Printer:
-    """Prints the errors as soon as they are known, and later what drift adds to them."""
+    """Prints the answer as soon as it is known, and later only what drift adds to it."""
 
     def __init__(self, as_json: bool, full: bool) -> None:
         self.as_json, self.full = as_json, full
         self.shown: Sweep | None = None
 
     def preview(self, sweep: "Sweep") -> None:
-        if not self.as_json:
+        if not (self.as_json or self.full):  # the full table has a column for drift
             self.shown = sweep
-            click.echo(sweep.text())
+            self._print(sweep)
 
     def finish(self, sweep: "Sweep") -> None:
-        from precisionlab.analysis.sweeps import tables
+        from precisionlab.analysis.sweeps import tables, text, wording
         from precisionlab.analysis.sweeps.roundings import medians
 
-        if self.shown is None:
-            click.echo(sweep.to_json().rstrip() if self.as_json else sweep.text(full=self.full))
-            return
-        table = (
-            tables.full_table(sweep)
-            if self.full
-            else tables.drift_table(medians(sweep), sweep.target)
-        )
-        additions = [table, *(note for note in sweep.notes if note not in self.shown.notes)]
-        if sweep.summary() != self.shown.summary():
-            additions.append(sweep.summary())
-        for part in additions:
-            if part:
-                click.echo(f"\n{part}")
+        if self.as_json:
+            click.echo(sweep.to_json().rstrip())
+        elif self.shown is None:
+            self._print(sweep)
+        else:
+            view, said = medians(sweep), text.about(self.shown)
+            additions = [
+                tables.drift_table(view, sweep.target),
+                wording.exact_misses(view, sweep.target),
+                *(sentence for sentence in text.about(sweep) if sentence not in said),
+            ]
+            if any(additions):
+                click.echo(f"\n{text.joined(list(filter(None, additions)))}")
+
+    def _print(self, sweep: "Sweep") -> None:
+        from precisionlab.analysis.sweeps import text
+
+        command = f"{command_line(without=['max_seconds'])} --digits 8:64:8"
+        with arguments_as_flags():
+            parts = text.parts(sweep, sweep.target, full=self.full, command=command)
+        click.echo(text.joined(parts))
 
 
 def _unused_name(path: str) -> str:

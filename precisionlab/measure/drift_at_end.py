@@ -54,7 +54,7 @@ def exact_findings(
     stop = Stop(max(wanted) if last is None else min(max(wanted), last))
     assert stop.steps is not None
     assert meter.backend.bits is not None
-    points = 0 if meter.reference is None else min(_CURVE_POINTS, _CURVE_ENTRIES // problem.size)
+    points = min(_CURVE_POINTS, _CURVE_ENTRIES // problem.size) if meter.has_errors else 0
     drawn = np.unique(np.linspace(0, stop.steps, points).round().astype(int)).tolist()
     keep, unmetered = {*wanted, *drawn}, Meter(problem, meter.backend, None)
 

@@ -1,7 +1,5 @@
 """The error in the A-norm, which CG minimises."""
 
-import math
-
 from precisionlab.backends.base import Vector
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.scalars import log10
@@ -25,29 +23,30 @@ class Energy:
         if spectrum is not None:
             edge = min(-spectrum.eigenvalues[0], spectrum.eigenvalues[-1])
             if edge > max(spectrum.noise, (system.facts.threshold or 0) * spectrum.norm):
-                raise _indefinite()
+                raise no_energy_norm()
         if isinstance(backend, Mpmath):
             # If x has grown in the null space, eᵀAe cancels twice the digits that x has.
             backend = Mpmath(bits=2 * backend.bits)
         assert meter.reference is not None
-        self.backend, self.A = backend, backend.operator(system.matrix)
+        self.meter, self.backend, self.A = meter, backend, backend.operator(system.matrix)
         self.solution = backend.convert(meter.reference)
         self.unit = self.solution @ (self.A @ self.solution)
 
-    def error(self, x: Vector, log10_A_norm: float) -> float:
-        """As log10; NaN where a matrix that is singular only to rounding makes eᵀAe negative."""
+    def error(self, x: Vector) -> float | None:
+        """As log10; None where a matrix that is singular only to rounding makes eᵀAe negative."""
         e = self.backend.convert(x) - self.solution
         square = e @ (self.A @ e)
         if not self.unit:
             return log10(square) / 2
         if square and (square < 0) != (self.unit < 0):
-            if log10(square) - 2 * e.log10_norm() - log10_A_norm > _LOG10_NEGATIVE_BY_ROUNDING:
-                raise _indefinite()
-            return math.nan
+            curvature = log10(square) - 2 * e.log10_norm() - self.meter.log10_A_norm
+            if curvature > _LOG10_NEGATIVE_BY_ROUNDING:
+                raise no_energy_norm()
+            return None
         return (log10(square) - log10(self.unit)) / 2
 
 
-def _indefinite() -> InputError:
+def no_energy_norm() -> InputError:
     return InputError(
         "A is indefinite, so it has no A-norm; measure 'error' in place of 'energy_error'"
     )

@@ -67,9 +67,14 @@ class Finished(NamedTuple):
     seconds: float
 
 
-def most_steps(problem: Problem) -> int:
-    """However much time is left. Float64 CG takes 100n steps on some KKT systems."""
-    return 1000 + 200 * problem.size
+def ample_steps(size: int) -> int:
+    """After these, only a run that shows progress goes on. CG takes 100n on some KKT systems."""
+    return 1000 + 200 * size
+
+
+def most_steps(size: int) -> int:
+    """However much time is left. It lets CG finish on a fourth difference, which takes n² steps."""
+    return 20 * ample_steps(size)
 
 
 def finish(
@@ -93,19 +98,26 @@ def finish(
         _Follower(problem, method, backend, known, meter, uncorrected=method is not methods[-1])
         for method in methods
     ]
-    cost, limit = run_cost(problem, methods[-1], backend), most_steps(problem)
+    cost, limit = run_cost(problem, methods[-1], backend), most_steps(problem.size)
     watching = 0.0  # the seconds spent on measuring and testing
+    affordable = 0.0  # the step at which the time runs out, if nothing more is measured
 
     def spent() -> float:
         return cost.setup + cost.running(iteration.last.number, iteration.matvecs) + watching
 
     with np.errstate(all="ignore"):
         for step in iteration:
-            for follower in followers:
-                if follower.is_due(step.number):
-                    watching += follower.seconds_to_see(cost)
-                    follower.see(step, iteration.matvecs)
-            out_of_time = spent() > seconds and step.number >= followers[0].least_steps
+            due = [follower for follower in followers if follower.is_due(step.number)]
+            if not due and step.number < affordable:
+                continue
+            for follower in due:
+                watching += follower.seconds_to_see(cost)
+                follower.see(step, iteration.matvecs)
+            left = seconds - spent()
+            affordable = step.number + left / (
+                cost.running(step.number + 1) - cost.running(step.number)
+            )
+            out_of_time = left < 0 and step.number >= followers[0].least_steps
             if out_of_time or step.number >= limit or all(f.ending for f in followers):
                 break
         return Finished([follower.measured(iteration) for follower in followers], meter, spent())
@@ -136,6 +148,7 @@ class _Follower:
         self.uncorrected = uncorrected
         self.stops_itself = method.stops_itself
         self.least_steps = 0 if method.changes_grade else known.least_steps
+        self.milestones = self.least_steps, ample_steps(problem.size)
         self.log10_roundoff = -backend.bits * LOG10_2
         self.rule = BestIterateRule() if known.nonsingular else best_iterate_rule(method, backend)
         self.rule_has_settled = False
@@ -150,11 +163,13 @@ class _Follower:
         self.earlier: Step | None = None  # to see whether the iterate stands still
 
     def is_due(self, number: int) -> bool:
-        return self.ending is None and (number >= self.due or number == self.least_steps)
+        return self.ending is None and (number >= self.due or number in self.milestones)
 
     def seconds_to_see(self, cost: RunCost) -> float:
         estimating = 0 if self.rule.best is None else 2 * cost.product  # the rule's true ‖Ar‖
-        return cost.measuring + cost.testing + estimating
+        # The meter's products are in a finer arithmetic, at about three times the cost.
+        measuring = cost.measuring + 3 * cost.product * self.recorder.meter.products
+        return measuring + cost.testing + estimating
 
     def see(self, step: Step, matvecs: int) -> None:
         step = self._as_own(step)
@@ -170,6 +185,9 @@ class _Follower:
         signal = self._signal()
         if signal and step.number >= self.least_steps and self._has_waited(signal, step.number):
             self.ending = self._ending(signal, matvecs)
+        elif self._wanders(step.number):
+            signal = self._final_signal(step, has_terminated=False)
+            self.ending = self._ending(signal or _Signal(step, Status.STAGNATED), matvecs)
 
     def measured(self, iteration: Iteration) -> Measured:
         ending = self.ending or self._cut_off(iteration)
@@ -185,6 +203,17 @@ class _Follower:
         length = latest // 4 if signal.status is Status.SOLVED else latest
         return number - latest >= patience(length)
 
+    def _wanders(self, number: int) -> bool:
+        """Whether a long run has long had no gain. On a plateau, CG's error creeps ever faster."""
+        if number < ample_steps(self.problem.size) or number <= 4 * self._last_gain:
+            return False
+        errors = self.recorder.curves["error"]
+        early, middle, now = (
+            min((error for step, error in errors.items() if step <= until), default=0)
+            for until in (number // 4, number // 2, number)
+        )
+        return middle - now <= early - middle
+
     def _cut_off(self, iteration: Iteration) -> Ending:
         """The ending of a run whose recurrence terminated, or whose time ran out."""
         last, termination = self._as_own(iteration.last), iteration.termination
@@ -195,9 +224,7 @@ class _Follower:
             self.at_least_steps = last
         if signal := self._final_signal(last, has_terminated=termination is not None):
             return self._ending(signal, iteration.matvecs)
-        # More time would not help a run that took every step allowed and has long stood still.
-        wanders = last.number >= most_steps(self.problem) and last.number > 4 * self._last_gain
-        if wanders or termination is Status.STEP_LIMIT:
+        if termination is Status.STEP_LIMIT:
             return Ending.at(last, Status.STAGNATED, iteration.matvecs)
         return Ending.at(last, termination or Status.STEP_LIMIT, iteration.matvecs)
 

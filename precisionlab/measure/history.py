@@ -11,6 +11,7 @@ from precisionlab.errors import InputError, MissingKeyError, unknown
 from precisionlab.measure.ritz import MOST_STEPS_ANALYSED, RitzValues, spaced_steps
 from precisionlab.output import StrPath
 from precisionlab.report.figure import first_axes, listed_axes, new_figure
+from precisionlab.report.look import Labels, Look, Scale
 from precisionlab.report.rendering import figure_writers
 from precisionlab.report.tables import Records, Table, html_page_part, write_csv
 from precisionlab.report.tabular import Tabular
@@ -30,10 +31,11 @@ QUANTITIES = {
     "orthogonality": "loss of orthogonality",
     "conjugacy": "loss of conjugacy",
     "energy_error": "A-norm error",
+    "backward_error": "backward error",
     "ritz": "Ritz values",
 }
-# These do not exist for every matrix and solver, so `history=True` leaves them out.
-_ONLY_BY_NAME = ("energy_error", "ritz")
+# `history=True` leaves these out: they do not exist for every matrix and solver, or need ‖A‖.
+_ONLY_BY_NAME = ("energy_error", "backward_error", "ritz")
 _RITZ_COLUMNS = ("least_ritz", "greatest_ritz", "ritz_copies")
 _MOST_ROWS = 12  # a judgement of what is read at a glance; `to_pandas` has every step
 
@@ -112,6 +114,10 @@ class History(Mapping[str, Any], Tabular):
         *,
         quantities: Iterable[str] | None = None,
         label: str | None = None,
+        legend: bool = True,
+        title: str | None = None,
+        labels: Labels | None = None,
+        scale: Scale | None = None,
     ) -> "Axes":
         """Draw quantities against steps. Ritz values have a panel of their own.
 
@@ -120,6 +126,7 @@ class History(Mapping[str, Any], Tabular):
                 axes, or on the only one if they are the only quantity.
             quantities: Which to draw; by default, all.
             label: The name of this run in the legend.
+            legend, title, labels, scale: As in `Sweep.plot`.
 
         Returns:
             The first axes.
@@ -136,21 +143,21 @@ class History(Mapping[str, Any], Tabular):
             >>> [line.get_label() for line in ax.lines]
             ['float32', 'float64']
         """
-        from precisionlab.measure.history_plot import plot_convergence
+        from precisionlab.measure.history_plot import Quantity, plot_convergence
 
         chosen = quantity_names(quantities) if quantities else list(self) or ["residual"]
-        curves = {QUANTITIES[q]: self.log10(q) for q in chosen if q != "ritz"}
+        curves = {q: Quantity(QUANTITIES[q], self.log10(q)) for q in chosen if q != "ritz"}
         ritz = self["ritz"] if "ritz" in chosen else None
-        axes = listed_axes(ax)
+        axes, look = listed_axes(ax), Look(label, legend, title, labels, scale)
         if not curves:
-            return self["ritz"].plot(first_axes(axes), label=label)  # type: ignore[no-any-return]
+            return self["ritz"].plot(first_axes(axes), **vars(look))  # type: ignore[no-any-return]
         if ritz and not axes:
             axes = list(new_figure(7.4, 7.6).subplots(2, height_ratios=(2, 3), sharex=True))
         if ritz and len(axes) > 1:
-            ritz.plot(axes[1], label=label).set_title("", loc="left")
+            ritz.plot(axes[1], **vars(look) | {"title": ""})
         elif ritz and quantities:
             raise InputError("Ritz values need axes of their own; give two axes, or none")
-        first = plot_convergence(curves, self.title, first_axes(axes), label)
+        first = plot_convergence(curves, self.title, look, first_axes(axes))
         if ritz and ax is None:
             first.set_xlabel("")
         return first

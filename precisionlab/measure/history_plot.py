@@ -1,75 +1,80 @@
 """Quantities against steps."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from precisionlab.report.error_axis import ErrorAxis
 from precisionlab.report.figure import (
     LINE_STYLES,
-    label_powers_of_ten,
+    MARKERS,
+    colour,
+    label_axes,
     label_steps,
-    literal,
-    mark_zero_level,
+    marker_size,
     new_figure,
-    series_style,
-    tidy,
+    spaced_markers,
 )
-from precisionlab.report.overlay import Layer, entry, overlaid
+from precisionlab.report.legend import add_legend
+from precisionlab.report.look import Look, Name
+from precisionlab.report.overlay import Layer, overlaid
 
-_MARKERS_ON_A_CURVE = 14  # by eye: enough to tell curves apart without hiding them
+
+class Quantity(NamedTuple):
+    """Its name in a figure, and its log10 at each step from 0."""
+
+    words: str
+    log10_values: NDArray[np.float64]
 
 
-def plot_convergence(
-    curves: Mapping[str, NDArray[np.float64]],
-    title: str,
-    ax: Axes | None = None,
-    label: str | None = None,
-) -> Axes:
-    """Draw log10 values from step 0. Exact zeros are drawn on a level of their own, at the foot."""
-    ax = ax or new_figure().add_subplot()
-    with overlaid(ax, "a history", Layer(curves, title, label)) as (heading, layers):
-        quantities = list(dict.fromkeys(quantity for _, own in layers for quantity in own))
-        every = np.concatenate([values for _, own in layers for values in own.values()])
+# By their names in `history=`, which are also those in `labels=`.
+Quantities = Mapping[str, Quantity]
+
+
+def plot_convergence(curves: Quantities, title: str, look: Look, ax: Axes | None) -> Axes:
+    """Exact zeros are drawn on a level of their own, at the foot."""
+    ax = ax or new_figure(6.8, 4.4).add_subplot()
+    with overlaid(ax, "a history", Layer(curves, title, look)) as (heading, layers):
+        words = {key: quantity.words for _, own in layers for key, quantity in own.items()}
+        every = np.concatenate([values for _, own in layers for _, values in own.values()])
         finite = every[np.isfinite(every)]
         low, high = (finite.min(), finite.max()) if finite.size else (-1.0, 0.0)
-        zero_level = low - max(0.12 * (high - low), 0.5)
-        _draw_curves(ax, layers, quantities, zero_level)
-        label_powers_of_ten(ax.yaxis)
-        if (every == -np.inf).any():
-            mark_zero_level(ax, zero_level, low)
+        zero_level, has_zeros = low - max(0.12 * (high - low), 0.5), (every == -np.inf).any()
+        foot = zero_level if has_zeros else low
+        margin = max(0.05 * (high - foot), 0.1)
+        errors = ErrorAxis(ax, look.scale, foot - margin, high + margin)
+        _draw_curves(errors, layers, list(words), zero_level)
+        if has_zeros:
+            errors.mark_zero_level(zero_level, low)
         label_steps(ax.xaxis)
-        tidy(ax, heading, "step", literal(quantities[0]) if len(quantities) == 1 else "")
-        if ax.get_legend_handles_labels()[0]:
-            ax.legend(fontsize=8.5, framealpha=0.85, edgecolor="none")
+        (key, first), *others = words.items()
+        ylabel = "" if others else look.given_text(key) or first
+        label_axes(ax, look.heading(heading), "step", ylabel)
+        add_legend(ax, ax.get_legend_handles_labels()[0], look)
     return ax
 
 
 def _draw_curves(
-    ax: Axes,
-    layers: Sequence[tuple[str, Mapping[str, NDArray[np.float64]]]],
-    quantities: Sequence[str],
-    zero_level: float,
+    errors: ErrorAxis, layers: Sequence[tuple[Name, Quantities]], keys: list[str], zero_level: float
 ) -> None:
     """Colours tell the runs apart, or the quantities where there is one run."""
-    one_run = len(layers) == 1
-    one_quantity = len(quantities) == 1
+    one_run, one_quantity = len(layers) == 1, len(keys) == 1
     for place, (name, curves) in enumerate(layers):
-        for quantity, values in curves.items():
+        for key, (words, values) in curves.items():
             if np.isnan(values).all():
                 continue
-            kind = quantities.index(quantity)
-            # Each curve starts its markers elsewhere, so that equal curves all show.
-            stride = max(1, len(values) // _MARKERS_ON_A_CURVE)
-            share = (place * len(quantities) + kind) / (len(layers) * len(quantities))
-            ax.plot(
-                np.where(values == -np.inf, zero_level, values),
-                label=literal(name if name and one_quantity else entry(name, quantity)),
+            kind = keys.index(key)
+            share = (place * len(keys) + kind) / (len(layers) * len(keys))
+            is_relabelled = name.look.given_text(key) is not None
+            errors.ax.plot(
+                errors.y(np.where(values == -np.inf, zero_level, values)),
+                label=name.of(key if is_relabelled else words, is_only=one_quantity),
                 linestyle="-" if one_run else LINE_STYLES[kind % len(LINE_STYLES)],
-                linewidth=1.3,
-                markersize=4,
-                markevery=(int(share * stride), stride),
-                color=series_style(kind if one_run else place)["color"],
-                marker=series_style(place if one_quantity else kind)["marker"],
+                markersize=marker_size(0.7),
+                markevery=spaced_markers(range(len(values)), share),
+                color=colour(errors.ax, kind if one_run else place),
+                marker=MARKERS[(place if one_quantity else kind) % len(MARKERS)],
             )

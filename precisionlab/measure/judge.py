@@ -21,9 +21,9 @@ from precisionlab.problems.examination.structure import Structure
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.report.words import plain_number
 from precisionlab.solvers.cost import RunCost, preconditioner_seconds
+from precisionlab.solvers.diagonal_scaling import SCALINGS
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.preconditioning import takes_only_floats
-from precisionlab.solvers.remedies import jacobi
 from precisionlab.solvers.stopping import RETURNS, Status
 
 # A recurred residual that has just met its test can be this many digits below the true one.
@@ -141,7 +141,7 @@ class Judge:
     def cost(self, method: Method, backend: Backend) -> RunCost:
         """With that of the user's M, if the method has it or may be given it."""
         cost = run_cost(self.problem, method, backend)
-        has_users_M = method.adapted or method.preconditioner not in (None, jacobi)
+        has_users_M = method.adapted or method.preconditioner not in (None, *SCALINGS.values())
         if self.M is None or not has_users_M:
             return cost
         converted = self.M_takes_only_floats and not isinstance(backend, Float64)

@@ -64,7 +64,7 @@ class Measured:
         self.last, self.trial = ending.x, Trial(ending.steps, status, error, ending.matvecs)
 
     def row(self, solver: str, backend: Backend, meter: Meter | None) -> Row:
-        """The row of a sweep, without its drift."""
+        """The row of a sweep, without its drift and without `finished`."""
         assert self.trial is not None
         bits = backend.bits
         steps, status, error, _ = self.trial
@@ -111,7 +111,7 @@ def measure(
     if kept_in:
         steps = range(_KEPT_ENTRIES // problem.size) if keep is None else keep
         observers.append(partial(_keep_answer, found.answers, steps, kept_in))
-    if due and meter.reference is not None:
+    if due and meter.has_errors:
         recorder = Recorder(meter, ["error"], due)
         found.errors = recorder.curves["error"]
         observers.append(recorder)

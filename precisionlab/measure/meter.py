@@ -6,9 +6,11 @@ from typing import Any, Self
 
 from precisionlab.backends.base import Backend, Operator, Vector
 from precisionlab.backends.entries import Entries
+from precisionlab.backends.floating.float64 import Float64
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.matrices import Sparse
 from precisionlab.backends.scalars import LOG10_2, log10
+from precisionlab.measure.norm import log10_matrix_norm
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.problems.reference import Reference
 
@@ -43,6 +45,8 @@ def reference_for(problem: Problem, bits: int | None) -> Reference | None:
 
 class Meter:
     """True residuals and errors, as log10. Vectors must pass through `lift` first."""
+
+    products = 0  # with A, for one error
 
     def __init__(
         self,
@@ -83,9 +87,19 @@ class Meter:
             return -math.inf
         return (GUARD_BITS / 2 - self.backend.bits) * LOG10_2
 
+    @property
+    def has_errors(self) -> bool:
+        return self.reference is not None
+
+    @cached_property
+    def log10_A_norm(self) -> float:
+        # Float64 is the user's choice, as an operator may take nothing else.
+        backend = self.backend if isinstance(self.backend, Float64) else Mpmath(bits=53)
+        return log10_matrix_norm(self.system.matrix, backend)
+
     def error_of(self, vector: Vector | None) -> float | None:
         """The error of a vector of any arithmetic. Solvers that share one have it measured once."""
-        if self.reference is None:
+        if not self.has_errors:
             return None
         if vector is not self._latest[0]:
             x = self.lift(vector)
@@ -114,6 +128,12 @@ class Meter:
 
     def residual(self, x: Vector) -> Vector:
         return self.b - self.A @ x
+
+    def backward_error(self, x: Vector) -> float:
+        """‖r‖/(‖A‖‖x‖ + ‖b‖): the least relative change to A and b that makes x a solution."""
+        small, large = sorted([self.log10_A_norm + x.log10_norm(), self._b_size])
+        unit = large if small == -math.inf else large + math.log10(1 + 10 ** (small - large))
+        return relative(self.residual(x).log10_norm(), unit)
 
     def over_b(self, vector: Vector) -> float:
         return relative(vector.log10_norm(), self._b_size)

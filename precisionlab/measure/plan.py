@@ -11,12 +11,13 @@ from precisionlab.errors import FloatsOnlyError
 from precisionlab.measure.finishing import Finished, Finishing, finish
 from precisionlab.measure.measured import measure, stride_for
 from precisionlab.measure.meter import GUARD_BITS, Meter, finer_than
+from precisionlab.measure.metrics import METERS, OF_THE_RESIDUAL, Metric
 from precisionlab.measure.recorder import Due, every
 from precisionlab.measure.stop import Stop
 from precisionlab.measure.stop_choice import choose_stop, described, is_papers_experiment
 from precisionlab.problems.budget import Budget
 from precisionlab.problems.examination import sentences
-from precisionlab.problems.examination.examine import Examination, examine, examine_as_defined
+from precisionlab.problems.examination.examine import examine, examine_as_defined
 from precisionlab.problems.examination.operators import is_floats_only
 from precisionlab.problems.problem import Problem, system_of
 from precisionlab.problems.reference import Reference
@@ -49,14 +50,19 @@ class Plan:
     null_vectors: Any
     preface: str | None
     notes: tuple[str, ...]
+    metric: Metric = "error"
 
     def ignores_null_part(self, method: Method) -> bool:
-        return method.changes_grade and self.null_vectors is not None
+        return self.metric == "error" and method.changes_grade and self.null_vectors is not None
 
     def cannot_succeed(self, method: Method) -> bool:
         """Whether theory says that this solver ends away from A⁺b in exact arithmetic."""
-        inconsistent = self.reference is not None and not self.reference.consistent
-        return inconsistent and method.gives in (Gives.NOTHING, Gives.LEAST_SQUARES)
+        if self.reference is None or self.reference.consistent or self.metric in OF_THE_RESIDUAL:
+            return False
+        sees_null_part = self.metric == "error"
+        return method.gives is Gives.NOTHING or (
+            method.gives is Gives.LEAST_SQUARES and sees_null_part
+        )
 
     def meter(self, method: Method, backend: Backend) -> Meter:
         solution: Entries | None = None
@@ -65,7 +71,7 @@ class Plan:
             solution = self.reference.solution
             floor = self.reference.log10_resolution if self.finishing else floor
         null_vectors = self.null_vectors if self.ignores_null_part(method) else None
-        return Meter(self.problem, finer_than(backend), solution, floor, null_vectors)
+        return METERS[self.metric](self.problem, finer_than(backend), solution, floor, null_vectors)
 
     def is_open_ended(self, backend: Backend) -> bool:
         """Whether a run in this arithmetic goes on until it has finished."""
@@ -89,31 +95,78 @@ class Plan:
 
 def plan_runs(given: Problem, asked: Stop | None, bits: int, target: float, budget: Budget) -> Plan:
     """For runs of up to `bits` bits. The examination is charged to the `budget` of the call."""
-    bits += GUARD_BITS
-    if is_papers_experiment(asked):
-        examination = examine_as_defined(given, bits)
-    else:
-        examination = examine(given, bits, budget.part_of_seconds(_REFERENCE_SHARE * budget.total))
-    problem, null_space = examination.at_any_precision, examination.null_space
-    if is_floats_only(problem):
-        raise FloatsOnlyError(
-            "the operator takes only float64, and its entries are too many to read off; give A as "
-            "a matrix, or use diagnose"
+    return Planner(given, asked, bits, target, budget).plan(bits)
+
+
+class Planner:
+    """Examines a problem for runs of `bits` bits. A plan for finer runs only refines its A⁺b."""
+
+    def __init__(
+        self,
+        given: Problem,
+        asked: Stop | None,
+        bits: int,
+        target: float,
+        budget: Budget,
+        metric: Metric = "error",
+    ) -> None:
+        self.asked, self.target, self.metric, self.budget = asked, target, metric, budget
+        # Not a part of that budget, since runs may be charged to it between two plans.
+        self._share, self._charged = Budget(_REFERENCE_SHARE * budget.total), 0.0
+        if is_papers_experiment(asked):
+            self.examination = examine_as_defined(given, self._reference_bits(bits))
+        else:
+            self.examination = examine(given, self._reference_bits(bits), self._share)
+        if is_floats_only(self.examination.at_any_precision):
+            raise FloatsOnlyError(
+                "the operator takes only float64, and its entries are too many to read off; give A "
+                "as a matrix, or use diagnose"
+            )
+        self.stop = choose_stop(self.examination, asked)
+
+    def plan(self, bits: int) -> Plan:
+        bits = self._reference_bits(bits)
+        examination = self.examination = self.examination.refined(bits)
+        self.budget.charge(self._share.spent - self._charged)
+        self._charged = self._share.spent
+        problem, null_space = examination.at_any_precision, examination.null_space
+        up_to_null = examination.b_perp_is_rounding and not is_papers_experiment(self.asked)
+        has_floor = examination.drops and self.metric == "error"
+        return Plan(
+            problem=problem,
+            stop=self.stop,
+            stopping=described(problem, self.stop, until_finished=self.asked is None),
+            reference=examination.reference,
+            finishing=self._finishing(bits) if self.asked is None else None,
+            null_space=null_space,
+            log10_floor=null_space.log10_floor if has_floor else None,
+            null_vectors=null_space.vectors if up_to_null and not _has_rank_tol(problem) else None,
+            preface=None if self.metric in OF_THE_RESIDUAL else sentences.preface(examination),
+            notes=sentences.notes(examination, with_floor=has_floor),
+            metric=self.metric,
         )
-    stop = choose_stop(examination, asked)
-    up_to_null = examination.b_perp_is_rounding and not is_papers_experiment(asked)
-    return Plan(
-        problem=problem,
-        stop=stop,
-        stopping=described(problem, stop, until_finished=asked is None),
-        reference=examination.reference,
-        finishing=_finishing(examination, stop, bits, target) if asked is None else None,
-        null_space=null_space,
-        log10_floor=null_space.log10_floor if examination.drops else None,
-        null_vectors=null_space.vectors if up_to_null and not _has_rank_tol(problem) else None,
-        preface=sentences.preface(examination),
-        notes=sentences.notes(examination),
-    )
+
+    def _reference_bits(self, bits: int) -> int:
+        """A residual needs A⁺b only to tell whether b is in the range."""
+        return GUARD_BITS if self.metric in OF_THE_RESIDUAL else bits + GUARD_BITS
+
+    def _finishing(self, bits: int) -> Finishing:
+        examination, stop = self.examination, self.stop
+        problem, null_space = examination.problem, examination.null_space
+        has_no_null_vector = null_space.nullity == 0 and not _has_rank_tol(problem)
+        ends_at_full_grade = bool(null_space.at_rounding_level) and stop.steps == problem.size
+        reference, resolution = examination.reference, -math.inf
+        limits_errors = not examination.drops and self.metric not in OF_THE_RESIDUAL
+        if reference is not None and limits_errors and not reference.holds(bits):
+            resolution = reference.log10_resolution
+        return Finishing(
+            least_steps=stop.steps or 0,
+            stop=Stop(flat=stop.flat),
+            nonsingular=has_no_null_vector or ends_at_full_grade,
+            inconsistent=examination.has_b_perp,
+            target=self.target,
+            log10_resolution=resolution,
+        )
 
 
 def finest_bits(backends: list[Backend]) -> int:
@@ -124,24 +177,3 @@ def _has_rank_tol(problem: Problem) -> bool:
     """A numeric one, whose dropped eigenvalues may be far from zero."""
     facts = system_of(problem).facts
     return bool(facts.threshold and not facts.noise)
-
-
-def _finishing(examination: Examination, stop: Stop, bits: int, target: float) -> Finishing:
-    problem, null_space, reference = (
-        examination.problem,
-        examination.null_space,
-        examination.reference,
-    )
-    has_no_null_vector = null_space.nullity == 0 and not _has_rank_tol(problem)
-    ends_at_full_grade = bool(null_space.at_rounding_level) and stop.steps == problem.size
-    resolution = -math.inf
-    if reference is not None and not examination.drops and not reference.holds(bits):
-        resolution = reference.log10_resolution
-    return Finishing(
-        least_steps=stop.steps or 0,
-        stop=Stop(flat=stop.flat),
-        nonsingular=has_no_null_vector or ends_at_full_grade,
-        inconsistent=examination.has_b_perp,
-        target=target,
-        log10_resolution=resolution,
-    )

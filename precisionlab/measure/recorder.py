@@ -17,7 +17,12 @@ from precisionlab.solvers.state import State
 
 # Given a step that was measured, the next one that is to be.
 Due = Callable[[int], int]
-_OF_THE_ANSWER = {"energy_error", "residual", "normal_residual"}  # besides the error
+_OF_THE_ANSWER = {
+    "energy_error",
+    "backward_error",
+    "residual",
+    "normal_residual",
+}  # besides the error
 _OF_THE_RECURRENCE = {"direction", "gap", "orthogonality", "conjugacy"}
 
 
@@ -73,12 +78,14 @@ class Recorder:
         }
         return History(title, values, self._ritz.values(title, self.meter) if self._ritz else None)
 
-    def _of_answer(self, step: Step) -> dict[str, float]:
-        meter, measured = self.meter, {}
+    def _of_answer(self, step: Step) -> dict[str, float | None]:
+        meter, measured = self.meter, dict[str, float | None]()
         if (x := meter.lift(step.answer)) is None:
             return {}
         if self._energy:
-            measured["energy_error"] = self._energy.error(x, step.criterion.log10_A_norm)
+            measured["energy_error"] = self._energy.error(x)
+        if "backward_error" in self.curves:
+            measured["backward_error"] = meter.backward_error(x)
         if "residual" in self.curves or "normal_residual" in self.curves:
             r = meter.residual(x)
             measured["residual"] = meter.over_b(r)

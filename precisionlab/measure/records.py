@@ -41,12 +41,14 @@ class Row:
         bits: The same in bits.
         steps: The steps that the run took.
         status: Why it ended.
-        log10_error: ‖x − A⁺b‖/‖A⁺b‖ at the last step.
+        log10_error: ‖x − A⁺b‖/‖A⁺b‖ at the last step, or the sweep's other `metric`.
         log10_drift: The relative distance from exact arithmetic's x after the same steps.
         log10_best_error: The least error on the way.
         best_step: Where that was.
         log10_residual: The true ‖r‖/‖b‖ at the last step.
         log10_normal_residual: The true ‖Ar‖/‖Ab‖ at the last step.
+        finished: False if a budget or a cap on the steps ended the run. Its errors are then only
+            how far it had got, and not what it can attain.
     """
 
     solver: str
@@ -61,6 +63,7 @@ class Row:
     best_step: int | None = None
     log10_residual: float | None = None
     log10_normal_residual: float | None = None
+    finished: bool = True
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:

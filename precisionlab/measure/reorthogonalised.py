@@ -37,7 +37,7 @@ def reorthogonalised_curve(
     """The error by step, for as long as it falls. Empty for a solver without hooks."""
     steps = min(steps, problem.size, _affordable_steps(problem, method, seconds))
     takes_hooks = method.keeps is not None and not method.changes_grade
-    if not takes_hooks or meter.reference is None or not steps:
+    if not (takes_hooks and meter.has_errors and steps):
         return ()
     hooked = replace(method, rounded=partial(_hooked, method, steps))
     try:

@@ -13,6 +13,7 @@ from precisionlab.backends.entries import objects
 from precisionlab.backends.floating.mpf import public_mpf
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.measure.jacobi import Jacobi
+from precisionlab.report.look import Labels, Look, Scale
 from precisionlab.report.tables import Records, Table
 from precisionlab.report.tabular import Tabular
 from precisionlab.report.words import counted
@@ -94,12 +95,22 @@ class RitzValues(Tabular):
         values, copies = self._grouped(step)
         return {float(v): int(n) for v, n in zip(values, copies, strict=True) if n > 1}
 
-    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        label: str | None = None,
+        legend: bool = True,
+        title: str | None = None,
+        labels: Labels | None = None,
+        scale: Scale | None = None,
+    ) -> "Axes":
         """Draw the Ritz values against the step. Repeated ones are larger, and are counted.
 
         Args:
             ax: Where to draw. Other Ritz values that were drawn there stay.
             label: The name of this run in the legend.
+            legend, title, labels, scale: As in `Sweep.plot`. This axis does not depend on `scale`.
 
         Returns:
             The axes.
@@ -108,7 +119,9 @@ class RitzValues(Tabular):
 
         steps = spaced_steps(len(self) - 1, MOST_STEPS_ANALYSED)
         spectra = {step: self._grouped(step) for step in steps if step}
-        return plot_ritz(spectra, self._digits, self.title, label, ax)
+        return plot_ritz(
+            spectra, self._digits, self.title, Look(label, legend, title, labels, scale), ax
+        )
 
     def outline(self, step: int) -> tuple[float | None, float | None, int | None]:
         """The least and the greatest value at a step, and how many values are extra copies.
@@ -146,12 +159,12 @@ class RitzValues(Tabular):
         repeated = self.repeated()
         heading = f"Ritz values of {self.title}, after {counted(last, 'step')}"
         if not repeated:
-            return [f"{heading}: none is repeated.", *self._tables()]
+            return [f"{heading}: none is repeated.", self._table()]
         extra = sum(repeated.values()) - len(repeated)
         copies = "is a copy of another" if extra == 1 else "are copies of others"
-        return [f"{heading}: {extra} of the {last} {copies}.", *self._tables()]
+        return [f"{heading}: {extra} of the {last} {copies}.", self._table()]
 
-    def _tables(self) -> list[Table]:
+    def _table(self) -> Table:
         values, copies = self._grouped(-1)
         most_repeated = np.lexsort((-np.abs(values), -copies))[: _MOST_ROWS - 2]
         shown = sorted({*most_repeated, 0, len(values) - 1}, reverse=True) if len(values) else []
@@ -159,7 +172,7 @@ class RitzValues(Tabular):
         note = f"Copies agree to {counted(self._digits, 'digit')}."
         if len(shown) < len(values):
             note += f" These are {len(shown)} of the {len(values)} distinct values."
-        return [Table(("Ritz value", "copies"), rows, left=(), note=note)]
+        return Table(("Ritz value", "copies"), rows, left=(), note=note)
 
     def _records(self) -> Records:
         rows = ((k, value) for k in range(len(self)) for value in self.floats(k).tolist())

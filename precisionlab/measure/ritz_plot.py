@@ -8,8 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from precisionlab.report.figure import GREY, label_steps, literal, new_figure, series_style, tidy
-from precisionlab.report.overlay import Layer, entry, overlaid
+from precisionlab.report.figure import GREY, colour, ink, label_axes, label_steps, new_figure
+from precisionlab.report.legend import add_legend
+from precisionlab.report.look import Look, Name
+from precisionlab.report.overlay import Layer, overlaid
 
 _COPY_COLOURS = ("#E69F00", "#D55E00", "#7A1F5C")
 # These are set by eye.
@@ -22,35 +24,26 @@ _VECTOR_DOTS = 5000  # more are rasterised, to keep an SVG or a PDF small
 _ByStep = Mapping[int, tuple[NDArray[np.float64], NDArray[np.intp]]]
 
 
-def plot_ritz(
-    spectra: _ByStep, digits: int, title: str, label: str | None, ax: Axes | None
-) -> Axes:
+def plot_ritz(spectra: _ByStep, digits: int, title: str, look: Look, ax: Axes | None) -> Axes:
     """`digits` is how many digits the copies of a value share."""
     ax = ax or new_figure(7.4, 4.8).add_subplot()
-    with overlaid(ax, "Ritz values", Layer((spectra, digits), title, label)) as (heading, layers):
+    with overlaid(ax, "Ritz values", Layer((spectra, digits), title, look)) as (heading, layers):
         runs = [own for _, (own, _) in layers]
         alone = len(runs) == 1
         _choose_scale(ax, np.concatenate([_dots(own)[1] for own in runs]))
         handles = []
         for place, (name, (own, own_digits)) in enumerate(layers):
-            colour = None if alone else series_style(place)["color"]
+            shade = None if alone else colour(ax, place)
             # The dots of one step stand side by side, so that no run hides another.
-            handles += _draw(ax, own, own_digits, name, colour, shift=place / len(runs))
+            handles += _draw(ax, own, own_digits, name, shade, shift=place / len(runs))
         last = max(max(own, default=1) for own in runs)
         room_for_shifts = 0 if alone else 1
         ax.set_xlim(0, (1.02 + 0.045 * len(runs)) * last + room_for_shifts)
         for place, own in enumerate(runs):
-            _count_last(ax, own, "black" if alone else series_style(place)["color"], place)
+            _count_last(ax, own, ink() if alone else colour(ax, place), place)
         label_steps(ax.xaxis)
-        tidy(ax, heading, "step", "Ritz value")
-        ax.legend(
-            handles=handles,
-            loc="upper center",
-            bbox_to_anchor=(0.5, -0.13),
-            ncols=min(len(handles), 4 if alone else 2),
-            fontsize=8.5,
-            frameon=False,
-        )
+        label_axes(ax, look.heading(heading), "step", "Ritz value")
+        add_legend(ax, handles, look)
     return ax
 
 
@@ -75,7 +68,7 @@ def _choose_scale(ax: Axes, values: NDArray[np.float64]) -> None:
 
 
 def _draw(
-    ax: Axes, spectra: _ByStep, digits: int, name: str, colour: str | None, shift: float
+    ax: Axes, spectra: _ByStep, digits: int, name: Name, colour: Any, shift: float
 ) -> list[Line2D]:
     """Each number of copies has its own size, and a colour too where the run is alone."""
     steps, values, copies = _dots(spectra)
@@ -97,7 +90,7 @@ def _draw(
             steps[chosen] + shift,
             values[chosen],
             color=colour or shade,
-            label=literal(entry(name, words)),
+            label=name.of(words),
             rasterized=len(steps) > _VECTOR_DOTS,
             **style,
         )
@@ -119,5 +112,7 @@ def _count_last(ax: Axes, spectra: _ByStep, colour: str, place: int) -> None:
         height = to_share.transform((last, value))[1]
         if height < above - 1 / _COUNTS_DOWN_THE_AXIS:
             where: dict[str, Any] = {"xytext": (7 + 17 * place, 0), "textcoords": "offset points"}
-            ax.annotate(f"×{count}", (last, value), va="center", size=7, color=colour, **where)
+            ax.annotate(
+                f"×{count}", (last, value), va="center", size="x-small", color=colour, **where
+            )
             above = height

@@ -108,7 +108,8 @@ def run(
         x0: The first iterate; by default zero.
         history: What to measure at each step, or True for all that the problem affords: "residual",
             "normal_residual", "direction", "error", "gap", "orthogonality" and "conjugacy".
-            "energy_error" (the error in the A-norm) and "ritz" must be asked for by name.
+            "energy_error" (the error in the A-norm), "backward_error" and "ritz" must be asked for
+            by name.
         measure_in: The arithmetic for those measurements; by default 64 bits finer than the run's.
         callback: Called with the answer at each step, from step 0.
 

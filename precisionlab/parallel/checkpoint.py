@@ -15,7 +15,7 @@ from precisionlab.storage.documents import reading, to_json
 # In version 1 the default was to stop at the grade, and a cell held no curve.
 FORMAT_VERSION = 2
 _SETTINGS = "checkpoint.json"
-_GIVEN_BUDGET, _RELEASED_BUDGET = "given max_seconds", "max_seconds"
+_RELEASED_BUDGET = "max_seconds"  # a setting of 988da9a; no finished run depends on it
 _SCRATCH_FILES = ".*.partial.json"
 
 
@@ -95,15 +95,8 @@ def _exists(path: object) -> TypeGuard[StrPath]:
     return isinstance(path, str | os.PathLike) and (Path(path) / _SETTINGS).is_file()
 
 
-def budget_setting(max_seconds: float | None) -> dict[str, str]:
-    """What was asked for, and not the default: that depends on the processor and the release."""
-    return {} if max_seconds is None else {_GIVEN_BUDGET: f"{max_seconds:.6g}"}
-
-
 def _differences(settings: dict[str, Any], stored: dict[str, Any]) -> list[str]:
-    # 988da9a stored a figure from its own cost model, which no later one can repeat.
-    ignored = (_RELEASED_BUDGET, _GIVEN_BUDGET) if _RELEASED_BUDGET in stored else ()
-    names = (name for name in {**settings, **stored} if name not in ignored)
+    names = (name for name in {**settings, **stored} if name != _RELEASED_BUDGET)
     return [name for name in names if settings.get(name) != stored.get(name)]
 
 

@@ -59,9 +59,20 @@ class Workers:
         if self.pool is not None:
             self.pool.close()
 
+    def change_job(self, job: Callable[..., Any]) -> None:
+        """Later tasks are of this job, which the workers are then sent."""
+        self.__exit__()
+        self.job, self.pool, self._processes = job, None, 0
+
+    def stored(self, key: str) -> Any:
+        """The result of a task that was done, now or before resuming; else None."""
+        if key not in self.done and self.checkpoint:
+            return self.checkpoint.finished([key]).get(key)
+        return self.done.get(key)
+
     def results(self, tasks: Mapping[str, Task]) -> dict[str, Any]:
         """Each task's result under its key, which must name it within the whole job."""
-        stored = self.checkpoint.finished(tasks) if self.checkpoint else {}
+        stored = {key: found for key in tasks if (found := self.stored(key)) is not None}
         self.done |= stored
         self.progress.advance(len(stored))
         order = sorted(tasks.keys() - stored.keys(), key=lambda key: (-tasks[key].seconds, key))

@@ -13,8 +13,8 @@ from precisionlab.errors import InputError, unknown
 from precisionlab.problems.intake import TakenMatrix, take_matrix
 from precisionlab.problems.raw import RawArray, raw_array
 from precisionlab.problems.system import System
+from precisionlab.solvers.diagonal_scaling import jacobi
 from precisionlab.solvers.preconditioning import Preconditioner
-from precisionlab.solvers.remedies import jacobi
 
 
 def take_preconditioner(M: Any) -> Preconditioner:

@@ -7,170 +7,204 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from precisionlab.report.figure import (
-    LEGEND_OUTSIDE,
-    label_powers_of_ten,
-    literal,
-    mark_zero_level,
-    new_figure,
-    tidy,
-)
+from precisionlab.report.error_axis import ErrorAxis
+from precisionlab.report.figure import GREY, ink, label_axes, marker_size, new_figure
+from precisionlab.report.legend import add_legend
+from precisionlab.report.look import Look
 from precisionlab.report.overlay import Layer, overlaid, shared_value
-from precisionlab.report.precision_axis import Point, PrecisionAxis, band_key, renamed
+from precisionlab.report.precision_axis import Point, PrecisionAxis, band_key, named
 
-ERROR_LABEL = r"error  $\Vert x - A^+b\Vert\;/\;\Vert A^+b\Vert$"
-# A stroke down from the point: the error would have gone lower.
-_UNFINISHED: dict[str, Any] = {
-    "marker": 3,
-    "ms": 13,
-    "mew": 1.2,
-    "color": "black",
-    "ls": "",
-    "zorder": 5,
+METRIC_LABELS = {
+    "error": r"$\Vert x - A^+b\Vert\,/\,\Vert A^+b\Vert$",
+    "energy_error": r"$\Vert x - A^+b\Vert_A\,/\,\Vert A^+b\Vert_A$",
+    "backward_error": r"$\Vert r\Vert\,/\,(\Vert A\Vert\Vert x\Vert + \Vert b\Vert)$",
+    "residual": r"$\Vert r\Vert\,/\,\Vert b\Vert$",
 }
+_APART = 0.3  # digits; a last error that is nearer to the best one needs no line of its own
+_CUT_OFF = "v"
 
 
-class _Errors(NamedTuple):
-    """What the axes keep of one result, to draw it again under a later one."""
+class Errors(NamedTuple):
+    """What the axes keep of one result, to draw it again under a later one.
+
+    Attributes:
+        floor: The log10 of the error below which the data do not determine the answer.
+    """
 
     points: Sequence[Point]
-    floor: float | None
-    legend_outside: bool
+    target: float
+    floor: float | None = None
+    metric: str = "error"
 
 
 def plot_errors(
-    points: Sequence[Point],
-    title: str,
-    ax: Axes | None = None,
-    floor: float | None = None,
-    label: str | None = None,
+    errors: Errors, title: str, look: Look, ax: Axes | None = None, beside: Sequence[Axes] = ()
 ) -> Axes:
-    """`floor` is the log10 of the error below which the data do not determine the answer."""
-    layer = Layer(_Errors(points, floor, legend_outside=ax is None), title, label)
-    ax = ax or new_figure(7.4, 4.4).add_subplot()
-    with overlaid(ax, "errors", layer) as (heading, layers):
-        every = [point for name, errors in layers for point in renamed(errors.points, name)]
+    """`beside` are panels of the same solvers, which the legend explains too."""
+    ax = ax or new_figure(6.8, 4.4).add_subplot()
+    with overlaid(ax, "errors", Layer(errors, title, look)) as (heading, layers):
+        every = [point for name, own in layers for point in named(own.points, name)]
         handles = ax.get_legend_handles_labels()[0]
         axis = PrecisionAxis(ax, every)
-        handles += _draw_errors(axis, every, shared_value(errors.floor for _, errors in layers))
-        has_errors = any(point.log10_error is not None for point in every)
-        tidy(ax, heading, axis.label, ERROR_LABEL if has_errors else "drift")
-        _, first = layers[0]
-        where = LEGEND_OUTSIDE if first.legend_outside else {}
-        ax.legend(handles=handles, fontsize=8.5, edgecolor="none", **where)
+        results = [own for _, own in layers]
+        handles += _draw_errors(axis, every, results, look)
+        metrics = {own.metric for own in results}
+        ylabel = METRIC_LABELS[errors.metric] if len(metrics) == 1 else "relative size"
+        is_drift_alone = all(p.log10_error is None for p in every) and _has_drift(every)
+        label_axes(ax, look.heading(heading), axis.label, "drift" if is_drift_alone else ylabel)
+        add_legend(ax, handles, look, beside)
     return ax
 
 
-def _draw_errors(axis: PrecisionAxis, points: Sequence[Point], floor: float | None) -> list[Any]:
-    ax = axis.ax
+def _draw_errors(
+    axis: PrecisionAxis, points: Sequence[Point], results: Sequence[Errors], look: Look
+) -> list[Any]:
     sizes: list[Sequence[float | None]] = [
         (p.log10_error, p.log10_drift, p.log10_best_error) for p in points
     ]
     sizes += [(*p.spread.log10_best_error, *p.spread.log10_error) for p in points if p.spread]
     values = [value for some in sizes for value in some if value is not None]
-    finite = [value for value in (*values, floor) if value is not None and math.isfinite(value)]
+    targets = sorted({math.log10(own.target) for own in results if own.target})
+    floor = shared_value(own.floor for own in results)
+    finite = [v for v in (*values, *targets, floor) if v is not None and math.isfinite(v)]
     low, high = min([*finite, -1.0]), max([*finite, 0.0])
     zero_level = low - 0.1 * (high - low)
     has_zeros = -math.inf in values
     foot = (zero_level if has_zeros else low) - 0.06 * (high - low)
-    ax.set_ylim(foot, high + 0.08 * (high - low))
+    errors = ErrorAxis(axis.ax, look.scale, foot, high + 0.06 * (high - low))
 
-    handles: list[Any] = [*_draw_solvers(axis, points, zero_level), *axis.draw_roundoff()]
-    top = ax.get_ylim()[1]
-    handles.append(ax.axhspan(0, top, color="#EFEBE4", zorder=0, label="no correct digit"))
-    handles += mark_floor(ax, floor)
-
-    label_powers_of_ten(ax.yaxis)
+    handles: list[Any] = _draw_solvers(axis, errors, points, zero_level)
+    axis.draw_roundoff(errors, look)
+    for target in targets:
+        errors.mark_level(target, look.text("target"))
+    if high > 0:
+        span = errors.y([0, errors.top])
+        shade: dict[str, Any] = {"color": GREY, "alpha": 0.12, "lw": 0, "zorder": 0}
+        handles.append(axis.ax.axhspan(*span, label="no correct digit", **shade))
     if has_zeros:
-        mark_zero_level(ax, zero_level, low)
-    return handles
+        errors.mark_zero_level(zero_level, low)
+    return handles + mark_floor(errors, floor)
 
 
-def mark_floor(ax: Axes, floor: float | None) -> list[Any]:
+def mark_floor(errors: ErrorAxis, floor: float | None) -> list[Any]:
     """Hatch the errors that are finer than the data, and return the legend's entry."""
-    foot = ax.get_ylim()[0]
-    if floor is None or floor <= foot:
+    if floor is None or floor <= errors.foot:
         return []
     style: dict[str, Any] = {"fc": "none", "ec": "#BDBDBD", "hatch": "////", "lw": 0, "zorder": 0}
-    return [ax.axhspan(foot, floor, label="floor set by the\ndata's own precision", **style)]
+    span = errors.y([errors.foot, floor])
+    return [errors.ax.axhspan(*span, label="finer than the data", **style)]
 
 
-def _draw_solvers(axis: PrecisionAxis, points: Sequence[Point], zero_level: float) -> list[Line2D]:
+def _draw_solvers(
+    axis: PrecisionAxis, errors: ErrorAxis, points: Sequence[Point], zero_level: float
+) -> list[Any]:
     """Draw every point, and return the legend's entries."""
-    with_best = any(point.log10_best_error is not None for point in points)
     handles = []
     for solver in axis.solvers:
         own = [point for point in points if point.solver == solver]
-        line = _draw_solver(axis, own, axis.style(solver), zero_level, with_best=with_best)
-        line.set_label(literal(solver))
-        handles.append(line)
+        line = _draw_solver(axis, errors, own, zero_level)
+        _mark_endings(axis, errors, own, zero_level)
+        if any(map(_is_drawn, own)):
+            line.set_label(own[0].label)
+            handles.append(line)
+    seeds = (point.spread.seeds for point in points if point.spread)
     return [
         *handles,
-        *axis.keys(),
-        *band_key(point.spread.seeds for point in points if point.spread),
-        *_style_keys(points, with_best=with_best),
+        *axis.keys([p for p in points if _is_drawn(p) and not p.is_cut_off]),
+        *band_key(seeds),
+        *_style_keys(axis, points),
     ]
 
 
 def _draw_solver(
-    axis: PrecisionAxis,
-    points: Sequence[Point],
-    solid: dict[str, Any],
-    zero_level: float,
-    *,
-    with_best: bool,
+    axis: PrecisionAxis, errors: ErrorAxis, points: Sequence[Point], zero_level: float
 ) -> Line2D:
-    """Returns the solid line: that of the best errors, or of the last if no others are known."""
+    """Returns the line that stands for the solver: that of its best errors, if it has any."""
 
-    def height(value: float | None) -> float:
-        return math.nan if value is None else max(value, zero_level)
+    def heights(field: str, among: Sequence[Point] = points) -> list[tuple[Point, float]]:
+        known = ((point, getattr(point, field)) for point in among)
+        return [(p, errors.y(max(size, zero_level))) for p, size in known if size is not None]
 
-    hollow = solid | {"linewidth": 1, "markerfacecolor": "none", "zorder": 1.8}
-    last = [(point, height(point.log10_error)) for point in points]
-    best = last
-    if with_best:
-        best = [(point, height(point.log10_best_error)) for point in points]
-        axis.draw(last, hollow | {"linestyle": "--"})
-    line = axis.draw(best, solid)
+    solid = axis.style(points[0].solver)
+    best = heights("log10_best_error")
+    if _ends_apart(points):
+        last = axis.draw(heights("log10_error"), solid | _last_step_style(solid["color"]))
+        line = axis.draw(best, solid) if best else last
+    else:
+        line = axis.draw(best or heights("log10_error"), solid)
 
-    limits = zero_level, axis.ax.get_ylim()[1]
     spreads = [(point, point.spread) for point in points if point.spread]
-    axis.draw_band([(p, spread.log10_best_error) for p, spread in spreads], limits, solid["color"])
-    axis.draw_band([(p, spread.log10_error) for p, spread in spreads], limits, solid["color"])
-
+    limits = zero_level, errors.top
+    for ranges in (
+        [(p, s.log10_best_error) for p, s in spreads],
+        [(p, s.log10_error) for p, s in spreads],
+    ):
+        axis.draw_band(ranges, limits, solid["color"], errors.y)
     joined = [point for point in points if axis.by_name or not point.backend]
-    if any(point.log10_drift is not None for point in joined):
-        drifts = [(point, height(point.log10_drift)) for point in joined]
-        axis.draw(drifts, hollow | {"linestyle": ":", "marker": "+"})
-
-    for (point, last_height), (_, best_height) in zip(last, best, strict=True):
-        _mark_ending(axis, point, last_height, best_height)
+    if _has_drift(joined):
+        axis.draw(heights("log10_drift", joined), solid | {"linestyle": ":", "marker": "+"})
     return line
 
 
-def _mark_ending(axis: PrecisionAxis, point: Point, last_height: float, best_height: float) -> None:
-    """Mark a rounded run that failed, or that the budget ended."""
+def _mark_endings(
+    axis: PrecisionAxis, errors: ErrorAxis, points: Sequence[Point], zero_level: float
+) -> None:
+    """Mark the rounded runs that failed. One that was cut off has no height, so is on the frame."""
     ax = axis.ax
-    if point.bits and point.failed:
-        y = ax.get_ylim()[1] if math.isnan(last_height) else last_height
-        ax.plot(axis.place(point), y, "x", color="black", markersize=8, zorder=5, clip_on=False)
-    elif point.bits and point.unfinished:
-        ax.plot(axis.place(point), best_height, **_UNFINISHED)
+    for point in points:
+        if point.bits and point.failed:
+            size = errors.top if point.log10_error is None else max(point.log10_error, zero_level)
+            ax.plot(axis.place(point), errors.y(size), **_failed_style(), zorder=5, clip_on=False)
+        elif point.bits and point.is_cut_off:
+            on_frame: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+            colour = axis.style(point.solver)["color"]
+            ax.scatter(axis.place(point), 1, marker=_CUT_OFF, color=colour, zorder=5, **on_frame)
 
 
-def _style_keys(points: Sequence[Point], *, with_best: bool) -> list[Line2D]:
-    """The legend's entries for the kinds of line and mark that occur."""
+def _is_drawn(point: Point) -> bool:
+    sizes = point.log10_error, point.log10_best_error, point.log10_drift
+    return point.is_cut_off or any(size is not None for size in sizes)
+
+
+def _has_drift(points: Sequence[Point]) -> bool:
+    return any(point.log10_drift is not None for point in points)
+
+
+def _ends_apart(points: Sequence[Point]) -> bool:
+    """Whether some last error is not, to the eye, the best error of its run."""
+    for point in points:
+        last, best = point.log10_error, point.log10_best_error
+        if last is not None and (point.is_capped or (best is not None and last > best + _APART)):
+            return True
+    return False
+
+
+def _last_step_style(colour: Any) -> dict[str, Any]:
+    return {
+        "linestyle": "--",
+        "markerfacecolor": colour,
+        "markersize": marker_size(0.5),
+        "zorder": 1.8,
+    }
+
+
+def _failed_style() -> dict[str, Any]:
+    return {"marker": "x", "color": ink(), "markersize": marker_size(1.3), "linestyle": ""}
+
+
+def _style_keys(axis: PrecisionAxis, points: Sequence[Point]) -> list[Line2D]:
+    """The legend's entries for the kinds of line and mark that are drawn."""
     keys: dict[str, dict[str, Any]] = {}
-    if with_best:
-        keys["at the best step\n(attainable accuracy)"] = {"marker": "o", "ms": 4, "lw": 1.5}
-        keys["at the last step"] = {"marker": "o", "mfc": "none", "ls": "--"}
-    if any(point.log10_drift is not None for point in points):
-        keys["drift"] = {"marker": "+", "ls": ":"}
-    if any(point.bits is None for point in points):
-        keys["exact arithmetic"] = {"ls": "-."}
-    if any(point.failed for point in points):
-        keys["breakdown or overflow"] = {"marker": "x", "ls": ""}
-    if any(point.unfinished for point in points):
-        keys["still converging"] = _UNFINISHED
-    plain: dict[str, Any] = {"color": "black", "lw": 1}
-    return [Line2D([], [], label=name, **plain | style) for name, style in keys.items()]
+    if _ends_apart(points):
+        if any(point.log10_best_error is not None for point in points):
+            keys["best step"] = {"marker": "o", "markerfacecolor": "none"}
+        keys["last step"] = {"marker": "o", **_last_step_style(ink())}
+    if _has_drift([point for point in points if axis.by_name or not point.backend]):
+        keys["drift"] = {"marker": "+", "linestyle": ":"}
+    if any(point.bits is None and point.log10_error is not None for point in points):
+        keys["exact arithmetic"] = {"linestyle": "-."}
+    if any(point.bits and point.failed for point in points):
+        keys["breakdown or overflow"] = _failed_style()
+    if any(point.is_cut_off for point in points):
+        keys["cut off: no result"] = {"marker": _CUT_OFF, "linestyle": ""}
+    return [Line2D([], [], label=name, **{"color": ink()} | style) for name, style in keys.items()]

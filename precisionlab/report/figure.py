@@ -1,9 +1,10 @@
-"""What all figures share: colours, labels and axes of powers of ten. None touches pyplot."""
+"""What all figures share. Sizes, fonts and colours follow rcParams, and none touches pyplot."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from precisionlab.backends.floating.mpf import bits_for, digits_for
 from precisionlab.backends.scalars import LOG10_2
@@ -15,19 +16,22 @@ if TYPE_CHECKING:
 
 GivenAxes: TypeAlias = "Axes | Sequence[Axes] | None"
 
-# Okabe and Ito's palette, which stays distinct under colour blindness. Markers differ as well.
-COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = ("o", "s", "^", "D", "v", "P", "<", ">", "h")
 LINE_STYLES = ("-", "--", ":", "-.")
-GREY = "#595959"
-# For `legend`: to the right of the axes, level with their top.
-LEGEND_OUTSIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0)}
+GREY = "#777777"  # for what is no data; it shows on white and on black
+_COLOURS = "_precisionlab_colours"  # on an axes: those that were taken from its cycle
+_COLOURS_FROM = "_precisionlab_colours_from"  # on an axes: the panel whose colours it repeats
+_TITLE = "_precisionlab_title"  # on an axes: the title that it was last given here
 
 
-def new_figure(width: float = 6.8, height: float = 4.4) -> "Figure":
+def new_figure(width: float, height: float) -> "Figure":
+    """Of this size in inches, unless the user has set `figure.figsize`."""
+    from matplotlib import rcParams, rcParamsDefault
+
     from precisionlab.report.notebook_figure import NotebookFigure
 
-    return NotebookFigure(figsize=(width, height), layout="constrained")
+    is_set = list(rcParams["figure.figsize"]) != list(rcParamsDefault["figure.figsize"])
+    return NotebookFigure(figsize=None if is_set else (width, height), layout="constrained")
 
 
 def listed_axes(given: GivenAxes) -> list["Axes"]:
@@ -45,23 +49,60 @@ def digits_position(bits: int) -> float:
     return digits if bits_for(digits) == bits else bits * LOG10_2 - 1
 
 
-def series_style(place: int) -> dict[str, Any]:
-    return {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)]}
+def colour(ax: "Axes", place: int) -> Any:
+    """From the cycle of the axes, which moves on, so that the user's next line has another."""
+    taken = vars(ax).setdefault(_COLOURS, [])
+    while len(taken) <= place:
+        (probe,) = ax.plot([], [])
+        taken.append(probe.get_color())
+        probe.remove()
+    source = getattr(ax, _COLOURS_FROM, None)
+    return taken[place] if source is None else colour(source, place)
 
 
-def literal(text: str) -> str:
-    """User text, safe from Matplotlib's mathematics and from its hiding of `_labels`."""
-    printable = "".join(c if c.isprintable() else " " for c in text)
-    escaped = printable.replace("$", r"\$")
-    return f" {escaped}" if escaped.startswith("_") else escaped
+def share_colours(ax: "Axes", source: "Axes") -> None:
+    if ax is not source:
+        setattr(ax, _COLOURS_FROM, source)
 
 
-def label_powers_of_ten(axis: "Axis") -> None:
-    """Tick an axis whose data are log10 values, which no range of exponents can overflow."""
-    from matplotlib.ticker import FuncFormatter, MaxNLocator
+def series_style(ax: "Axes", place: int) -> dict[str, Any]:
+    return {"color": colour(ax, place), "marker": MARKERS[place % len(MARKERS)]}
 
-    axis.set_major_locator(MaxNLocator(nbins="auto", integer=True, steps=[1, 2, 4, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power + 0.0:g}}}$"))
+
+def spaced_markers(steps: ArrayLike, share: float, count: int = 12) -> list[int]:
+    """The places of about `count` markers, and of the last point.
+
+    They are shifted by `share` of their spacing, so that curves which coincide all show.
+    """
+    steps = np.asarray(steps)
+    if len(steps) <= count:
+        return list(range(len(steps)))
+    wanted = steps[0] + (np.arange(count) + share % 1) * (steps[-1] - steps[0]) / count
+    return sorted({*np.searchsorted(steps, wanted).tolist(), len(steps) - 1})
+
+
+def ink() -> Any:
+    return _setting("text.color")
+
+
+def marker_size(factor: float) -> float:
+    return factor * float(_setting("lines.markersize"))
+
+
+def line_width(factor: float) -> float:
+    return factor * float(_setting("lines.linewidth"))
+
+
+def annotation_style(right: float, up: float) -> dict[str, Any]:
+    """For a small name beside a line, so many points from its place."""
+    offset = {"xytext": (right, up), "textcoords": "offset points"}
+    return {**offset, "fontsize": "small", "color": GREY, "in_layout": False}
+
+
+def _setting(name: Any) -> Any:
+    from matplotlib import rcParams
+
+    return rcParams[name]
 
 
 def label_steps(axis: "Axis") -> None:
@@ -70,17 +111,13 @@ def label_steps(axis: "Axis") -> None:
     axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
-def tidy(ax: "Axes", title: str, xlabel: str, ylabel: str) -> None:
-    ax.set_title(literal(title), loc="left", fontsize=11, wrap=True)
-    ax.set(xlabel=xlabel, ylabel=ylabel, axisbelow=True)
-    ax.grid(axis="y", color="#E6E6E6", linewidth=0.6)
-    ax.spines[["top", "right"]].set_visible(False)
+def label_axes(ax: "Axes", title: str, xlabel: str, ylabel: str) -> None:
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    set_title(ax, title)
 
 
-def mark_zero_level(ax: "Axes", level: float, lowest_value: float) -> None:
-    """Give the level at which zeros are drawn a tick "0" in place of a power of ten."""
-    bottom, top = ax.get_ylim()
-    ticks = [t for t in ax.get_yticks() if (level + 2 * lowest_value) / 3 <= t <= top]
-    labels = [f"$10^{{{tick + 0.0:g}}}$" for tick in ticks]
-    ax.set_yticks([level, *ticks], ["exactly 0", *labels])
-    ax.set_ylim(bottom, top)
+def set_title(ax: "Axes", title: str) -> None:
+    """Where `ax.set_title` puts one, so that it can be replaced. The user's own title stays."""
+    if ax.get_title(_setting("axes.titlelocation")) in ("", getattr(ax, _TITLE, "")):
+        ax.set_title(title, wrap=True)
+        setattr(ax, _TITLE, title)

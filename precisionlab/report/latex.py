@@ -55,6 +55,7 @@ _UNDER_A_TILDE = re.compile(r"(\$\\\w+\$|\w)\u0303")
 _SCRIPTS = {"<super>": "^", "<sub>": "_"}
 # Either a mantissa and an exponent, as in 2.5e-08, or a whole text that is negative or infinite.
 _NUMBER = re.compile(r"(?<![\w.+-])(-?\d+(?:\.\d+)?)e([-+]?\d+)(?!\w|\.\w)|^(-\d[\d.]*|-?inf)$")
+_MARKUP = re.compile(r"(\$(?:\\.|[^$\\])+\$|\\[A-Za-z]+(?:\{[^{}]*\})*|\\.|[{}~])")
 
 
 class Formula(str):
@@ -83,6 +84,18 @@ def latex_text(text: str) -> str:
         start = number.end()
     written = "".join([*pieces, *map(_character, text[start:])])
     return _UNDER_A_TILDE.sub(lambda found: rf"$\tilde{{{found[1].strip('$')}}}$", written)
+
+
+def latex_with_markup(text: str) -> str:
+    r"""The same, but mathematics and commands in it are left as they are.
+
+    >>> print(latex_with_markup(r"cg_pinv, \textbf{CG} with $\beta_k$"))
+    cg\_pinv, \textbf{CG} with $\beta_k$
+    """
+    if isinstance(text, Formula):
+        return text.latex
+    pieces = _MARKUP.split(text)  # the markup is at the odd places
+    return "".join(piece if place % 2 else latex_text(piece) for place, piece in enumerate(pieces))
 
 
 def typeset_length(text: str) -> int:

@@ -12,22 +12,24 @@ from typing import Any, NamedTuple
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from precisionlab.report.look import Look, Name
+
 _KEPT = "_precisionlab_overlay"
 
 
 class Layer(NamedTuple):
-    """One result's data, with the title that it would have alone and the user's label for it."""
+    """One result's data, with the title that it would have alone and the user's options for it."""
 
     data: Any
     title: str
-    label: str | None
+    look: Look
 
 
 class Overlay(NamedTuple):
     """What to draw: the data of each result under its name, which is empty if it needs none."""
 
     title: str
-    layers: list[tuple[str, Any]]
+    layers: list[tuple[Name, Any]]
 
 
 class _Drawn(NamedTuple):
@@ -41,14 +43,12 @@ def overlaid(ax: Axes, kind: str, layer: Layer) -> Iterator[Overlay]:
 
     The user's own lines stay. `kind` names the plot, and plots of another kind stay too.
     """
-    if layer.label is not None and not isinstance(layer.label, str):
-        layer = layer._replace(label=str(layer.label))
     earlier = _still_drawn(ax, kind)
     for artist in earlier.artists:
         artist.remove()
     if earlier.layers:
         ax.relim()
-        ax.autoscale()
+        ax.set_autoscale_on(True)
     layers = (*earlier.layers, layer)
     others = set(ax.get_children())
     yield _named(layers)
@@ -59,11 +59,6 @@ def overlaid(ax: Axes, kind: str, layer: Layer) -> Iterator[Overlay]:
 def drawn_on(ax: Axes, kind: str) -> list[Any]:
     """The data of the results that the axes show."""
     return [layer.data for layer in _still_drawn(ax, kind).layers]
-
-
-def entry(name: str, detail: str) -> str:
-    """A legend's text for one curve of a named result."""
-    return ": ".join(filter(None, [name, detail]))
 
 
 def shared_value(values: Iterable[float | None]) -> float | None:
@@ -89,8 +84,8 @@ def _named(layers: Sequence[Layer]) -> Overlay:
         shared = subjects.pop() if len(subjects) == 1 else ""
     seen = Counter[str]()
     named = []
-    for data, title, label in layers:
-        name = label or (title.removesuffix(f" on {shared}") if len(layers) > 1 else "")
+    for data, title, look in layers:
+        name = look.label or (title.removesuffix(f" on {shared}") if len(layers) > 1 else "")
         seen[name] += 1
-        named.append((name if seen[name] == 1 else f"{name} ({seen[name]})", data))
+        named.append((Name(name if seen[name] == 1 else f"{name} ({seen[name]})", look), data))
     return Overlay(shared, named)

@@ -1,7 +1,7 @@
 """A horizontal axis of precisions, and drawing a solver's values along it."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +10,17 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
-from precisionlab.report.figure import GREY, digits_position, literal, series_style
-from precisionlab.report.overlay import entry
+from precisionlab.report.error_axis import ErrorAxis
+from precisionlab.report.figure import (
+    GREY,
+    annotation_style,
+    digits_position,
+    ink,
+    marker_size,
+    series_style,
+)
+from precisionlab.report.legend import REFERENCE_ZORDER
+from precisionlab.report.look import Look, Name, entry, literal
 
 HARDWARE_BITS = {"float32": 24, "float64": 53}
 BAND: dict[str, Any] = {"alpha": 0.22, "lw": 0, "zorder": 1.5}
@@ -33,6 +42,7 @@ class Point(NamedTuple):
     """One run. `backend` is None for a graded precision, and `bits` None for exact arithmetic.
 
     `steps` is the first step at the target. A point with a `spread` is the median of its seeds.
+    A run that `is_cut_off` has no errors, and one that `is_capped` only its last.
     """
 
     solver: str
@@ -42,9 +52,11 @@ class Point(NamedTuple):
     log10_drift: float | None
     failed: bool
     log10_best_error: float | None = None
-    unfinished: bool = False
+    is_cut_off: bool = False
+    is_capped: bool = False
     steps: int | None = None
     spread: Spread | None = None
+    label: str = ""
 
 
 class PrecisionAxis:
@@ -59,7 +71,7 @@ class PrecisionAxis:
         rounded = [point for point in points if point.bits]
         self.formats = {point.backend: point.bits for point in rounded if point.backend}
         self.by_name = len(self.formats) > 1 and all(point.backend for point in rounded)
-        self.label = "" if self.by_name else "working precision (decimal digits)"
+        self.label = "" if self.by_name else "precision (digits)"
         if self.by_name:
             self.formats = dict(sorted(self.formats.items(), key=lambda item: item[1] or 0))
             self._tick_formats()
@@ -90,11 +102,12 @@ class PrecisionAxis:
         return list(self.formats).index(point.backend) + _SOLVERS_SHARE * (share - 0.5)
 
     def style(self, solver: str) -> dict[str, Any]:
-        """Each solver is drawn narrower than the one before, so that equal curves all show."""
+        """The markers are hollow, and each is smaller than the last, so equal curves all show."""
         place = self.solvers.index(solver)
         count = len(self.solvers)
         depth = 0.4 if self.by_name else (count - 1 - place) / max(count - 1, 2)
-        return series_style(place) | {"linewidth": 1.2 + 2.6 * depth, "markersize": 4 + 5.5 * depth}
+        hollow = {"markerfacecolor": "none", "markersize": marker_size(0.75 + 0.85 * depth)}
+        return series_style(self.ax, place) | hollow
 
     def draw(self, own: Sequence[tuple[Point, float]], style: dict[str, Any]) -> Line2D:
         """One solver's values: a line over the graded precisions, and a mark for each other one."""
@@ -105,12 +118,10 @@ class PrecisionAxis:
         colour = style["color"]
         for point, y in own:
             if point.bits is None and not math.isnan(y):
-                self.ax.axhline(y, color=colour, linestyle="-.", linewidth=1)
+                self.ax.axhline(y, color=colour, linestyle="-.")
             elif point.backend in markers:
-                face = style.get("markerfacecolor", colour)
-                size = style["markersize"] + 4
-                edge = "black" if face == colour else colour
-                mark: dict[str, Any] = {"ms": size, "mfc": face, "mec": edge, "mew": 0.6}
+                size, face = style["markersize"] + marker_size(0.6), style["markerfacecolor"]
+                mark: dict[str, Any] = {"ms": size, "mfc": face, "color": colour, "ls": ""}
                 self.ax.plot(self.place(point), y, marker=markers[point.backend], zorder=4, **mark)
         return line
 
@@ -118,11 +129,12 @@ class PrecisionAxis:
         self,
         ranges: Sequence[tuple[Point, tuple[float, float]]],
         limits: tuple[float, float],
-        colour: str,
+        colour: Any,
+        to_y: Callable[[Any], Any] = np.asarray,
     ) -> None:
         """The range over the seeds: a band along the graded precisions, and a bar at each point."""
         places = [
-            (point.backend is None, self.place(point), *np.clip(ends, *limits))
+            (point.backend is None, self.place(point), *to_y(np.clip(ends, *limits)))
             for point, ends in ranges
             if ends[0] < math.inf
         ]
@@ -132,27 +144,39 @@ class PrecisionAxis:
             widths = np.where(graded & (graded.sum() > 1), 1, 9)
             self.ax.vlines(x, low, high, color=colour, linewidth=widths, alpha=0.3, zorder=1.5)
 
-    def draw_roundoff(self) -> list[Line2D]:
+    def draw_roundoff(self, errors: ErrorAxis, look: Look) -> None:
         """The unit roundoff, and on an axis of digits the places of float32 and float64."""
+        style: dict[str, Any] = {"ls": ":", "color": GREY, "lw": 1, "zorder": REFERENCE_ZORDER}
         left, right = self.ax.get_xlim()
-        x: list[float] = []
-        y: list[float] = []
         if self.by_name:
-            for place, bits in enumerate(self.formats.values()):
-                x += [place - 0.4, place + 0.4, math.nan]  # NaN lifts the pen between formats
-                y += [-digits_position(bits or 0) - 1] * 3
+            levels = [-digits_position(bits or 0) - 1 for bits in self.formats.values()]
+            pieces = [((k - 0.4, k + 0.4), (level, level)) for k, level in enumerate(levels)]
         else:
-            x += [left, right]
-            y += [-left - 1, -right - 1]
+            end = min(right, -errors.foot - 1)
+            pieces = [((left, end), (-left - 1, -end - 1))] if end > left else []
             for name, bits in HARDWARE_BITS.items():
                 if digits_position(bits) < right:
                     self._mark(name, digits_position(bits), crowded=right - left > _CROWDED_DIGITS)
-        return self.ax.plot(x, y, ":", color=GREY, label="unit roundoff", zorder=1)
+        shown = [(x, y) for x, y in pieces if y[0] > errors.foot]
+        for x, y in shown:
+            self.ax.plot(x, errors.y(y), **style)
+        if shown:
+            self._name_below(*shown[0], errors, look.text("unit roundoff"))
 
-    def keys(self) -> list[Line2D]:
-        """The legend's entries for the marks of formats."""
-        style: dict[str, Any] = {"color": "black", "mfc": "none", "ls": ""}
-        markers = self._markers().items()
+    def _name_below(
+        self, x: tuple[float, float], y: tuple[float, float], errors: ErrorAxis, name: str
+    ) -> None:
+        """Errors seldom lie below the roundoff, so its name has room there."""
+        share = 0.5 if self.by_name else 0.75
+        place = x[0] + share * (x[1] - x[0]), errors.y(y[0] + share * (y[1] - y[0]))
+        side = "center" if self.by_name else "right"
+        self.ax.annotate(name, place, ha=side, va="top", **annotation_style(-2, -2))
+
+    def keys(self, drawn: Sequence[Point]) -> list[Line2D]:
+        """The legend's entries for the marks of those formats that are drawn."""
+        style: dict[str, Any] = {"color": ink(), "mfc": "none", "ls": ""}
+        names = {point.backend for point in drawn}
+        markers = ((name, m) for name, m in self._markers().items() if name in names)
         return [Line2D([], [], label=literal(str(name)), marker=m, **style) for name, m in markers]
 
     def _markers(self) -> dict[str | None, str]:
@@ -160,23 +184,19 @@ class PrecisionAxis:
         return {name: _FORMAT_MARKERS[place % len(_FORMAT_MARKERS)] for place, name in named}
 
     def _mark(self, name: str, position: float, *, crowded: bool) -> None:
-        self.ax.axvline(position, color="#A6A6A6", linewidth=0.8, zorder=1)
-        self.ax.annotate(
-            name,
-            (position, 0.2 if crowded and name == "float64" else 0.03),
-            xycoords=("data", "axes fraction"),
-            xytext=(2, 0),
-            textcoords="offset points",
-            rotation=90,
-            fontsize=8,
-            color=GREY,
-        )
+        self.ax.axvline(position, color=GREY, alpha=0.5, linewidth=0.8, zorder=REFERENCE_ZORDER)
+        height = 0.2 if crowded and name == "float64" else 0.03
+        upright: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "rotation": 90}
+        self.ax.annotate(name, (position, height), **upright, **annotation_style(2, 0))
 
 
-def renamed(points: Sequence[Point], name: str) -> list[Point]:
-    """The points of a named result. If it has one solver, the name alone stands for it."""
-    single = name and len({point.solver for point in points}) == 1
-    return [p._replace(solver=name if single else entry(name, p.solver)) for p in points]
+def named(points: Sequence[Point], name: Name) -> list[Point]:
+    """The points of one result among several, each with its text in the legend."""
+    is_only = len({point.solver for point in points}) == 1
+    return [
+        p._replace(solver=entry(name.words, p.solver), label=name.of(p.solver, is_only=is_only))
+        for p in points
+    ]
 
 
 def band_key(seeds: Iterable[int]) -> list[Any]:
@@ -185,4 +205,4 @@ def band_key(seeds: Iterable[int]) -> list[Any]:
     if not counts:
         return []
     how_many = f"{counts[0]} to {counts[-1]}" if len(counts) > 1 else str(counts[0])
-    return [Patch(color=GREY, label=f"range of {how_many} seeds,\naround their median", **BAND)]
+    return [Patch(color=GREY, label=f"range of {how_many} seeds", **BAND)]

@@ -28,9 +28,10 @@ def notebook_width(figure: "Figure") -> int:
 
 def render(figure: "Figure", kind: str) -> bytes:
     """The figure as the bytes of a "png", "svg" or "pdf" file."""
-    from matplotlib import rc_context
+    from matplotlib import rc_context, rcParams
 
     buffer = io.BytesIO()
+    dpi = _DOTS_PER_INCH if rcParams["savefig.dpi"] == "figure" else rcParams["savefig.dpi"]
     # Publishers refuse Type 3 fonts, and a fixed salt makes the same figure the same file.
     with (
         _RENDERING,
@@ -38,7 +39,7 @@ def render(figure: "Figure", kind: str) -> bytes:
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(buffer, format=kind, dpi=_DOTS_PER_INCH, metadata=_UNDATED[kind])
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=_UNDATED[kind])
     return buffer.getvalue()
 
 

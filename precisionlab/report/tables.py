@@ -6,7 +6,7 @@ User text stays text in each.
 import csv
 import io
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from html import escape
 from itertools import groupby
@@ -14,7 +14,8 @@ from types import NoneType
 from typing import TYPE_CHECKING, NamedTuple
 
 from precisionlab.output import StrPath, write_text
-from precisionlab.report.latex import Formula, latex_text, typeset_length
+from precisionlab.printing import wrapped
+from precisionlab.report.latex import Formula, latex_text, latex_with_markup, typeset_length
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -45,7 +46,8 @@ class Table:
     """Cells of text, aligned right except in the columns `left`.
 
     `above` holds headings over the header, each with the number of columns that it spans.
-    `caption` stands before the table and `note` after it, in every form.
+    `caption` stands before the table and `note` after it, in every form. In text, `gap` spaces
+    part the columns.
     """
 
     header: Sequence[str]
@@ -54,18 +56,19 @@ class Table:
     above: Sequence[tuple[str, int]] = ()
     caption: str = ""
     note: str = ""
+    gap: int = 2
 
     def __str__(self) -> str:
         widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-        headings = []
+        headings, gap = [], " " * self.gap
         start = 0
         for heading, span in self.above:
-            room = sum(widths[start : start + span]) + 2 * (span - 1)
+            room = sum(widths[start : start + span]) + self.gap * (span - 1)
             widths[start] += max(len(heading) - room, 0)
             headings.append(heading.center(room))
             start += span
         lines = (
-            "  ".join(
+            gap.join(
                 cell.ljust(width) if self._is_left(place) else cell.rjust(width)
                 for place, (cell, width) in enumerate(zip(row, widths, strict=True))
             ).rstrip()
@@ -73,8 +76,12 @@ class Table:
         )
         grid = "\n".join(lines)
         if headings:
-            grid = "  ".join(headings).rstrip() + "\n" + grid
+            grid = gap.join(headings).rstrip() + "\n" + grid
         return "\n\n".join(filter(None, [self.caption, grid, self.note]))
+
+    def wrapped(self) -> str:
+        """The text, with the caption and the note wrapped to the terminal."""
+        return str(replace(self, caption=wrapped(self.caption), note=wrapped(self.note)))
 
     def html(self) -> str:
         def line(tag: str, row: Sequence[str]) -> str:
@@ -94,8 +101,9 @@ class Table:
         grid = f"<table><thead>{head}</thead><tbody>\n{body}\n</tbody></table>"
         return f"{_paragraphs(self.caption)}{grid}{_paragraphs(self.note)}"
 
-    def latex(self) -> str:
+    def latex(self, *, escape: bool = True) -> str:
         """A `tabular` environment with the rules of booktabs."""
+        typeset = latex_text if escape else latex_with_markup
 
         def line(cells: Iterable[str]) -> str:
             return " & ".join(cells) + r" \\"
@@ -105,17 +113,17 @@ class Table:
             headings, rules = [], []
             start = 1
             for text, span in self.above:
-                headings.append(rf"\multicolumn{{{span}}}{{c}}{{{latex_text(text)}}}")
+                headings.append(rf"\multicolumn{{{span}}}{{c}}{{{typeset(text)}}}")
                 if text:
                     rules.append(rf"\cmidrule(lr){{{start}-{start + span - 1}}}")
                 start += span
             lines += [line(headings), " ".join(rules)]
-        lines += [line(map(latex_text, self.header)), r"\midrule"]
-        lines += [line(map(latex_text, row)) for row in self.rows]
+        lines += [line(map(typeset, self.header)), r"\midrule"]
+        lines += [line(map(typeset, row)) for row in self.rows]
         grid = "\n".join([*lines, r"\bottomrule", r"\end{tabular}"])
         if size := self._latex_size():
             grid = f"{{{size}\\setlength{{\\tabcolsep}}{{{_TIGHT_PADDING}pt}}\n{grid}}}"
-        parts = filter(None, [latex_text(self.caption), grid, latex_text(self.note)])
+        parts = filter(None, [typeset(self.caption), grid, typeset(self.note)])
         return "\n\n\\smallskip\n".join(parts)
 
     def _latex_size(self) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import TYPE_CHECKING
 
+from precisionlab.errors import InputError
 from precisionlab.printing import Printable
 from precisionlab.report.latex import latex_text
 from precisionlab.report.rendering import notebook_width, render
@@ -30,8 +31,10 @@ class Tabular(Printable):
         """What a notebook shows below the answer."""
         return None
 
-    def _tables(self) -> Sequence[Table]:
+    def _tables(self, name: str | None) -> Sequence[Table]:
         """What `to_latex` writes."""
+        if name is not None:
+            raise InputError("only the tables of a sweep have names; leave table out")
         return [part for part in self._parts() if isinstance(part, Table)]
 
     def to_pandas(self) -> "DataFrame":
@@ -51,15 +54,27 @@ class Tabular(Printable):
         """
         return self._records().to_pandas()
 
-    def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+    def to_latex(
+        self,
+        *,
+        caption: str | None = None,
+        label: str | None = None,
+        table: str | None = None,
+        escape: bool = True,
+    ) -> str:
         r"""The printed tables of this result, for a document that loads the package booktabs.
 
         Args:
             caption: Plain text. With it or `label`, the tables are put in a `table` environment.
             label: The name for `\ref`.
+            table: One table of a sweep: "errors", "seeds", "drift" or "runs".
+            escape: False takes the caption, and mathematics or commands in names, as LaTeX.
 
         Returns:
             A `tabular` environment for each table, with the sentences that explain it.
+
+        Raises:
+            InputError: If the result has no such table.
 
         Examples:
             >>> import precisionlab as pl
@@ -68,10 +83,11 @@ class Tabular(Printable):
             \toprule
             ...
         """
-        body = "\n\n\\medskip\n".join(table.latex() for table in self._tables())
+        body = "\n\n\\medskip\n".join(each.latex(escape=escape) for each in self._tables(table))
         if caption is None and label is None:
             return body + "\n"
-        lines = [r"\begin{table}", r"\centering", rf"\caption{{{latex_text(caption or '')}}}"]
+        heading = latex_text(caption or "") if escape else caption or ""
+        lines = [r"\begin{table}", r"\centering", rf"\caption{{{heading}}}"]
         if label is not None:
             lines.append(rf"\label{{{label}}}")
         return "\n".join([*lines, r"\smallskip", body, r"\end{table}", ""])

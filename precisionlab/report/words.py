@@ -92,6 +92,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def with_article(noun: str) -> str:
+    """
+    >>> with_article("error"), with_article("A-norm error"), with_article("residual")
+    ('an error', 'an A-norm error', 'a residual')
+    """
+    return f"{'an' if noun[0] in 'aeiouAEIOU' else 'a'} {noun}"
+
+
 def rough(log10: float | None) -> str:
     """The same as `power_of_ten`, to one digit.
 

@@ -4,14 +4,10 @@ import re
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from gmpy2 import mpq
-
 from precisionlab._moved import forward_released_names
-from precisionlab.backends.base import Origin
-from precisionlab.backends.entries import Entries, as_exact, objects
-from precisionlab.backends.matrices import Diagonal, Matrix
+from precisionlab.backends.entries import Entries
 from precisionlab.errors import InputError, unknown, whole_number
+from precisionlab.solvers.diagonal_scaling import SCALINGS
 from precisionlab.solvers.hooks import Keeps
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.preconditioning import Preconditioner
@@ -19,16 +15,6 @@ from precisionlab.solvers.preconditioning import Preconditioner
 forward_released_names(__name__)
 
 _USUAL_REPLACEMENT_PERIOD = 10  # empirical: it adds a tenth to the products
-
-
-def jacobi(origin: Origin) -> Matrix:
-    """1/|a_ii|, and 1 where a_ii = 0, so that M is positive definite for any A."""
-    sparse = origin.matrix.to_sparse()
-    on_diagonal = sparse.rows == sparse.indices
-    values = np.full(sparse.size, mpq(1), dtype=object)
-    inverses = (1 / abs(value) for value in as_exact(sparse.values[on_diagonal]))
-    values[sparse.indices[on_diagonal]] = objects(inverses)
-    return Diagonal(values)
 
 
 def remedied(
@@ -80,12 +66,13 @@ def remedied_by_name(method: Method, names: list[str]) -> Method:
             options["reorthogonalise"] = True
         elif period := re.fullmatch(r"replace([0-9]{0,9})", name):
             options["replace_every"] = int(period[1] or _USUAL_REPLACEMENT_PERIOD)
-        elif name == "jacobi":
-            options["preconditioner"] = jacobi
+        elif name in SCALINGS:
+            options["preconditioner"] = SCALINGS[name]
         else:
-            raise unknown("remedy", name, ["reorthogonalise", "replace", "jacobi"])
+            raise unknown("remedy", name, ["reorthogonalise", "replace", *SCALINGS])
     return remedied(method, **options)
 
 
 def _suffix(preconditioner: Preconditioner) -> str:
-    return "+jacobi" if preconditioner is jacobi else "+preconditioner"
+    names = (name for name, scaling in SCALINGS.items() if scaling is preconditioner)
+    return f"+{next(names, 'preconditioner')}"

@@ -8,7 +8,7 @@ import numpy as np
 from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.scalars import LOG10_2, log10
-from precisionlab.problems.equilibration import log10_entries
+from precisionlab.solvers.equilibration import log10_entries
 
 # Held as gmpy2's floats, since a residual of 400 digits is below the range of Python's.
 Magnitude = float

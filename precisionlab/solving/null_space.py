@@ -10,9 +10,9 @@ from precisionlab.backends.base import Operator, Vector
 from precisionlab.backends.entries import is_rational
 from precisionlab.backends.matrices import LISTED, Sparse
 from precisionlab.backends.scalars import log10, sqrt
-from precisionlab.problems.equilibration import normal_vector
 from precisionlab.problems.reference import cost, modular
 from precisionlab.problems.reference.blocks import Blocks
+from precisionlab.solvers.equilibration import normal_vector
 from precisionlab.solving.magnitudes import OVERSHOOT, SAFETY, Magnitude, magnitude, near_unit, norm
 from precisionlab.solving.passes import Pass, StepCounter
 from precisionlab.solving.system import WorkingSystem

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from precisionlab.problems.equilibration import normal_vector
+from precisionlab.solvers.equilibration import normal_vector
 from precisionlab.solving.correction import correct, refine_b_perp, separate, try_null_vector
 from precisionlab.solving.magnitudes import OVERSHOOT, SAFETY, Magnitude, norm
 from precisionlab.solving.null_space import (

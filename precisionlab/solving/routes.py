@@ -11,8 +11,8 @@ import numpy as np
 from precisionlab.backends.base import Operator
 from precisionlab.backends.entries import Entries
 from precisionlab.errors import RangeError
-from precisionlab.problems.equilibration import log10_spread
 from precisionlab.problems.reference.scaling import Floats
+from precisionlab.solvers.equilibration import log10_spread
 from precisionlab.solvers.method import Method
 from precisionlab.solving.inputs import FALLBACK
 from precisionlab.solving.magnitudes import Magnitude, logarithm, norm

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from precisionlab.backends.base import Vector
 from precisionlab.backends.entries import Entries
-from precisionlab.problems.equilibration import normal_vector
+from precisionlab.solvers.equilibration import normal_vector
 from precisionlab.solving.magnitudes import (
     OVERSHOOT,
     SAFETY,

@@ -14,14 +14,14 @@ from precisionlab.backends.entries import Entries
 from precisionlab.backends.matrices import LISTED, Matrix
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.errors import RangeError
-from precisionlab.problems.equilibration import (
+from precisionlab.problems.reference.scaling import Floats
+from precisionlab.solvers.equilibration import (
     log10_entries,
     log10_spread,
     normal_vector,
     of_entries,
     of_products,
 )
-from precisionlab.problems.reference.scaling import Floats
 from precisionlab.solvers.state import Recurrence
 from precisionlab.solving.accurate import Accurate
 from precisionlab.solving.magnitudes import (

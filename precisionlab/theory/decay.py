@@ -12,6 +12,7 @@ from precisionlab.errors import InputError, unknown
 from precisionlab.measure import cost
 from precisionlab.output import StrPath, write_text
 from precisionlab.problems.problem import Problem, system_of
+from precisionlab.report.look import Labels, Look, Scale
 from precisionlab.report.rendering import FIGURE_SUFFIXES, figure_writers
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
@@ -48,7 +49,16 @@ class Decay(Tabular):
     rows: tuple[Defects, ...]
     notes: tuple[str, ...] = ()
 
-    def plot(self, ax: "Sequence[Axes] | None" = None, *, label: str | None = None) -> "Figure":
+    def plot(
+        self,
+        ax: "Sequence[Axes] | None" = None,
+        *,
+        label: str | None = None,
+        legend: bool = True,
+        title: str | None = None,
+        labels: Labels | None = None,
+        scale: Scale | None = None,
+    ) -> "Figure":
         """Draw the defects against digits, and against steps.
 
         The second panel shows the precision nearest to float64's, or every precision if there is
@@ -57,6 +67,7 @@ class Decay(Tabular):
         Args:
             ax: The two axes of an earlier plot, such as `figure.axes`, or two of your own.
             label: This result's name in the legend.
+            legend, title, labels, scale: As in `Sweep.plot`.
 
         Returns:
             The figure.
@@ -71,7 +82,7 @@ class Decay(Tabular):
         """
         from precisionlab.theory.decay_plot import plot_decay
 
-        return plot_decay(self.title, self.rows, ax, label)
+        return plot_decay(self.title, self.rows, ax, Look(label, legend, title, labels, scale))
 
     def to_json(self) -> str:
         """Every defect, as JSON."""

@@ -99,7 +99,10 @@ def test_solvers_that_share_a_recurrence_give_the_rows_that_each_gives_alone():
 def test_the_best_step_and_the_end_are_told_apart(singular):
     assert singular.digits_needed("cg_pinv", at="best") == 24
     assert singular.digits_needed("cg_pinv") == 40
-    assert "if stopped at its best step, or 40 digits at the last step" in singular.summary()
+    assert (
+        "if stopped at its best step, or more than 32 and at most 40 digits at"
+        in singular.summary()
+    )
     assert "cg never gets there, and would not in exact arithmetic" in singular.summary()
     assert set(singular.steps_needed("cg").values()) == {None}
     with pytest.raises(pl.InputError, match="choose from end, best"):
@@ -120,7 +123,7 @@ def test_a_run_that_the_budget_ends_is_still_converging():
     swept = pl.sweep(hard(), "cg", [16, 32], max_seconds=0.3)
     assert {row.status for row in swept.rows} == {"step_limit"}
     assert swept.summary().startswith("cg is still converging when the budget ends.")
-    assert "Try a preconditioner" in swept.summary()
+    assert "raise max_seconds" in swept.summary()
     assert "never" not in str(swept)
     assert "still converging" in pl.least_precision(hard(), "cg", max_seconds=0.3).summary()
     assert "still converging" in str(pl.blame(hard(60), "cg", max_seconds=0.02))
@@ -226,7 +229,7 @@ def test_ctrl_c_keeps_the_finished_rows(tmp_path, monkeypatch, capsys):
 
     def interrupted(*arguments):
         calls.append(arguments)
-        if len(calls) % 3 == 0:
+        if len(calls) % 4 == 0:  # the first is the pilot
             raise KeyboardInterrupt
         return finish(*arguments)
 
@@ -259,7 +262,8 @@ def test_the_text_leads_with_the_answer_and_fits_a_screen():
 
 
 def test_the_plot_shows_the_three_effects(singular):
-    errors, steps = singular.plot().figure.axes
+    errors, steps = Figure().subplots(1, 2)
+    singular.plot([errors, steps], scale="log10")
     rows = [row for row in singular.rows if row.solver == "cg_pinv"]
     drawn = [list(line.get_ydata()) for line in errors.lines]
     assert [row.log10_error for row in rows] in drawn
@@ -271,16 +275,14 @@ def test_the_plot_shows_the_three_effects(singular):
 
 
 def test_equal_curves_stay_visible_and_the_roundoff_line_sets_no_limit(delayed):
-    widths = [
-        line.get_linewidth()
-        for line in delayed.plot(kind="steps").lines
-        if line.get_label()[0] != "_"
-    ]
-    assert widths == sorted(set(widths), reverse=True)
+    lines = [line for line in delayed.plot(kind="steps").lines if line.get_label()[0] != "_"]
+    assert len({line.get_linewidth() for line in lines}) == 1
+    assert len({line.get_marker() for line in lines}) == len(lines) == 3
+    assert {line.get_markerfacecolor() for line in lines} == {"none"}
     floored = pl.sweep(pl.Problem(weighted_grid(10)), "cr_pinv", [16, 64]).plot()
-    assert floored.get_ylim()[0] > -20
+    assert floored.get_ylim()[0] > 1e-20
     assert any(
-        "data's own precision" in text.get_text() for text in floored.get_legend().get_texts()
+        "finer than the data" in text.get_text() for text in floored.get_legend().get_texts()
     )
 
 
@@ -290,8 +292,8 @@ def test_the_exact_curve_is_that_of_exact_arithmetic(singular):
     wanted = pl.run(problem, "cg", "exact", history="error").history.log10("error")
     assert [error for _, error in dict(swept.exact_curves)["cg"]] == pytest.approx(wanted, abs=2e-4)
     axes = singular.plot(kind="convergence").figure.axes
-    assert [len(ax.lines) for ax in axes] == [5, 5, 5]
-    assert len(singular.plot(Figure().add_subplot(), kind="convergence").lines) == 15
+    assert [len(ax.lines) for ax in axes] == [6, 6, 6]  # with the exact run and the target
+    assert len(singular.plot(Figure().add_subplot(), kind="convergence").lines) == 16
 
 
 @pytest.mark.parametrize("solver", ["cg", "cr", "minres"])
@@ -374,10 +376,22 @@ def test_a_search_does_not_starve_the_precisions_that_it_tries_last():
     assert relative_error(run.x, problem.solution.astype(float)) <= 1e-8
 
 
-def test_a_run_that_wanders_until_the_last_step_allowed_has_stagnated(monkeypatch):
+def test_a_run_that_creeps_to_a_wrong_limit_has_stagnated():
     def creeping(A, b):  # each step is the best so far, and none halves the error
         for k in itertools.count(1):
             yield b / 2 - b / (100 * k)
 
-    monkeypatch.setattr(finishing, "most_steps", lambda _: 300)
-    assert pl.sweep(pl.Problem([[1]], [1]), creeping, [20]).rows[0].status == "stagnated"
+    (row,) = pl.sweep(pl.Problem([[1]], [1]), creeping, [20], drift=False).rows
+    assert (row.status, row.steps, row.finished) == ("stagnated", finishing.ample_steps(1), True)
+
+
+def test_a_run_that_still_gains_goes_on_past_the_usual_steps():
+    def damped(A, b):  # its error is 0.995ᵏ, which takes 3,675 steps to 1e-8
+        x = 0 * b
+        while True:
+            yield x
+            x = x + (b - A @ x) / 200
+
+    swept = pl.sweep(pl.Problem([[1]], [1]), damped, [12], drift=False)
+    assert swept.steps_needed("damped") == {12: math.ceil(-8 / math.log10(0.995))}
+    assert swept.rows[0].finished

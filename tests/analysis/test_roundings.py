@@ -76,7 +76,7 @@ def test_nearest_is_the_default_and_an_absent_mode_is_refused(swept):
 
 
 def test_the_plot_draws_the_median_in_a_band_of_all_seeds(swept, errors):
-    ax = swept.plot()
+    ax = swept.plot(scale="log10")
     (line,) = (line for line in ax.lines if line.get_label() == "cg (stochastic)")
     bests = [errors[digits].min(axis=1) for digits in DIGITS]
     assert list(line.get_xdata()) == list(DIGITS)
@@ -88,9 +88,9 @@ def test_the_plot_draws_the_median_in_a_band_of_all_seeds(swept, errors):
 
 
 def test_convergence_is_the_median_at_each_step(swept, errors):
-    ax = swept.plot(kind="convergence").figure.axes[-1]
-    assert ax.get_title("left") == "cg (stochastic)"
-    for line, digits in zip(ax.lines, DIGITS, strict=True):
+    ax = swept.plot(kind="convergence", scale="log10").figure.axes[-1]
+    assert ax.get_title() == "cg (stochastic)"
+    for line, digits in zip(ax.lines[1:], DIGITS, strict=True):
         assert line.get_ydata() == pytest.approx(np.sort(errors[digits], axis=0)[2], abs=1e-3)
     assert len(ax.collections) == len(DIGITS)
 

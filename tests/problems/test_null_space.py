@@ -68,7 +68,7 @@ def test_auto_agrees_with_dense_eigenvectors_to_fifty_digits():
 def test_a_problem_stays_literal_while_its_analyses_do_not():
     problem = pl.Problem(PATH, E1)
     swept = pl.sweep(problem, "minares_pinv", [16])
-    assert swept.summary().startswith("A is singular to the rounding of its float64 entries: 1 eig")
+    assert "). A is singular to the rounding of its float64 entries: 1 eig" in swept.summary()
     assert swept.digits_needed("minares_pinv") == 16
     assert pl.least_precision(problem, "minares_pinv").summary().startswith(swept.preface)
     assert problem.consistent
@@ -114,7 +114,7 @@ def test_a_null_space_is_found_behind_bad_scaling():
 def test_eigenvalues_with_no_gap_are_ill_posed_and_kept():
     A = scipy.linalg.hilbert(16)
     swept = pl.sweep(pl.Problem(A), "cg", [64])
-    assert swept.summary().startswith("The problem is ill-posed")
+    assert "steps). The problem is ill-posed" in swept.summary()
     assert "regularisation" in swept.summary()
     assert list(pl.Problem(A, rank_tol="auto").solution) == list(pl.Problem(A).solution)
 

@@ -23,6 +23,10 @@ def unpickled(name):
     return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
 
 
+def key(cell):
+    return json.loads(cell.read_text())["key"]
+
+
 def assert_same_rows(swept, released):
     """Bit for bit, but for errors from an inexact A⁺b, which agree to the digits confirmed."""
     digits = re.search(r"confirmed to (\d+) digits", swept.reference or "")
@@ -30,7 +34,20 @@ def assert_same_rows(swept, released):
         for name in ("log10_error", "log10_best_error") if digits else ():
             now, then = 10 ** row.pop(name), 10 ** wanted.pop(name)
             assert now == pytest.approx(then, rel=1e-13, abs=10.0 ** -int(digits[1]))
-        assert row == wanted
+        assert row == {"finished": row["finished"]} | wanted
+
+
+def assert_prints_as_it_did(result, released):
+    """The sentences of a sweep have been rewritten, but its table holds the same figures."""
+    if not isinstance(result, pl.Sweep):
+        assert repr(result) == released
+        return
+    then, now = (text.split("\n\n")[1].split() for text in (released, repr(result)))
+    assert len(now) > 10
+    figures = {word for word in then if word[0].isdigit()}
+    assert figures >= {word for word in now if word[0].isdigit()}
+    assert figures <= set(now) or "*" in now
+    assert ("*" in now) == (not all(row.finished for row in result.rows))
 
 
 def test_a_pickled_function_or_class_is_the_public_one():
@@ -54,7 +71,7 @@ def test_a_pickled_problem_is_the_same_system(kind, name):
 @pytest.mark.parametrize("name", EXPECTED["texts"])
 def test_a_pickled_result_prints_and_draws_as_it_did(name, tmp_path):
     stored = unpickled("results")[name]
-    assert repr(stored) == EXPECTED["texts"][name]
+    assert_prints_as_it_did(stored, EXPECTED["texts"][name])
     assert repr(pickle.loads(pickle.dumps(stored))) == repr(stored)
     assert not is_dataclass(stored) or all(hasattr(stored, f.name) for f in fields(stored))
     if hasattr(stored, "plot"):
@@ -65,7 +82,7 @@ def test_a_pickled_result_prints_and_draws_as_it_did(name, tmp_path):
 @pytest.mark.parametrize("name", ["sweep by rtol", "sweep by steps"])
 def test_a_saved_sweep_prints_as_it_did(name):
     loaded = pl.Sweep.load(FOLDER / f"{name.replace(' ', '-')}.json")
-    assert repr(loaded) == EXPECTED["texts"][name]
+    assert_prints_as_it_did(loaded, EXPECTED["texts"][name])
 
 
 @pytest.mark.parametrize("name", EXPECTED["solved"])
@@ -102,8 +119,9 @@ def test_a_half_finished_checkpoint_resumes(name, tmp_path):
     else:
         assert_same_rows(resumed, map(asdict, finished.rows))
     assert before == {path: path.stat().st_mtime_ns for path in before}  # none was run again
-    added = len(list(folder.iterdir())) - len(before)
-    assert 0 < added <= len(before)  # only every other cell was missing
+    # Those that narrow a count of digits are new, and are named by their precision.
+    added = [path for path in folder.iterdir() if path not in before and " in " not in key(path)]
+    assert 0 < len(added) <= len(before)  # only every other cell was missing
 
 
 @pytest.mark.parametrize("name", EXPECTED["rows"])

@@ -26,7 +26,7 @@ def inside(ax, line):
 @pytest.mark.parametrize("kind", ["errors", "steps"])
 def test_sweeps_keep_their_own_colours_and_all_stay_in_view(sweeps, kind):
     ax = Figure().add_subplot()
-    (mine,) = ax.plot([20], [0], label="mine")
+    (mine,) = ax.plot([20], [1], label="mine")
     for sweep, label in zip(sweeps, ("fine", "coarse"), strict=True):
         assert sweep.plot(ax, kind=kind, label=label) is ax
     assert legend(ax)[:3] == ["mine", "fine", "coarse"]
@@ -37,7 +37,7 @@ def test_sweeps_keep_their_own_colours_and_all_stay_in_view(sweeps, kind):
     assert inside(ax, fine)
     assert inside(ax, coarse)
     assert mine in ax.lines
-    assert len(ax.texts) == (2 if kind == "errors" else 0)  # float32 and float64, once each
+    assert len(ax.texts) == (4 if kind == "errors" else 0)  # the names of its lines, once each
 
 
 def test_a_sweep_added_to_anothers_figure_fills_both_panels(sweeps):
@@ -51,8 +51,9 @@ def test_convergence_has_a_colour_for_each_precision_of_either_sweep(sweeps):
     for sweep, label in zip(sweeps, "ab", strict=True):
         sweep.plot(ax, kind="convergence", label=label)
     assert legend(ax) == ["10 digits", "12 digits", "40 digits", "60 digits", "a", "b"]
-    assert len({tuple(line.get_color()) for line in ax.lines}) == 4
-    assert all(inside(ax, line) for line in ax.lines)
+    _, *runs = ax.lines  # after the target
+    assert len({tuple(line.get_color()) for line in runs}) == 4
+    assert all(inside(ax, line) for line in runs)
 
 
 def test_histories_share_the_level_of_exact_zeros_and_name_themselves():
@@ -61,7 +62,7 @@ def test_histories_share_the_level_of_exact_zeros_and_name_themselves():
         pl.run(problem, "cg", backend, history="residual").history.plot(ax)
     exact, rounded = ax.lines
     assert legend(ax) == ["cg in exact", "cg in 40 digits"]
-    assert ax.get_title("left") == problem.name
+    assert ax.get_title() == problem.name
     assert exact.get_ydata()[-1] == ax.get_yticks()[0] < min(rounded.get_ydata())
     assert inside(ax, exact)
 
@@ -80,7 +81,7 @@ def test_a_second_map_adds_its_boundary():
     ax, second = Figure().add_subplot(), chart("cr_pinv")
     chart("cg_pinv").plot(ax, label="CG")
     second.plot(ax, label="CR")
-    assert ax.get_title("left") == "CG: cg_pinv"
+    assert ax.get_title() == "CG: cg_pinv"
     assert len(ax.figure.axes) == 2  # with one colour bar
     assert legend(ax)[-1].startswith("CR")
     assert list(ax.lines[-1].get_ydata()) == list(np.median(second.boundary(), axis=1))

@@ -73,7 +73,8 @@ def test_algorithm_3_decays_and_algorithm_4_does_not():
 def test_the_plot_shows_the_rows():
     result = pl.decay(pl.gallery.diagonal(8, zeros=2), "lemma-10", [8, 16])
     by_digits, by_steps = result.plot().axes
-    assert list(by_digits.lines[0].get_ydata()) == [row.log10_worst for row in result.rows]
+    drawn = list(by_digits.lines[0].get_ydata())
+    assert drawn == pytest.approx([10**row.log10_worst for row in result.rows], rel=1e-12, abs=0)
     assert [tuple(line.get_xdata()) for line in by_steps.lines] == [(1, 2, 3, 4, 5, 6)] * 2
 
 
@@ -115,7 +116,7 @@ def test_rounding_can_break_what_an_exact_run_cannot():
 
 def test_two_results_share_one_figure():
     one, other = (pl.decay(pl.gallery.diagonal(6, z), "lemma-10", [8, 16]) for z in (0, 2))
-    axes = other.plot(one.plot(label="definite").axes, label="singular").axes
+    axes = other.plot(one.plot(label="definite").axes, label="singular", scale="log10").axes
     drawn = {line.get_label(): list(line.get_ydata()) for line in axes[0].lines}
     assert drawn["definite: lemma-10"] == [row.log10_worst for row in one.rows]
     assert drawn["singular: lemma-10"] == [row.log10_worst for row in other.rows]

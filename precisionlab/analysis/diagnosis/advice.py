@@ -18,10 +18,11 @@ from precisionlab.measure.records import Trial
 from precisionlab.measure.stop import Stop
 from precisionlab.problems.budget import Budget
 from precisionlab.problems.problem import Problem
+from precisionlab.solvers.diagonal_scaling import jacobi
 from precisionlab.solvers.method import Gives, Method
 from precisionlab.solvers.preconditioning import Preconditioner
 from precisionlab.solvers.registry import METHODS
-from precisionlab.solvers.remedies import jacobi, remedied
+from precisionlab.solvers.remedies import remedied
 from precisionlab.solvers.stopping import Status
 
 # The solvers that advice is chosen from: plain CG where it serves, then the best of the ranking in

@@ -11,54 +11,59 @@ from precisionlab.analysis.diagnosis.findings import Findings
 from precisionlab.analysis.diagnosis.verdict import has_null_part, run_name
 from precisionlab.backends.floating.mpf import bits_for
 from precisionlab.measure.records import Curve
-from precisionlab.report.error_plot import plot_errors
+from precisionlab.report.error_axis import ErrorAxis
+from precisionlab.report.error_plot import Errors, plot_errors
 from precisionlab.report.figure import (
-    COLOURS,
     GREY,
-    LEGEND_OUTSIDE,
-    label_powers_of_ten,
+    colour,
+    ink,
+    label_axes,
     label_steps,
-    literal,
+    marker_size,
     new_figure,
-    tidy,
+    spaced_markers,
 )
-from precisionlab.report.overlay import Layer, entry, overlaid
+from precisionlab.report.legend import REFERENCE_ZORDER, add_legend
+from precisionlab.report.look import Look, Name
+from precisionlab.report.overlay import Layer, overlaid
 from precisionlab.report.precision_axis import Point
 
-_MOST_MARKED_STEPS = 40  # by eye: more dots than this run together
 _TINY = 1e-300  # stands for a goal of zero, which has no logarithm
-_RUN_COLOURS = (COLOURS[0], COLOURS[3], COLOURS[1], COLOURS[4])
 
 _StyledCurve = tuple[Curve, dict[str, Any]]
 
 
-def plot_departure(found: Findings, label: str | None, ax: Axes | None = None) -> Axes:
+def plot_departure(found: Findings, look: Look, ax: Axes | None = None) -> Axes:
     """Draw the curves. One that is far below a run's own leaves through the foot.
 
     Several runs on one axes show only their errors and residuals.
     """
-    legend_place = {} if ax else LEGEND_OUTSIDE
-    ax = ax or new_figure(8.2, 4.0).add_subplot()
-    layer = Layer(found, f"{run_name(found)} on {found.problem}", label)
+    ax = ax or new_figure(7.4, 4.4).add_subplot()
+    layer = Layer(found, f"{run_name(found)} on {found.problem}", look)
     with overlaid(ax, "a diagnosis", layer) as (heading, layers):
         runs = [run for _, run in layers]
         alone = len(runs) == 1
         curves = []
         for place, (name, run) in enumerate(layers):
-            curves += _styled(run, name, place, alone=alone)
+            curves += _styled(ax, run, name, place, alone=alone)
         low = _lowest_shown(runs)
         high = max([0.0, *(size for curve, _ in curves for _, size in curve)]) + 1
-        _draw_curves(ax, curves, below_view=2 * low - high)
-        for name, value in sorted(set(map(_goal, runs))):
-            ax.axhline(math.log10(value), color=COLOURS[2], linewidth=1, label=name)
+        errors = ErrorAxis(ax, look.scale, low, high)
+        _draw_curves(errors, curves, below_view=2 * low - high)
+        for goal, value in sorted(set(map(_goal, runs))):
+            errors.mark_level(math.log10(value), look.text(goal))
         if alone and found.departure is not None:
             leaves = f"leaves the exact run: step {found.departure}"
-            ax.axvline(found.departure, color=GREY, linewidth=0.9, linestyle=":", label=leaves)
-        ax.set_ylim(low, high)
-        label_powers_of_ten(ax.yaxis)
+            style: dict[str, Any] = {
+                "color": GREY,
+                "lw": 0.9,
+                "ls": ":",
+                "zorder": REFERENCE_ZORDER,
+            }
+            ax.axvline(found.departure, label=leaves, **style)
         label_steps(ax.xaxis)
-        tidy(ax, heading, "step", "relative size")
-        ax.legend(fontsize=8.5, edgecolor="none", **legend_place)
+        label_axes(ax, look.heading(heading), "step", "relative size")
+        add_legend(ax, ax.get_legend_handles_labels()[0], look)
     return ax
 
 
@@ -79,30 +84,34 @@ def _lowest_shown(runs: Sequence[Findings]) -> float:
     return max(min([goal, *sizes]), 3 * goal - 10) - 1
 
 
-def _draw_curves(ax: Axes, curves: Sequence[_StyledCurve], below_view: float) -> None:
-    few_steps = all(len(curve) <= _MOST_MARKED_STEPS for curve, _ in curves)
-    for curve, style in curves:
+def _draw_curves(errors: ErrorAxis, curves: Sequence[_StyledCurve], below_view: float) -> None:
+    hollow: dict[str, Any] = {"markerfacecolor": "none", "markersize": marker_size(0.8)}
+    for place, (curve, style) in enumerate(curves):
         steps, sizes = np.array(curve).T
-        ax.plot(steps, np.maximum(sizes, below_view), marker="o" if few_steps else "none", **style)
+        marked = spaced_markers(steps, place / len(curves))
+        errors.ax.plot(
+            steps, errors.y(np.maximum(sizes, below_view)), markevery=marked, **hollow | style
+        )
 
 
-def _styled(run: Findings, name: str, place: int, *, alone: bool) -> list[_StyledCurve]:
+def _styled(ax: Axes, run: Findings, name: Name, place: int, *, alone: bool) -> list[_StyledCurve]:
     """The curves that the run has, in the order of drawing."""
-    colour = _RUN_COLOURS[place % len(_RUN_COLOURS)]
+    own = colour(ax, place)
     error = "error up to a null vector" if has_null_part(run) else "error"
-    residual_style = {"color": COLOURS[1]} if alone else {"color": colour, "ls": ":"}
+    residual_style = {"color": colour(ax, 1)} if alone else {"color": own, "ls": ":"}
     styled: list[tuple[Curve, str, dict[str, Any]]] = [
-        (run.residuals, entry(name, "true residual"), {**residual_style, "lw": 1, "ms": 3}),
-        (run.judged_errors, entry(name, error), {"color": colour, "lw": 1.4, "ms": 3}),
+        (run.residuals, "true residual", {**residual_style, "marker": "^"}),
+        (run.judged_errors, error, {"color": own, "marker": "o"}),
     ]
     if alone:
         exact = "error in exact arithmetic"
         if not run.exact:
-            exact += ",\nas far as established"
-        styled.insert(0, (run.exact_errors, exact, {"color": COLOURS[5], "lw": 4, "ms": 7}))
-        drift_style = {"color": COLOURS[6], "lw": 0.9, "ls": "--", "ms": 2}
+            exact += ", as far as known"
+        exact_style = {"color": colour(ax, 2), "marker": "s", "markersize": marker_size(1.3)}
+        styled.insert(0, (run.exact_errors, exact, exact_style))
+        drift_style = {"color": ink(), "ls": "--", "marker": "+"}
         styled.append((run.drifts, "drift from exact arithmetic", drift_style))
-    return [(curve, {"label": literal(text), **style}) for curve, text, style in styled if curve]
+    return [(curve, {"label": name.of(text), **style}) for curve, text, style in styled if curve]
 
 
 def plot_search(
@@ -110,16 +119,4 @@ def plot_search(
 ) -> Axes:
     """Draw the log10 error, and whether the run failed, at each number of digits tried."""
     points = [Point(solver, None, bits_for(d), error, None, failed) for d, error, failed in trials]
-    ax = plot_errors(points, title)
-    ax.axhline(math.log10(target), color=COLOURS[2], linewidth=1)
-    ax.set_ylim(bottom=min(ax.get_ylim()[0], math.log10(target) - 1))
-    ax.annotate(
-        "target",
-        (1, math.log10(target)),
-        xycoords=("axes fraction", "data"),
-        ha="right",
-        va="bottom",
-        fontsize=8.5,
-        color=COLOURS[2],
-    )
-    return ax
+    return plot_errors(Errors(points, target), title, Look())

@@ -13,16 +13,17 @@ from precisionlab.analysis.diagnosis.remedy import Change, Remedy
 from precisionlab.analysis.diagnosis.scipy_remedies import SciPyRemedies
 from precisionlab.analysis.diagnosis.tightening import TriedRun, tightened
 from precisionlab.errors import InputError
-from precisionlab.measure.finishing import most_steps
+from precisionlab.measure.finishing import ample_steps
 from precisionlab.measure.judge import Judge
 from precisionlab.measure.measured import Measured
 from precisionlab.measure.stop import Stop
 from precisionlab.problems.budget import Budget
-from precisionlab.problems.equilibration import BADLY_SCALED
 from precisionlab.problems.examination.preconditioner import Preconditioning
 from precisionlab.report.words import plain_number
+from precisionlab.solvers.diagonal_scaling import jacobi
+from precisionlab.solvers.equilibration import BADLY_SCALED
 from precisionlab.solvers.method import Method
-from precisionlab.solvers.remedies import jacobi, remedied
+from precisionlab.solvers.remedies import remedied
 from precisionlab.solvers.stopping import OWN_ENDINGS, Rule, Status
 
 _SCALINGS = {Change.JACOBI, Change.EQUILIBRATE}
@@ -157,7 +158,7 @@ class Remedies:
         return TriedRun(run.trial, residual)
 
     def _affordable_steps(self, method: Method, budget: Budget) -> Callable[[], int]:
-        most = most_steps(self.problem)
+        most = ample_steps(self.problem.size)
         return lambda: min(self.judge.steps_in(budget.left, method, self.call.backend), most)
 
     def _may_gain_by_scaling(self, first: Remedy) -> bool:

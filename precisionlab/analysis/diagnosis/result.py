@@ -16,6 +16,7 @@ from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
 from precisionlab.errors import InputError
 from precisionlab.files.writing import write_vector
 from precisionlab.output import StrPath, write_text
+from precisionlab.report.look import Labels, Look, Scale
 from precisionlab.report.rendering import figure_writers
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
@@ -87,19 +88,29 @@ class Diagnosis(Findings, Tabular):
         """What was too expensive to compute, a sentence each."""
         return tuple(wording.gaps(self))
 
-    def plot(self, ax: "Axes | None" = None, *, label: str | None = None) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        label: str | None = None,
+        legend: bool = True,
+        title: str | None = None,
+        labels: Labels | None = None,
+        scale: Scale | None = None,
+    ) -> "Axes":
         """Draw the run's error and residual, the exact run's error and the drift, by step.
 
         Args:
             ax: Where to draw; by default a new figure.
             label: What the legend calls the run.
+            legend, title, labels, scale: As in `Sweep.plot`.
 
         Returns:
             The axes.
         """
         from precisionlab.analysis.diagnosis.plot import plot_departure
 
-        return plot_departure(self, label, ax)
+        return plot_departure(self, Look(label, legend, title, labels, scale), ax)
 
     def to_json(self) -> str:
         """Every finding but the null vectors, as JSON text."""

@@ -14,15 +14,15 @@ from precisionlab.analysis.diagnosis.scipy_lines import Preconditioned, SciPyRun
 from precisionlab.analysis.diagnosis.tightening import TriedRun, tightened
 from precisionlab.backends.floating.float64 import Float64, FloatVector
 from precisionlab.backends.matrices import Dense, Diagonal, Sparse
-from precisionlab.measure.finishing import most_steps
+from precisionlab.measure.finishing import ample_steps
 from precisionlab.measure.judge import RESOLVED_BY_FLOAT64, Judge
 from precisionlab.measure.records import Trial
 from precisionlab.problems.budget import Budget
 from precisionlab.problems.examination.preconditioner import Preconditioning
 from precisionlab.problems.examination.structure import null_vector_shape
 from precisionlab.problems.problem import linear_operator, system_of, vector_of
+from precisionlab.solvers.diagonal_scaling import jacobi
 from precisionlab.solvers.registry import METHODS
-from precisionlab.solvers.remedies import jacobi
 from precisionlab.solvers.stopping import Status
 
 Variant = tuple[SciPyRun, tuple[Change, ...]]
@@ -80,7 +80,7 @@ class SciPyRemedies:
     def tried(self, variant: Variant, budget: Budget, most: int | None = None) -> Remedy | None:
         """The variant, if some tolerance makes it work within `most` steps."""
         (run, changes), judge = variant, self.judge
-        each, most = self._step_seconds(run), most or most_steps(judge.problem)
+        each, most = self._step_seconds(run), most or ample_steps(judge.problem.size)
 
         def attempt(rtol: float, steps: int) -> TriedRun | None:
             try:

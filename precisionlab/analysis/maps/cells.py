@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from precisionlab.analysis.maps.records import stored_trial
 from precisionlab.analysis.prediction import can_predict, forecast
 from precisionlab.backends.base import Backend
 from precisionlab.backends.floating.multiprecision import MAX_BITS, MAX_DIGITS, Mpmath
@@ -18,6 +19,7 @@ from precisionlab.parallel.released_keys import released_run_weight
 from precisionlab.parallel.workers import Task
 from precisionlab.problems.problem import system_of
 from precisionlab.solvers.method import Method
+from precisionlab.solvers.stopping import Status
 
 # Quick cells travel, and are stored, together: alone, that would cost more than running them.
 _BATCH_SECONDS = 1.0
@@ -50,6 +52,18 @@ class MapJob:
                 key = f"solver {i} problem {place} rows {rows}"
                 tasks[key] = Task((name, place, rows), seconds)
         return tasks
+
+    def unfinished(self, task: Task, cells: list[Any]) -> Task | None:
+        """The same task with only those of its runs that were cut off; None if there are none."""
+        name, place, _ = task.arguments
+        plan, runs = self.plans[place], (cell for cell in cells if cell[2] < len(self.backends))
+        rows = [
+            row
+            for _, _, row, trial, *_ in runs
+            if plan.is_open_ended(self.backends[row])
+            and stored_trial(trial).status is Status.STEP_LIMIT
+        ]
+        return Task((name, place, rows), task.seconds) if rows else None
 
     def announce(self, max_seconds: float | None, shown: Progress) -> None:
         """Refuse what is endless, and give an estimate of what is long."""

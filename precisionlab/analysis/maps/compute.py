@@ -37,10 +37,10 @@ from precisionlab.measure.stop import DEFAULT_TARGET, Stop, checked_target
 from precisionlab.measure.stop_choice import UNTIL_FINISHED, Steps, check_steps
 from precisionlab.notes import merged
 from precisionlab.output import StrPath
-from precisionlab.parallel.checkpoint import Checkpoint, budget_setting, format_version
+from precisionlab.parallel.checkpoint import Checkpoint, format_version
 from precisionlab.parallel.identity import solver_settings
 from precisionlab.parallel.progress import Progress
-from precisionlab.parallel.workers import Workers
+from precisionlab.parallel.workers import Task, Workers
 from precisionlab.problems.budget import Budget
 from precisionlab.problems.problem import (
     Problem,
@@ -142,16 +142,16 @@ def catastrophe_map(
         job.announce(max_seconds, shown)
         kept = None
         if checkpoint is not None:
-            settings = _settings(job, problems, given, drawn) | _stop_settings(asked, max_seconds)
+            settings = _settings(job, problems, given, drawn) | _stop_settings(asked)
             settings["solvers"] = solver_settings(methods, checkpoint)
             kept = Checkpoint(checkpoint, settings)
         shown.stage("runs", len(tasks))
         with Workers(
             job, workers=workers, executor=executor, checkpoint=kept, progress=shown
         ) as pool:
-            results = pool.results(tasks)
+            batches = _results(job, pool, tasks)
 
-    samples, best_errors, solver_notes = _gathered(job, places, results.values())
+    samples, best_errors, solver_notes = _gathered(job, places, batches)
     graded = sum(map(is_graded, swept))
     samples = _with_forecasts_that_apply(samples, plans * len(methods), graded, target)
     return CatastropheMap(
@@ -164,7 +164,20 @@ def catastrophe_map(
         samples=tuple(samples),
         versions=versions(),
         best_errors=tuple(best_errors),
+        until_finished=plans[0].finishing is not None,
     )
+
+
+def _results(job: MapJob, pool: Workers, tasks: dict[str, Task]) -> list[list[Any]]:
+    """The batches, each before those that repeat the runs which a checkpoint holds as cut off."""
+    batches: list[list[Any]] = []
+    while tasks:
+        resumed = [key for key in tasks if pool.stored(key) is not None]
+        results = pool.results(tasks)
+        batches += results.values()
+        again = {f"{key} again": job.unfinished(tasks[key], results[key]) for key in resumed}
+        tasks = {key: task for key, task in again.items() if task}
+    return batches
 
 
 def _settings(
@@ -180,9 +193,9 @@ def _settings(
     }
 
 
-def _stop_settings(asked: Stop | None, max_seconds: float | None) -> dict[str, Any]:
+def _stop_settings(asked: Stop | None) -> dict[str, Any]:
     if asked is None:
-        return {"steps": None, "rtol": None, **budget_setting(max_seconds)}
+        return {"steps": None, "rtol": None}
     is_capped_by_the_grade = asked.from_grade and asked.rtol is not None
     return {"steps": "grade" if is_capped_by_the_grade else asked.steps, "rtol": asked.rtol}
 
@@ -320,7 +333,7 @@ def _notes(plans: list[Plan], samples: list[Sample]) -> tuple[str, ...]:
     cut = sum(trial.status is Status.STEP_LIMIT for trial in trials)
     if plans[0].finishing and cut:
         notes.append(
-            f"{cut:,} of the {len(trials):,} runs were still converging when the budget ended, so "
-            "fewer digits may do with a larger max_seconds."
+            f"{cut:,} of the {len(trials):,} runs were still converging when the budget ended, and "
+            "count for nothing; raise max_seconds."
         )
     return tuple(notes)

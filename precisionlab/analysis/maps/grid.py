@@ -13,6 +13,7 @@ from precisionlab.backends.scalars import LOG10_2
 from precisionlab.errors import InputError, unknown
 from precisionlab.measure.records import At, check_at
 from precisionlab.measure.stop import checked_target
+from precisionlab.solvers.stopping import Status
 
 Floats = NDArray[np.float64]
 
@@ -31,6 +32,7 @@ class Grid:
     versions: dict[str, str] = field(compare=False)
     # A map of the first release lacks this, and equals one that has it.
     best_errors: tuple[tuple[float | None, ...], ...] = field(default=(), compare=False)
+    until_finished: bool = field(default=False, compare=False)
 
     @property
     def solvers(self) -> tuple[str, ...]:
@@ -64,6 +66,8 @@ class Grid:
     def correct_digits(self, solver: str | None = None, *, at: At = "end") -> Floats:
         """−log10 of the error, by [precision, value, seed], from 0 to what the precision holds.
 
+        It is NaN for a run that was cut off before it had finished.
+
         Args:
             solver: One of the mapped solvers; it may be left out if there is only one.
             at: "end" judges each run at its last step, and "best" at its best.
@@ -77,12 +81,14 @@ class Grid:
             >>> chart.correct_digits().shape
             (2, 2, 3)
         """
-        correct = np.array(self._correct(solver, at))
+        correct = np.where(self._cut_off(solver), np.nan, self._correct(solver, at))
         held = [(precision.bits or math.inf) * LOG10_2 for precision in self.precisions]
         return self._by_value_and_seed(np.clip(correct, 0, held).T)
 
     def median(self, solver: str | None = None, *, at: At = "end") -> Floats:
         """The median over the seeds of the correct digits, by [precision, value].
+
+        It is NaN where the run of a seed was cut off.
 
         Args:
             solver: One of the mapped solvers; it may be left out if there is only one.
@@ -116,14 +122,15 @@ class Grid:
         """
         correct = self.correct_digits(solver)
         most, fewest = correct.max(axis=-1), correct.min(axis=-1)
-        return np.asarray(np.subtract(most, fewest, out=np.zeros_like(most), where=most > fewest))
+        return np.asarray(np.subtract(most, fewest, out=np.zeros_like(most), where=most != fewest))
 
     def boundary(
         self, solver: str | None = None, target: float | None = None, *, at: At = "end"
     ) -> Floats:
         """The digits from which every graded precision reaches the target, by [value, seed].
 
-        It is interpolated between two precisions, and is infinite if the highest misses.
+        It is interpolated between two precisions, and is infinite if the highest misses. It is NaN
+        where it may lie among runs that were cut off.
 
         Args:
             solver: One of the mapped solvers; it may be left out if there is only one.
@@ -140,7 +147,12 @@ class Grid:
             True
         """
         wanted = -math.log10(self._target(target))
-        found = [_crossing(self.digits, correct, wanted) for correct in self._correct(solver, at)]
+        correct, undecided = np.array(self._correct(solver, at)), self._cut_off(solver)
+        if at == "best":  # a run that was cut off may have reached the target on its way
+            undecided &= correct < wanted
+        found = [
+            _crossing(self.digits, own, wanted) for own in np.where(undecided, np.nan, correct)
+        ]
         return self._by_value_and_seed(np.array(found))
 
     def predicted(self, solver: str | None = None, target: float | None = None) -> Floats:
@@ -166,7 +178,7 @@ class Grid:
     def digits_needed(
         self, solver: str | None = None, target: float | None = None, *, at: At = "end"
     ) -> dict[Value, int | None]:
-        """For each value, the median boundary rounded up; None if it lies above the map.
+        """For each value, the median boundary rounded up; None if it is above the map or not known.
 
         Args:
             solver: One of the mapped solvers; it may be left out if there is only one.
@@ -210,6 +222,12 @@ class Grid:
             errors = [best for sample, best in pairs if sample.solver == own[0].solver]
         return [[-math.inf if error is None else -error for error in row] for row in errors]
 
+    def _cut_off(self, solver: str | None) -> NDArray[np.bool_]:
+        """Whether the budget or the cap on the steps ended a run, for each sample and precision."""
+        ended = [[t.status is Status.STEP_LIMIT for t in s.trials] for s in self._of(solver)]
+        is_rounded = np.array([precision.bits is not None for precision in self.precisions])
+        return np.asarray(np.array(ended) & is_rounded & self.until_finished)
+
     def _mostly_failed(self, solver: str) -> NDArray[np.bool_]:
         """Whether most seeds broke down or overflowed, by [precision, value]."""
         failed = np.array([[trial.failed for trial in s.trials] for s in self._of(solver)])
@@ -219,16 +237,19 @@ class Grid:
         return array.reshape(*array.shape[:-1], len(self.values), len(self.seeds))
 
 
-def _crossing(digits: Sequence[float], correct: list[float], wanted: float) -> float:
-    """The digits at which `correct` rises through `wanted` for the last time, interpolated."""
-    correct = correct[: len(digits)]
+def _crossing(graded: Sequence[float], every: Floats, wanted: float) -> float:
+    """The digits where the correct ones rise through `wanted` for the last time, interpolated."""
+    known = [(d, float(got)) for d, got in zip(graded, every, strict=False) if not math.isnan(got)]
+    if not known:
+        return math.nan if graded else math.inf
+    digits, correct = zip(*known, strict=True)
     last_miss = max((row for row, got in enumerate(correct) if got < wanted), default=-1)
     if last_miss == len(digits) - 1:
-        return math.inf
+        return math.inf if digits[-1] == graded[-1] else math.nan
     if last_miss < 0:
-        return digits[0]
+        return graded[0] if digits[0] == graded[0] else math.nan
     gain = correct[last_miss + 1] - correct[last_miss]
     if not math.isfinite(gain):
-        return digits[last_miss + 1]
+        return float(digits[last_miss + 1])
     share = (wanted - correct[last_miss]) / gain
-    return digits[last_miss] + share * (digits[last_miss + 1] - digits[last_miss])
+    return float(digits[last_miss] + share * (digits[last_miss + 1] - digits[last_miss]))

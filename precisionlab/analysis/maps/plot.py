@@ -20,19 +20,20 @@ from precisionlab.analysis.maps.records import value_labels
 from precisionlab.analysis.maps.wording import heading
 from precisionlab.errors import InputError
 from precisionlab.report.figure import (
-    GREY,
     GivenAxes,
     digits_position,
     listed_axes,
-    literal,
     new_figure,
     series_style,
+    set_title,
 )
-from precisionlab.report.overlay import Layer, drawn_on, entry, overlaid
+from precisionlab.report.legend import add_legend
+from precisionlab.report.look import Look, Name, literal
+from precisionlab.report.overlay import Layer, drawn_on, overlaid
 from precisionlab.report.precision_axis import HARDWARE_BITS
 from precisionlab.report.words import plain_number
 
-_NO_DIGIT = "#D9603B"
+_NO_DIGIT, _CUT_OFF = "#D9603B", "#BBBBBB"
 _MEASURED: dict[str, Any] = {"color": "black", "linewidth": 1.2, "marker": "o", "markersize": 3.2}
 _PREDICTED: dict[str, Any] = {"color": "#FFCF33", "linewidth": 5.5, "solid_capstyle": "round"}
 _BEST: dict[str, Any] = {
@@ -44,7 +45,7 @@ _BEST: dict[str, Any] = {
 }
 # These are set by eye.
 _MOST_PANELS_ACROSS = 3
-_LETTERS_ACROSS = 52  # that fit below a panel
+_LETTERS_ACROSS = 46  # that fit below a panel
 _STRIPS_IN_AXIS = 16  # a named format's strip is this many times lower than the axis of digits
 _CROWDED_DIGITS = 180  # on a longer axis, the names float32 and float64 would overlap
 
@@ -58,26 +59,28 @@ class _Shown(NamedTuple):
     norm: Normalize
 
 
-def plot_heat_maps(chart: Grid, target: float, ax: GivenAxes, label: str | None) -> Figure:
-    axes: list[Any] = listed_axes(ax) or _new_axes(chart)
+def plot_heat_maps(chart: Grid, target: float, ax: GivenAxes, look: Look) -> Figure:
+    axes: list[Any] = listed_axes(ax) or _new_axes(chart, look)
     _check_axes(axes, chart)
     finite = [d for solver in chart.solvers for d in chart.median(solver).flat if d < math.inf]
     norm = Normalize(1, max([*finite, 2]))
     blues = ListedColormap(colormaps["Blues"](np.linspace(0.04, 0.92, 256)))
-    cmap = blues.with_extremes(under=_NO_DIGIT)
+    cmap = blues.with_extremes(under=_NO_DIGIT, bad=_CUT_OFF)
 
     for solver, own in zip(chart.solvers, axes, strict=True):
-        layer = Layer(_Shown(chart, solver, target, norm), solver, label)
+        layer = Layer(_Shown(chart, solver, target, norm), solver, look)
         with overlaid(own, "map", layer) as (_, layers):
-            _draw_layers(own, layers, cmap)
+            _draw_layers(own, layers, cmap, look)
+        if ax is not None and look.title is not None and len(axes) == 1:
+            set_title(own, look.title)
     is_first_map = len(layers) == 1
     if is_first_map:
         _add_colour_bar(axes, ScalarMappable(norm, cmap), len(chart.seeds))
         handles = _legend_entries(chart, chart.solvers, target)
         if ax is None:
-            _finish_new_figure(axes, handles)
+            _finish_new_figure(axes, handles, look)
         else:
-            axes[0].legend(handles=handles, fontsize=8, framealpha=0.85, edgecolor="none")
+            add_legend(axes[0], handles, look, axes[1:])
     root: Figure = axes[0].figure.figure
     return root
 
@@ -86,13 +89,14 @@ def _format_names(chart: Grid) -> list[str]:
     return [precision.label for precision in chart.precisions if not precision.graded]
 
 
-def _new_axes(chart: Grid) -> list[Any]:
+def _new_axes(chart: Grid, look: Look) -> list[Any]:
     count = len(chart.solvers)
     down = math.ceil(count / _MOST_PANELS_ACROSS)
     across = math.ceil(count / down)
     height = (3.9 if chart.digits else 1.0) + 0.25 * len(_format_names(chart))
     figure = new_figure(max(1.5 + 4.1 * across, 6.4), 0.8 + height * down)
-    figure.suptitle(literal(heading(chart)), x=0.01, ha="left", fontsize=9.5, color=GREY, wrap=True)
+    if title := look.heading(heading(chart)):
+        figure.suptitle(title, fontsize="medium", wrap=True)
     return [figure.add_subplot(down, across, place + 1) for place in range(count)]
 
 
@@ -113,33 +117,39 @@ def _add_colour_bar(axes: list[Any], colours: ScalarMappable, seeds: int) -> Non
     bar.outline.set_visible(False)
 
 
-def _finish_new_figure(axes: list[Any], handles: list[Any]) -> None:
+def _finish_new_figure(axes: list[Any], handles: list[Any], look: Look) -> None:
     """Its panels share the labels on their left, and a legend below them."""
     for ax in axes:
         ax.tick_params(labelleft=ax.get_subplotspec().is_first_col())
         ax.yaxis.label.set_visible(ax.get_subplotspec().is_first_col())
-    columns = min(len(handles), 2 * len(axes))
-    axes[0].figure.legend(
-        handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
-    )
+    if look.legend and handles:
+        texts = [look.given_text(key.get_label()) or key.get_label() for key in handles]
+        columns = min(len(handles), max(len(axes), 2))
+        axes[0].figure.legend(
+            handles, texts, loc="outside lower center", ncols=columns, frameon=False
+        )
 
 
-def _draw_layers(ax: Axes, layers: Sequence[tuple[str, _Shown]], cmap: Colormap) -> None:
+def _draw_layers(
+    ax: Axes, layers: Sequence[tuple[Name, _Shown]], cmap: Colormap, look: Look
+) -> None:
     """The first map is drawn whole. Each later one adds only its boundary."""
     (name, first), *later = layers
-    _draw_panel(ax, first, name if name == first.solver else entry(name, first.solver), cmap)
+    _draw_panel(ax, first, name.of(first.solver, is_only=name.words == first.solver), cmap)
     if not later:
         return
     handles = [_add_boundary(ax, *layer, place) for place, layer in enumerate(later)]
     if not ax.figure.legends:
         handles = _legend_entries(first.chart, [first.solver], first.target) + handles
-    ax.legend(handles=handles, fontsize=8, edgecolor="none")
+    add_legend(ax, handles, look)
 
 
-def _add_boundary(ax: Axes, name: str, shown: _Shown, place: int) -> Line2D:
+def _add_boundary(ax: Axes, name: Name, shown: _Shown, place: int) -> Line2D:
     median = _finite_median(shown.chart.boundary(shown.solver, shown.target))
-    style: dict[str, Any] = _MEASURED | series_style(place + 3) | {"linewidth": 2, "markersize": 5}
-    text = literal(entry(name, f"digits for {plain_number(shown.target)} at the last step"))
+    style: dict[str, Any] = (
+        _MEASURED | series_style(ax, place + 3) | {"linewidth": 2, "markersize": 5}
+    )
+    text = name.of(f"digits for {plain_number(shown.target)} at the last step")
     return ax.plot(median, label=text, **style)[0]
 
 
@@ -167,7 +177,7 @@ def _draw_panel(ax: Axes, shown: _Shown, title: str, cmap: Colormap) -> None:
         _draw_boundaries(ax, shown, edges)
         _mark_formats(ax, edges, x[-1])
         ticks = _digit_ticks(chart.digits, edges)
-        ax.set_ylabel("working precision (decimal digits)")
+        ax.set_ylabel("precision (digits)")
     labels = [*(f"{tick:.4g}" for tick in ticks), *map(literal, formats)]
     ax.set_yticks([*ticks, *middles], labels)
     values = value_labels(chart.values)
@@ -175,8 +185,7 @@ def _draw_panel(ax: Axes, shown: _Shown, title: str, cmap: Colormap) -> None:
     ax.set_xticks(x[:-1:stride] + 0.5, map(literal, values[::stride]))
     ax.set(xlim=x[[0, -1]], ylim=(strips[-1] if formats else edges[0], edges[-1]))
     ax.set_xlabel(literal(chart.label))
-    ax.set_title(literal(title), loc="left", fontsize=11, fontweight="bold")
-    ax.tick_params(labelsize=9, length=2)
+    set_title(ax, title)
     ax.spines[:].set_visible(False)
 
 
@@ -231,7 +240,8 @@ def _mark_formats(ax: Axes, edges: Floats, right: float) -> None:
                 textcoords="offset points",
                 ha="right",
                 va="center",
-                fontsize=7.5,
+                fontsize="x-small",
+                color="black",
                 bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.9},
                 zorder=1.6,
             )
@@ -244,7 +254,12 @@ def _legend_entries(chart: Grid, solvers: Sequence[str], target: float) -> list[
         return any(np.isfinite(boundary(solver, target)).any() for solver in solvers)
 
     goal = f"digits for {plain_number(target)}"
-    entries: list[Any] = [Patch(color=_NO_DIGIT, label="no correct digit")]
+    medians = np.array([chart.median(solver) for solver in solvers])
+    entries: list[Any] = []
+    if (medians < 1).any():
+        entries.append(Patch(color=_NO_DIGIT, label="no correct digit"))
+    if np.isnan(medians).any():
+        entries.append(Patch(color=_CUT_OFF, label="cut off: no result"))
     if is_drawn(chart.boundary):
         bars = " (bars: all seeds)" if len(chart.seeds) > 1 else ""
         entries.append(Line2D([], [], label=f"{goal} at the last step{bars}", **_MEASURED))

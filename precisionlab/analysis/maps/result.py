@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import chain, product
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from precisionlab.analysis.maps import wording
 from precisionlab.analysis.maps.grid import Grid
@@ -11,6 +11,7 @@ from precisionlab.analysis.maps.records import Sample
 from precisionlab.analysis.sweeps.result import SWEEP_SUFFIXES
 from precisionlab.measure.records import Trial
 from precisionlab.output import StrPath, write_text
+from precisionlab.report.look import Labels, Look, Scale
 from precisionlab.report.rendering import figure_writers
 from precisionlab.report.tables import Records, Table, write_csv
 from precisionlab.report.tabular import Tabular
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 2  # version 1 had no `best_errors`
+FORMAT_VERSION = 3  # version 2 added `best_errors`, and version 3 `until_finished`
+_RELEASED_UNTIL_FINISHED = " finished."
 MAP_SUFFIXES = (*SWEEP_SUFFIXES, ".html")
 
 
@@ -41,6 +43,8 @@ class CatastropheMap(Grid, Tabular):
         best_errors: For each sample, the log10 error at the best step of every run.
         stopping, notes: A sentence on where the runs stopped, and what else a reader must know.
         versions: Of the packages that made it.
+        until_finished: Whether runs went on until they had finished. If so, the status `step_limit`
+            marks one that was cut off.
 
     Examples:
         >>> import precisionlab as pl
@@ -48,6 +52,9 @@ class CatastropheMap(Grid, Tabular):
         >>> chart.values, chart.median().shape
         ((4, 8), (3, 2))
     """
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_migrated(state))
 
     def summary(self, target: float | None = None) -> str:
         """How many digits each solver needs across the family, to reach `target`."""
@@ -59,6 +66,10 @@ class CatastropheMap(Grid, Tabular):
         *,
         target: float | None = None,
         label: str | None = None,
+        legend: bool = True,
+        title: str | None = None,
+        labels: Labels | None = None,
+        scale: Scale | None = None,
     ) -> "Figure":
         """Draw a heat map for each solver.
 
@@ -67,6 +78,7 @@ class CatastropheMap(Grid, Tabular):
                 boundary, so that the two can be compared.
             target: The error whose boundary is drawn.
             label: The name of this map in the title and the legend.
+            legend, title, labels, scale: As in `Sweep.plot`. No axis of a map depends on `scale`.
 
         Returns:
             The figure.
@@ -76,7 +88,9 @@ class CatastropheMap(Grid, Tabular):
         """
         from precisionlab.analysis.maps.plot import plot_heat_maps
 
-        return plot_heat_maps(self, self._target(target), ax, label)
+        return plot_heat_maps(
+            self, self._target(target), ax, Look(label, legend, title, labels, scale)
+        )
 
     def to_json(self) -> str:
         """The whole map, as the text of the file that `load` reads."""
@@ -114,7 +128,7 @@ class CatastropheMap(Grid, Tabular):
         """
         with reading(path, "map", FORMAT_VERSION) as stored:
             stored.pop("version")
-            chart = rebuilt(cls, stored, "the map")
+            chart = rebuilt(cls, _migrated(stored), "the map")
             if not (chart.samples and chart.precisions):
                 raise ValueError("it has no runs")
             if not 0 < chart.target < 1:
@@ -162,3 +176,9 @@ class CatastropheMap(Grid, Tabular):
         bests = chain.from_iterable(self.best_errors)
         rows = ((*run, next(bests, None)) for run in runs)
         return Records([*columns, "log10_best_error"], rows)
+
+
+def _migrated(stored: dict[str, Any]) -> dict[str, Any]:
+    """Up to version 2, only the last word of `stopping` told whether runs went on to finish."""
+    until_finished = str(stored.get("stopping")).endswith(_RELEASED_UNTIL_FINISHED)
+    return {"until_finished": until_finished, **stored}

@@ -13,6 +13,8 @@ from precisionlab.report.tables import Table
 from precisionlab.report.words import listed, plain_number
 from precisionlab.solvers.stopping import OWN_ENDINGS
 
+_CUT_OFF = "cut off"
+
 
 def heading(chart: Grid) -> str:
     return f"{chart.title}. {chart.stopping}"
@@ -41,13 +43,17 @@ def _digits_sentences(chart: Grid, target: float) -> list[str]:
 
 
 def _format_sentence(chart: Grid, row: int, target: float) -> str:
-    reached = []
+    reached, cut_off = [], False
     for solver in chart.solvers:
         count = np.count_nonzero(chart.median(solver)[row] >= -math.log10(target))
+        cut_off |= bool(np.isnan(chart.median(solver)[row]).any())
         if count:
             reached.append(f"{solver} at {count}")
     share = f"{listed(reached)} of the {len(chart.values)} values" if reached else "no solver"
-    return f"In {chart.precisions[row].label}, {plain_number(target)} is reached by {share}."
+    proviso = ", in the runs that finished" if cut_off else ""
+    return (
+        f"In {chart.precisions[row].label}, {plain_number(target)} is reached by {share}{proviso}."
+    )
 
 
 def tables(chart: Grid) -> list[Table]:
@@ -79,7 +85,7 @@ def _digits_table(chart: Grid) -> Table:
 
 def _formats_table(chart: Grid) -> Table:
     rows = [
-        [solver, precision.label, *("all" if d == math.inf else f"{d:.1f}" for d in correct)]
+        [solver, precision.label, *map(_correct, correct)]
         for solver in chart.solvers
         for precision, correct in zip(chart.precisions, chart.median(solver), strict=True)
         if not precision.graded
@@ -96,16 +102,27 @@ def _needs(chart: Grid, solver: str, target: float, at: At) -> str:
     at_most_digits = [s.trials[len(chart.digits) - 1] for s in chart._of(solver)]
     missing = [trial.status for trial in at_most_digits if not trial.reaches(target)]
     stops_itself = bool(missing) and all(status in OWN_ENDINGS for status in missing)
+    undecided = int(np.isnan(chart.boundary(solver, target, at=at)).any(axis=-1).sum())
+    cut_off = f"for {undecided} of the {len(needs)} values, its runs were cut off"
+    if undecided == len(needs):
+        return "is still converging when the budget ends"
     if not known and stops_itself:
         return "stops by its own test before it gets there"
     if not known:
-        return f"misses it even with {chart.digits[-1]:.0f} digits"
+        words = f"misses it even with {chart.digits[-1]:.0f} digits"
+        return f"{words} ({cut_off})" if undecided else words
     ends = dict.fromkeys(_needed(digits, chart.digits) for digits in (min(known), max(known)))
     words = f"needs {' to '.join(ends)} digits"
-    if missed := len(needs) - len(known):
+    if missed := len(needs) - len(known) - undecided:
         why = "its own test stops it" if stops_itself else f"{chart.digits[-1]:.0f} are too few"
         words += f" (for {missed} of the {len(needs)} values, {why})"
-    return words
+    return f"{words} ({cut_off})" if undecided else words
+
+
+def _correct(digits: float) -> str:
+    if math.isnan(digits):
+        return _CUT_OFF
+    return "all" if digits == math.inf else f"{digits:.1f}"
 
 
 def _median(seeds: NDArray[np.float64], graded: Sequence[float]) -> str:
@@ -114,6 +131,8 @@ def _median(seeds: NDArray[np.float64], graded: Sequence[float]) -> str:
 
 
 def _needed(digits: float, graded: Sequence[float]) -> str:
+    if math.isnan(digits):
+        return _CUT_OFF
     if digits == math.inf:
         return f">{graded[-1]:.0f}"
     return f"{'≤' if digits <= graded[0] else ''}{math.ceil(digits)}"

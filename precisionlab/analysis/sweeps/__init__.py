@@ -1,6 +1,7 @@
 """`sweep`: each solver at each precision.
 
-Start at `compute`. The `schedule` shares out the budget and sends `cells` to the workers. `rows`
-holds the numbers, and `roundings` takes medians over seeds. `result` shows them through `wording`,
-`tables` and `plots`.
+Start at `compute`. The `ladder` chooses the runs, and `runs` sends them to the workers as `cells`,
+within the budget. `drifts` sets exact arithmetic beside them, and `collecting` makes the result.
+`rows` holds its numbers, and `roundings` takes medians over seeds. `result` shows them through
+`wording`, `tables` and `plots`.
 """

@@ -92,7 +92,9 @@ class SweepJob:
             row = replace(row, log10_drift=-math.inf)
         elif run.last is not None and self._may_find_drift(name, row.steps):
             packed = pack(run.last.entries())
-        return {"row": asdict(row), "x": packed, "curve": _thinned(run.errors)}
+        stored = asdict(row)
+        del stored["finished"]  # it follows from the status, and released cells lack it
+        return {"row": stored, "x": packed, "curve": _thinned(run.errors)}
 
     def _may_find_drift(self, name: str, steps: int) -> bool:
         """Whether two shadows may get that far, so that x is worth sending back."""

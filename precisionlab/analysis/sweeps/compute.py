@@ -1,35 +1,53 @@
 """Making a sweep: every solver at every precision, and then exact arithmetic beside them."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
 from precisionlab.adapting.resolving import Solvers, resolve_solvers
 from precisionlab.analysis.sweeps.cells import SweepJob
+from precisionlab.analysis.sweeps.ladder import PILOT_DIGITS, USUAL_DIGITS, Ladder
 from precisionlab.analysis.sweeps.result import Sweep
 from precisionlab.analysis.sweeps.roundings import varied
-from precisionlab.analysis.sweeps.schedule import Schedule, announce, shared_recurrences
+from precisionlab.analysis.sweeps.runs import Group, Runs, shared_recurrences
+from precisionlab.analysis.sweeps.schedule import Schedule
 from precisionlab.backends.base import Backend
-from precisionlab.measure.plan import Plan, finest_bits, plan_runs
+from precisionlab.backends.floating.mpf import bits_for
+from precisionlab.backends.floating.multiprecision import Mpmath
+from precisionlab.backends.scalars import LOG10_2
+from precisionlab.measure import sharing
+from precisionlab.measure.energy import no_energy_norm
+from precisionlab.measure.metrics import Metric, check_metric
+from precisionlab.measure.plan import Plan, Planner, finest_bits
 from precisionlab.measure.precisions import Backends, Digits, arithmetics, refuse_impossible_pairs
 from precisionlab.measure.provenance import versions
 from precisionlab.measure.remedy import from_x0
-from precisionlab.measure.sharing import budget_for
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop, tolerance
 from precisionlab.measure.stop_choice import Steps, check_steps
 from precisionlab.output import StrPath
-from precisionlab.parallel.checkpoint import Checkpoint, budget_setting, format_version
+from precisionlab.parallel.checkpoint import Checkpoint, format_version
 from precisionlab.parallel.identity import solver_settings
 from precisionlab.parallel.progress import Progress
 from precisionlab.parallel.workers import Workers
+from precisionlab.problems.budget import Budget
+from precisionlab.problems.examination.examine import Examination
+from precisionlab.problems.examination.structure import Structure, signs_and_scaling
 from precisionlab.problems.problem import Problem, require_symmetric_problem, system_of
 from precisionlab.report.words import counted
-from precisionlab.solvers.registry import METHODS
+from precisionlab.solvers.method import Method
+from precisionlab.solvers.registry import METHODS, method_named
 from precisionlab.solvers.stopping import Rule
 
 DEFAULT_SOLVERS = ("cg", "cg_pinv", "cr_pinv")
-DEFAULT_DIGITS = range(8, 65, 8)
+# With starting up, compiling, reading and drawing, this keeps a default sweep under 40 CPU seconds.
+_UNNAMED_SECONDS = 27.0
+_NAMED_SECONDS = 600.0  # a longer wait would be taken for a hang
+_EXTRA_SHARE = 0.15  # of the usual budget, for drift and again for bisection; a judgement
+_SIGNS_SECONDS = 0.3  # an indefinite A usually shows itself within a few steps
+_WORTH_SCALING = 0.5  # digits between the scales of the rows; less can save half the steps at most
 
 
 class Interrupted(KeyboardInterrupt):
@@ -54,6 +72,7 @@ def sweep(
     rule: Rule = "paper",
     x0: Any = None,
     target: float = DEFAULT_TARGET,
+    metric: Metric = "error",
     max_seconds: float | None = None,
     drift: bool = True,
     workers: int | None = None,
@@ -69,7 +88,9 @@ def sweep(
             floating-point data count as zero, unless its `rank_tol` is 0.
         solvers: Names or generator functions; a dict gives them names of your own. By default
             cg, cg_pinv and cr_pinv, and minares_pinv if the data's precision holds those back.
-        digits: Decimal precisions; 8, 16, …, 64 if neither these nor `backends` are given.
+            If those cannot finish and scaling A helps, a scaled solver is added.
+        digits: Decimal precisions, each of which is run. With neither these nor `backends`, they
+            are 8, 16, …, 64, or fewer and cheaper ones if the budget cannot finish those.
         backends: Other arithmetics to set beside them, such as "float64".
         rounding: One or several of "nearest", "up", "down", "toward_zero" and "stochastic". Each
             precision is run in each mode, unless it is exact or has a mode of its own.
@@ -81,14 +102,17 @@ def sweep(
         rule: As in `run`. With "residual", a run stops as SciPy's `cg` does.
         x0: The first iterate; by default zero.
         target: The error that the summary speaks of, and whose first step is found exactly.
-        max_seconds: The budget, in CPU seconds estimated from sizes. By default it is 17, and
-            more for a large matrix or more runs. Runs with `steps` or `rtol` are never cut short:
-            they are refused if they would exceed it.
+        metric: What "error" means: ‖x − A⁺b‖/‖A⁺b‖, or the same in the A-norm ("energy_error"),
+            ‖r‖/(‖A‖‖x‖ + ‖b‖) ("backward_error") or ‖r‖/‖b‖ ("residual").
+        max_seconds: The budget, in CPU seconds estimated from sizes. By default it is 600 if you
+            name the precisions, and otherwise 27, or more for a large matrix or more solvers.
+            Runs with `steps` or `rtol` are never cut short, but are refused if they exceed it.
         drift: False skips the exact or high-precision runs that drift is measured against.
         workers: Processes to use. By default every core, if the job is long enough to gain.
         executor: A `concurrent.futures.Executor`, a Dask client or a Dask scheduler's address, to
             run on in place of those processes.
-        checkpoint: A folder that keeps each finished run, so that the same call resumes.
+        checkpoint: A folder that keeps each finished run, so that the same call resumes, under
+            the same budget or a larger one.
         progress: Whether to show progress; by default on a terminal and in a notebook.
         preview: Called with the sweep once its errors are known, before drift is sought.
 
@@ -110,51 +134,120 @@ def sweep(
     require_symmetric_problem(problem)
     methods = resolve_solvers(DEFAULT_SOLVERS if solvers is None else solvers)
     methods = {name: from_x0(problem, method, x0) for name, method in methods.items()}
-    swept = varied(arithmetics(digits, backends, DEFAULT_DIGITS), rounding, seeds)
+    swept = varied(arithmetics(digits, backends, USUAL_DIGITS), rounding, seeds)
     refuse_impossible_pairs(methods.values(), swept)
-    asked = check_steps(steps, rtol, rule)
-    target, bits = tolerance("target", target), finest_bits(swept)
+    asked, target = check_steps(steps, rtol, rule), tolerance("target", target)
     if asked is None and format_version(checkpoint) == 1:
         asked = Stop(from_grade=True)  # the default of the release that began it
-    recurrences = [methods[names[-1]] for names in shared_recurrences(methods)]
-    budget = budget_for(problem, max_seconds, list(product(recurrences, swept)))
+    is_usual = digits is None and swept == [Mpmath(digits=count) for count in USUAL_DIGITS]
+    is_named = asked is not None or not is_usual
+    budget, extra_seconds = _budgets(problem, methods, swept, max_seconds, is_named)
+    if asked is not None:
+        extra_seconds = None  # such a sweep is refused, or else done whole
 
     with Progress(progress) as shown:
-        announce(problem, methods, swept, asked, budget, max_seconds, shown)
+        _announce(problem, methods, swept, asked, budget, max_seconds, shown)
         shown.stage("finding A⁺b")
         software = versions()  # now, so that a missing compiled engine is reported before the wait
-        plan = plan_runs(problem, asked, bits, target, budget)
-        if solvers is None and _held_back_by_the_data(plan, swept):
-            methods["minares_pinv"] = from_x0(problem, METHODS["minares_pinv"], x0)
-        schedule = Schedule(plan, methods, swept, target, budget, bool(drift), software)
+        bits = finest_bits(swept) if is_named else bits_for(PILOT_DIGITS)
+        planner = Planner(problem, asked, bits, target, budget, check_metric(metric))
+        plan, examination = planner.plan(bits), planner.examination
+        structure = signs_and_scaling(examination, Budget(_SIGNS_SECONDS))
+        indefinite = bool(structure.indefinite)
+        if indefinite and metric == "energy_error":
+            raise no_energy_norm()
+        lead = scaled = None
+        if solvers is None:
+            if _held_back_by_the_data(plan, swept):
+                methods["minares_pinv"] = from_x0(problem, METHODS["minares_pinv"], x0)
+            lead, scaled = _lead(examination, methods), _scaled_solver(examination, structure)
         kept = None
         if checkpoint is not None:
-            kept = _checkpoint(checkpoint, problem, schedule, max_seconds)
-        job = SweepJob.of(plan, methods, bits, schedule.drift_seconds)
+            kept = _checkpoint(checkpoint, problem, plan, methods, swept, bool(drift))
+        every = methods | {name: from_x0(problem, method_named(name), x0) for name in scaled or ()}
+        drift_seconds = (extra_seconds and extra_seconds / len(methods)) if drift else 0.0
+        job = partial(
+            SweepJob.of, methods=every, bits=finest_bits(swept), drift_seconds=drift_seconds
+        )
         with Workers(
-            job, workers=workers, executor=executor, checkpoint=kept, progress=shown
+            job(plan), workers=workers, executor=executor, checkpoint=kept, progress=shown
         ) as pool:
-            return _carried_out(schedule, pool, preview)
+            runs = Runs(plan, every, list(methods), swept, budget, pool)
+            ladder = Ladder(runs, target, lead, scaled, partial(_judge_up_to, planner, runs, job))
+            literal = examination.is_literal and examination.null_space.drops
+            schedule = Schedule(
+                ladder, is_named, bool(drift), extra_seconds, indefinite, literal, software
+            )
+            return _carried_out(schedule, preview)
 
 
-def _carried_out(
-    schedule: Schedule, pool: Workers, preview: Callable[[Sweep], object] | None
-) -> Sweep:
+def _budgets(
+    problem: Problem,
+    methods: dict[str, Method],
+    swept: list[Backend],
+    max_seconds: float | None,
+    is_named: bool,
+) -> tuple[Budget, float | None]:
+    """The whole budget, and the seconds for what is beside the runs; None for no limit."""
+    recurrences = [methods[group[-1]] for group in shared_recurrences(methods)]
+    usual = sharing.budget_for(problem, max_seconds, list(product(recurrences, swept)))
+    extra_seconds = None if usual.total == math.inf else _EXTRA_SHARE * usual.total
+    if max_seconds is not None:
+        return usual, extra_seconds
+    seconds = usual.total * _UNNAMED_SECONDS / sharing.DEFAULT_SECONDS
+    return Budget(max(seconds, _NAMED_SECONDS) if is_named else seconds), extra_seconds
+
+
+def _announce(
+    problem: Problem,
+    methods: dict[str, Method],
+    backends: list[Backend],
+    asked: Stop | None,
+    budget: Budget,
+    max_seconds: float | None,
+    shown: Progress,
+) -> None:
+    """Before any work, refuse what is endless and give an estimate of what is long."""
+    fixed = open_ended = 0.0
+    for method, backend in product(methods.values(), backends):
+        if asked is None and backend.bits is not None:
+            open_ended += sharing.fixed_seconds(problem, Stop(2 * problem.size), method, backend)
+        else:
+            fixed += sharing.fixed_seconds(problem, asked or Stop(), method, backend)
+    work = f"this sweep of {problem.name}"
+    sharing.refuse_if_endless(work, fixed, max_seconds)
+    sharing.announce(work, fixed + min(open_ended, budget.total), shown, at_most=asked is None)
+
+
+def _judge_up_to(planner: Planner, runs: Runs, job: Callable[[Plan], SweepJob], bits: int) -> float:
+    """Refine A⁺b for runs of so many bits. Returns the most bits that it can then judge."""
+    plan = planner.plan(bits)
+    if plan.reference is not runs.plan.reference:
+        runs.plan = plan
+        runs.pool.change_job(job(plan))
+    assert plan.finishing is not None
+    return -plan.finishing.log10_resolution / LOG10_2
+
+
+def _carried_out(schedule: Schedule, preview: Callable[[Sweep], object] | None) -> Sweep:
+    runs = schedule.runs
     try:
-        schedule.run(pool)
+        schedule.run()
         if preview:
-            pool.progress.clear()
-            preview(schedule.sweep(pool.done))
-        schedule.seek_drift(pool)
+            runs.pool.progress.clear()
+            preview(schedule.sweep())
+        schedule.seek_drift()
     except KeyboardInterrupt:
-        partial = schedule.sweep(pool.done)
-        if not partial.rows:
+        so_far = schedule.sweep()
+        if not so_far.rows:
             raise
-        missing = len(schedule.methods) * len(schedule.backends) - len(partial.rows)
+        missing = len(so_far.left_out)
+        if schedule.is_named:
+            missing = max(len(runs.solvers) * len(runs.backends) - len(so_far.rows), 0)
         lost = f"{counted(missing, 'run')} and the drift are" if missing else "drift is"
-        note = f"It was interrupted: {lost} missing."
-        raise Interrupted(replace(partial, notes=(*partial.notes, note))) from None
-    return schedule.sweep(pool.done, final=True)
+        notes = (*so_far.notes, f"It was interrupted: {lost} missing.")
+        raise Interrupted(replace(so_far, notes=notes, left_out=())) from None
+    return schedule.sweep(final=True)
 
 
 def _held_back_by_the_data(plan: Plan, swept: list[Backend]) -> bool:
@@ -164,17 +257,33 @@ def _held_back_by_the_data(plan: Plan, swept: list[Backend]) -> bool:
     return is_inconsistent and plan.null_space.drops and rounded
 
 
+def _lead(examination: Examination, methods: dict[str, Method]) -> Group:
+    """The default solver that needs the fewest digits: CG, or the last if b is inconsistent."""
+    return (list(methods)[-1] if examination.consistent is False else "cg",)
+
+
+def _scaled_solver(examination: Examination, structure: Structure) -> Group | None:
+    """None where the rows are alike, or where Ax = b has no solution: scaling then changes x."""
+    if examination.consistent is False or (structure.log10_spread or 0) < _WORTH_SCALING:
+        return None
+    return ("minres+equilibrate" if structure.indefinite else "cg+jacobi",)
+
+
 def _checkpoint(
-    path: StrPath, problem: Problem, schedule: Schedule, max_seconds: float | None
+    path: StrPath,
+    problem: Problem,
+    plan: Plan,
+    methods: dict[str, Method],
+    backends: list[Backend],
+    drift: bool,
 ) -> Checkpoint:
     settings = {
         "problem": system_of(problem).fingerprint(),
         "kind": "sweep",
-        "solvers": solver_settings(schedule.methods, path),
-        "precisions": [backend.label for backend in schedule.backends],
-        "drift": schedule.drift,
-        **schedule.plan.stop.settings(),
+        "solvers": solver_settings(methods, path),
+        "precisions": [backend.label for backend in backends],
+        "drift": drift,
+        **plan.stop.settings(),
+        **({} if plan.metric == "error" else {"metric": plan.metric}),
     }
-    if schedule.plan.finishing:
-        settings |= budget_setting(max_seconds)
     return Checkpoint(path, settings)

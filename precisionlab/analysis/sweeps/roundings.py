@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from precisionlab.analysis.seeds import listed_seeds
-from precisionlab.analysis.sweeps.rows import Rows, curve_of, is_unfinished
+from precisionlab.analysis.sweeps.rows import Rows, curve_of
 from precisionlab.backends.base import Backend
 from precisionlab.backends.floating.simulated import Simulated, is_stochastic
 from precisionlab.backends.registry import resolve_backend
@@ -141,6 +141,7 @@ def medians(sweep: Rows) -> Medians:
         "curves": tuple(curves),
         "cannot_succeed": names(sweep.cannot_succeed),
         "simulated": names(sweep.simulated),
+        "unobserved": names(sweep.unobserved),
         "exact_curves": tuple((n, curve) for s, curve in sweep.exact_curves for n in names([s])),
     }
     shared = {name: getattr(sweep, name) for name in Rows.__dataclass_fields__}
@@ -173,10 +174,10 @@ def _median(runs: Rows) -> tuple[Row, Curve]:
     That curve first reaches a target at the median of the steps at which the runs do.
     """
     middle = len(runs.rows) // 2
-    judged = "log10_residual" if runs.reference is None else "log10_error"
+    judged = "log10_error" if runs._has_errors else "log10_residual"
     row = sorted(runs.rows, key=lambda row: _or_worst(getattr(row, judged)))[middle]
-    if any(is_unfinished(runs, run) for run in runs.rows):
-        row = replace(row, status=Status.STEP_LIMIT)  # the median may still change
+    if not all(run.finished for run in runs.rows):
+        row = replace(row, status=Status.STEP_LIMIT, finished=False)  # the median may still change
     best = sorted(runs.rows, key=lambda row: _or_worst(row.log10_best_error))[middle]
     steps, values = by_step(
         [_best_so_far(r, c) for r, c in zip(runs.rows, runs.curves, strict=True)]

@@ -1,8 +1,9 @@
 """The numerical null space and A⁺b that a command judges its runs by."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ _MOST_ENTRIES_FOR_A_NOTE = 2_000_000  # beyond them the search is too long for a
 _CANCELLED_DIGITS = 3  # ‖A‖‖x‖/‖b‖ for a smooth x on a modest mesh
 
 Found = tuple[NumericalNullSpace, Reference | None]
+ReferenceTo = Callable[[int], Reference | None]
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Examination:
         replaces_operator: Whether runs at other precisions must use those entries.
         is_literal: Whether A⁺b keeps eigenvalues that `null_space` would drop.
         notes: The problem's own, and what the examination had to assume.
+        reference_to: Finds A⁺b to so many bits, from where it had got. It holds A's factors.
     """
 
     problem: Problem
@@ -56,6 +59,15 @@ class Examination:
     replaces_operator: bool
     notes: tuple[str, ...]
     is_literal: bool = False
+    reference_to: ReferenceTo | None = field(default=None, compare=False, repr=False)
+
+    def refined(self, bits: int) -> "Examination":
+        """With A⁺b to that many bits, or as many more as the budget allows."""
+        if self.reference_to is None or self.reference is None or self.reference.holds(bits):
+            return self
+        finer = self.reference_to(bits)
+        is_finer = finer is not None and finer.holds(self.reference.bits or 0)
+        return replace(self, reference=finer) if is_finer else self
 
     @property
     def at_any_precision(self) -> Problem:
@@ -121,9 +133,10 @@ def examine(given: Problem, bits: int, budget: Budget, *, or_estimate: bool = Fa
     """
     problem, replaces_operator = with_entries(given)
     system, notes = system_of(problem), problem.notes
-    facts = system.facts
+    facts, reference_to = system.facts, None
     if not or_estimate:
-        null_space, reference = _confirmed(system, bits, budget)
+        null_space, reference_to = _confirmed(system, budget)
+        reference = reference_to(bits)
     elif _is_truncated(facts) and system.matrix.size > _LARGEST_FOR_EIGENVECTORS:
         notes += ("At this size, rank_tol is applied to the equilibrated matrix.",)
         roundoff = (facts.threshold or 0) / 2  # the search drops what is within twice the roundoff
@@ -136,7 +149,8 @@ def examine(given: Problem, bits: int, budget: Budget, *, or_estimate: bool = Fa
         facts = DeflatedFacts.of(facts, null_space)
     problem = with_facts(problem, facts)
     as_given = with_facts(given, facts)
-    return Examination(problem, as_given, null_space, reference, replaces_operator, notes)
+    found = problem, as_given, null_space, reference, replaces_operator, notes
+    return Examination(*found, reference_to=reference_to)
 
 
 def examine_as_defined(given: Problem, bits: int) -> Examination:
@@ -164,26 +178,25 @@ def _is_truncated(facts: Facts) -> bool:
     return isinstance(facts.rank_tol, float) and facts.rank_tol > 0
 
 
-def _confirmed(system: System, bits: int, budget: Budget) -> Found:
+def _confirmed(system: System, budget: Budget) -> tuple[NumericalNullSpace, ReferenceTo]:
     """From exact residuals. This leaves what the problem's own `reference` gives as it is."""
     facts = system.facts
     search = facts.null_space_search(0.0 if facts.rank_tol == 0 else facts.roundoff, budget)
     if search is None or _is_truncated(facts) or facts.has_ready_reference:
-        reference = facts.reference(bits)
-        return _by_eigenvectors(system), reference
+        return _by_eigenvectors(system), facts.reference
+    return search.found, partial(_searched_reference, system, search, budget)
+
+
+def _searched_reference(
+    system: System, search: NullSpaceSearch, budget: Budget, bits: int
+) -> Reference | None:
     null_space = search.found
-    if null_space.gave_up and facts.must_drop:
-        return null_space, None
+    if null_space.gave_up and system.facts.must_drop:
+        return None
     if null_space.drops:
         # No solver gets past the square of the noise that the data leaves in A. 20 bits are spare.
         bits = min(bits, 20 - 2 * math.floor(math.log2(null_space.noise)))
-        return null_space, search.reference(system.rhs, bits, or_fewer=True)
-    return null_space, _quickest_literal_reference(system, search, bits, budget)
-
-
-def _quickest_literal_reference(
-    system: System, search: NullSpaceSearch, bits: int, budget: Budget
-) -> Reference | None:
+        return search.reference(system.rhs, bits, or_fewer=True)
     b = system.rhs
     return (
         rational_reference(search.blocks, b, _AT_ONCE_SECONDS, budget)
@@ -223,7 +236,8 @@ def _confirmed_or_estimated(system: System, bits: int, budget: Budget) -> Found:
     needs_exact_residuals = not roundoff or facts.rank_tol == 0 or facts.null_space is not None
     found: Found = NumericalNullSpace(), None
     if needs_exact_residuals or not is_costly:
-        found = _confirmed(system, bits, share)
+        null_space, reference_to = _confirmed(system, share)
+        found = null_space, reference_to(bits)
     return _completed(system, found, roundoff, budget)
 
 

@@ -7,11 +7,11 @@ from precisionlab.problems.data_precision import (
     FLOAT32_ROUNDOFF,
     FLOAT64_ROUNDOFF,
 )
-from precisionlab.problems.equilibration import BADLY_SCALED
 from precisionlab.problems.examination.examine import Examination
 from precisionlab.problems.examination.structure import NEARLY_SINGULAR, Imbalance, Structure
 from precisionlab.problems.problem import system_of
 from precisionlab.report.words import counted, rough
+from precisionlab.solvers.equilibration import BADLY_SCALED
 
 _FORMATS = {FLOAT64_ROUNDOFF: "float64", FLOAT32_ROUNDOFF: "float32", FLOAT16_ROUNDOFF: "float16"}
 IMBALANCES = {
@@ -115,12 +115,12 @@ def preface(examination: Examination) -> str | None:
     return None
 
 
-def notes(examination: Examination) -> tuple[str, ...]:
+def notes(examination: Examination, *, with_floor: bool) -> tuple[str, ...]:
     """What may follow the results."""
     null_space, said = examination.null_space, list[str | None]()
     if examination.replaces_operator:
         said.append("A is an operator, so its entries were read in float64, and the runs use them.")
-    if examination.drops:
+    if with_floor:
         said.append(_floor(examination))
     elif null_space.nullity and not examination.is_literal:
         said.append(f"A is singular, of nullity {null_space.nullity // _copies(examination):,}.")
@@ -158,10 +158,8 @@ def _kept(examination: Examination) -> str:
 
 
 def _floor(examination: Examination) -> str:
-    floor = (
-        "The solvers run on A as given, so each levels off where more digits no longer help. "
-        f"Errors below {rough(examination.null_space.log10_floor)} are finer than the data."
-    )
+    level = rough(examination.null_space.log10_floor)
+    floor = f"Errors below {level} are finer than the data, so each solver levels off."
     return floor if _is_given(examination) else f"{floor} To take A literally, give rank_tol=0."
 
 

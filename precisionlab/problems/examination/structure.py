@@ -9,7 +9,6 @@ import numpy as np
 from precisionlab.backends.floating.float64 import float_matrix
 from precisionlab.backends.matrices import Dense, Diagonal, Matrix, Sparse, is_listed
 from precisionlab.errors import InputError
-from precisionlab.problems import equilibration
 from precisionlab.problems.budget import Budget
 from precisionlab.problems.data_precision import FLOAT64_ROUNDOFF
 from precisionlab.problems.examination.examine import Examination
@@ -22,6 +21,7 @@ from precisionlab.problems.reference.facts import SMALL
 from precisionlab.problems.reference.results import LARGEST_SMALL_GRADE, Krylov
 from precisionlab.problems.reference.scaling import normalised
 from precisionlab.report.words import Label
+from precisionlab.solvers import equilibration
 
 # Past this, the condition number alone can cost half of float64's digits.
 NEARLY_SINGULAR = 1e-8
@@ -110,15 +110,20 @@ def structure_of(examination: Examination, budget: Budget) -> Structure:
     known_vectors = 0 if null_space.vectors is None else null_space.vectors.shape[1]
     if found.nullity and known_vectors == system.copies * found.nullity:
         found = replace(found, null_vectors=null_vector_shape(examination).words)
-    has_unresolved_eigenvalues = null_space.at_rounding_level and not null_space.drops
-    if found.indefinite is None and not has_unresolved_eigenvalues:
-        found = _with_signs(found, _signs(examination, entries, budget))
-    if entries is not None and entries.work:
-        found = _with_scaling(found, entries, system.copies)
-    found = _with_b_perp(found, examination)
+    if found.indefinite is None:
+        found = _with_signs(found, _signs(examination, entries, budget.part(of_total=_SIGNS_SHARE)))
+    found = _with_b_perp(_with_scaling(found, entries, system.copies), examination)
     with suppress(InputError):  # a rank_tol may fall among eigenvalues that float64 blurs
         found = _with_grade(found, _krylov(examination, budget))
     return replace(found, singular=True) if found.consistent is False else found
+
+
+def signs_and_scaling(examination: Examination, budget: Budget) -> Structure:
+    """The part of the structure that needs neither the spectrum nor the grade."""
+    system, found = system_of(examination.problem), _of_null_space(examination)
+    entries = _entries(system.matrix)
+    found = _with_signs(found, _signs(examination, entries, budget))
+    return _with_scaling(found, entries, system.copies)
 
 
 def null_vector_shape(examination: Examination) -> Shape:
@@ -187,13 +192,15 @@ def _with_spectrum(found: Structure, spectrum: Spectrum) -> Structure:
 
 def _signs(examination: Examination, entries: Sparse | None, budget: Budget) -> Signs:
     null_space = examination.null_space
+    if null_space.at_rounding_level and not null_space.drops:  # rounding decides those signs
+        return Signs()
     if entries is not None:
         is_known = null_space.nullity is not None
         signs = signs_of_entries(float_matrix(entries), null_space_is_known=is_known)
         if signs.indefinite is not None:
             return signs
     matrix = system_of(examination.problem).matrix
-    return signs_of_products(matrix, null_space.roundoff, budget.part(of_total=_SIGNS_SHARE))
+    return signs_of_products(matrix, null_space.roundoff, budget)
 
 
 def _with_signs(found: Structure, signs: Signs) -> Structure:
@@ -207,7 +214,9 @@ def _with_signs(found: Structure, signs: Signs) -> Structure:
     )
 
 
-def _with_scaling(found: Structure, entries: Sparse, copies: int) -> Structure:
+def _with_scaling(found: Structure, entries: Sparse | None, copies: int) -> Structure:
+    if entries is None or not entries.work:
+        return found
     log10_spread = equilibration.log10_spread(equilibration.of_entries(entries))
     return replace(found, log10_spread=log10_spread, penalised=_penalised_rows(entries) // copies)
 

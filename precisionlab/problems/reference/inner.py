@@ -11,10 +11,10 @@ import numpy as np
 from precisionlab.backends.base import Operator
 from precisionlab.backends.floating.float64 import Float64, FloatVector
 from precisionlab.backends.matrices import Matrix, Sparse
-from precisionlab.problems import equilibration
 from precisionlab.problems.budget import Budget, NotConverging
 from precisionlab.problems.reference import cost
 from precisionlab.problems.reference.scaling import Floats, normalised
+from precisionlab.solvers import equilibration
 from precisionlab.solvers.recurrences.minres import minres
 from precisionlab.solvers.state import known
 
@@ -63,7 +63,7 @@ class Equilibrated:
     @property
     def has_factors(self) -> bool:
         """Whether `solve` uses a factorisation. If not, it uses MINRES."""
-        prompt = self._factor_seconds <= _PROMPT_SHARE * self.budget.total
+        prompt = self._factor_seconds <= _PROMPT_SHARE * min(self.budget.total, cost.ROUTE_SECONDS)
         return prompt or not self._iterates
 
     def solve(self, r: Floats, enough: float = 0.0) -> Floats:

@@ -44,6 +44,19 @@ class RefinedBasis(NamedTuple):
     log10_level: float
 
 
+class _Progress(NamedTuple):
+    """How far a solve with K has got, so that one to more bits can go on from there."""
+
+    basis: Basis
+    rhs: RationalVector
+    log10_inverse_norm: float
+    z: RationalVector
+    r: RationalVector
+
+    def is_for(self, basis: Basis, rhs: RationalVector) -> bool:
+        return basis is self.basis and (rhs - self.rhs).is_zero()
+
+
 class Refinement:
     """The work on one matrix, within one budget. Every method may raise `OutOfReach`."""
 
@@ -51,6 +64,7 @@ class Refinement:
         self.blocks, self.budget = blocks, budget
         budget.spend(cost.exact_setup_seconds(blocks.matrix))
         self.A = Equilibrated(blocks.matrix, budget)
+        self._latest: _Progress | None = None
 
     def with_constants(self, b: Entries, bits: int, *, or_fewer: bool = False) -> Reference:
         """For a matrix whose only null vectors are constant on blocks. b⊥ is exact."""
@@ -58,7 +72,7 @@ class Refinement:
         b_perp = self.blocks.means(rhs)
         if (in_range := rhs - b_perp).is_zero():
             return Reference(in_range.entries(), b_perp.entries(), b_perp.is_zero())
-        x, _, bits = self._confirmed(Basis.of_constants(self.blocks), in_range, bits, or_fewer)
+        x, _, bits = self._confirmed(self._constants, in_range, bits, or_fewer)
         return Reference(x.entries(), b_perp.entries(), b_perp.is_zero(), bits)
 
     def with_basis(
@@ -114,15 +128,20 @@ class Refinement:
         """x, b⊥, and the bits to which both are confirmed."""
         size, zeros = basis.size, np.full(len(basis), mpz(0), dtype=object)
         steps = ((FEWEST_BITS if or_fewer else bits) * LOG10_2 + 45) / _USUAL_GAIN
-        if steps * self._step_seconds(basis) > self.budget.left:
+        begun = self._latest if self._latest and self._latest.is_for(basis, rhs) else None
+        if not begun and steps * self._step_seconds(basis) > self.budget.left:
             raise OverBudget
         # ‖error‖ ≤ ‖K⁻¹‖‖r‖, and ‖x‖ ≥ ‖b − b⊥‖/‖A‖.
         floats = leading_floats(rhs.integers)[0]
         in_range = np.linalg.norm(project_out(basis.floats, floats)) / np.linalg.norm(floats)
         share = math.log10(in_range) if in_range > 1e-12 else -bits * LOG10_2
-        slack = self._log10_inverse_norm(basis) + self._log10_norm - share - rhs.log10_norm()
-        padded = RationalVector(np.concatenate([rhs.integers, zeros]), rhs.scale)
-        z, left = self._solve(basis, padded, -slack - (bits + 1) * LOG10_2, or_fewer)
+        if begun is None:
+            padded = RationalVector(np.concatenate([rhs.integers, zeros]), rhs.scale)
+            begun = _Progress(basis, rhs, self._log10_inverse_norm(basis), 0 * padded, padded)
+        slack = begun.log10_inverse_norm + self._log10_norm - share - rhs.log10_norm()
+        step, r = self._solve(basis, begun.r, -slack - (bits + 1) * LOG10_2, or_fewer)
+        z, left = begun.z + step, r.log10_norm()
+        self._latest = begun._replace(z=z, r=r)
         if left > -math.inf:
             bits = min(bits, math.floor(-(left + slack) / LOG10_2) - 1)
         if or_fewer and bits < FEWEST_BITS:
@@ -143,8 +162,8 @@ class Refinement:
 
     def _solve(
         self, basis: Basis, r: RationalVector, log10_target: float, or_less: bool = False
-    ) -> tuple[RationalVector, float]:
-        """A z whose exact residual r − Kz is below the target, and log10 of that residual."""
+    ) -> tuple[RationalVector, RationalVector]:
+        """A z whose exact residual r − Kz is below the target, and that residual."""
         z, sizes = 0 * r, [r.log10_norm()]
         while sizes[-1] > log10_target:
             if len(sizes) > _PATIENCE + 1 and sizes[-1] > sizes[-1 - _PATIENCE] - 1:
@@ -160,7 +179,7 @@ class Refinement:
             correction = RationalVector(integers, r.scale * mpq(2) ** (exponent + shift))
             z, r = z + correction, r - self._product(basis, correction)
             sizes.append(r.log10_norm())
-        return z, sizes[-1]
+        return z, r
 
     def _approximate(self, basis: Basis, r: Floats) -> Floats:
         A, V, (top, bottom) = self.A, basis.floats, np.split(r, [basis.size])
@@ -181,6 +200,10 @@ class Refinement:
 
     def _step_seconds(self, basis: Basis) -> float:
         return cost.exact_residual_seconds(self.blocks.matrix, len(basis.rows))
+
+    @cached_property
+    def _constants(self) -> Basis:
+        return Basis.of_constants(self.blocks)
 
     @cached_property
     def _log10_norm(self) -> float:

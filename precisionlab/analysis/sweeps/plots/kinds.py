@@ -11,21 +11,24 @@ from precisionlab.analysis.sweeps.plots.steps import plot_steps
 from precisionlab.analysis.sweeps.roundings import Medians
 from precisionlab.analysis.sweeps.rows import Kind
 from precisionlab.errors import InputError, unknown
+from precisionlab.report.error_plot import Errors
 from precisionlab.report.figure import GivenAxes, first_axes
+from precisionlab.report.look import Look
 
 
 def plot_sweep(
-    sweep: Medians, ax: GivenAxes, kind: str, drift: bool, target: float, label: str | None
+    sweep: Medians, ax: GivenAxes, kind: str, drift: bool, target: float, look: Look
 ) -> Axes:
     if kind not in get_args(Kind):
         raise unknown("kind of plot", kind, get_args(Kind))
     if kind != "errors" and not any(sweep.curves):
-        cause = "has no A⁺b" if sweep.reference is None else "was stored without errors by step"
+        cause = "was stored without errors by step" if sweep._has_errors else "has no A⁺b"
         raise InputError(f'this sweep {cause}, so it can draw only kind="errors"')
     if kind == "convergence":
-        return plot_convergence(sweep, ax, label)
+        return plot_convergence(sweep, ax, target, look)
     # Without A⁺b there are no errors, and the drift is all that can be drawn.
-    points = points_of(sweep, target, with_drift=drift or sweep.reference is None)
+    points = points_of(sweep, target, with_drift=drift or not sweep._has_errors)
+    errors = Errors(points, target if sweep._has_errors else 0.0, sweep.log10_floor, sweep.metric)
     if kind == "steps":
-        return plot_steps(points, sweep.problem, target, first_axes(ax), label)
-    return plot_panels(sweep, points, target if any(sweep.curves) else None, ax, label)
+        return plot_steps(errors, sweep.problem, look, first_axes(ax))
+    return plot_panels(sweep, errors, ax, look)
