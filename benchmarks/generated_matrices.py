@@ -77,6 +77,12 @@ def generated_cases():
         "diffusion-3d-30": partial(diffusion, (30, 30, 30), 2, grounded=True),
         "second-difference-12000": lambda: definite(band(12_000, 2.0, -1.0)),
         "fourth-difference-500": lambda: definite(band(500, 6.0, -4.0, 1.0)),
+        "edge-second-difference-18000": lambda: definite(band(18_000, 2.0, -1.0)),
+        "edge-fourth-difference-1300": lambda: definite(band(1300, 6.0, -4.0, 1.0)),
+        "edge-contrast-199": partial(diffusion, (199, 199), 5, grounded=True),
+        "edge-shifted-grid-140": lambda: definite(
+            diffusion((140, 140), 0, grounded=True)[0] - 0.2 * sparse.eye_array(140**2)
+        ),
         "dominant-66000": lambda: definite(band(66_000, 2.01, -1.0)),
         "shifted-second-difference-5000": lambda: definite(band(5000, 1.9, -1.0)),
         "scaled-grid-100": lambda: scaled(diffusion((100, 100), 0, grounded=True)[0], 5),

@@ -25,6 +25,7 @@ import scipy.sparse
 from finite_elements import finite_element_cases
 from generated_matrices import generated_cases
 from scipy.sparse import linalg
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 import precisionlab as pl
 
@@ -32,6 +33,15 @@ TARGET, BUDGET, USUAL_ENTRIES = 1e-8, 40, 200_000
 SCIPY_SECONDS, FEWEST_PRECISIONS = 2, 4
 LARGEST_DENSE = 3000
 EPS = np.finfo(float).eps
+
+
+def solver_for(A):
+    """SuperLU, unless the factors would be nearly dense, as a random graph's are."""
+    order = reverse_cuthill_mckee(A, symmetric_mode=True)
+    rows, columns = A[order][:, order].nonzero()
+    if A.shape[0] * float(np.abs(rows - columns).max(initial=0)) ** 2 < 1e11:
+        return linalg.splu(A.tocsc()).solve
+    return lambda r: linalg.cg(A, r, rtol=1e-12)[0]
 
 
 class Truth:
@@ -48,7 +58,7 @@ class Truth:
         # Fixing one well-chosen unknown for each null vector leaves a nonsingular matrix.
         fixed = scipy.linalg.qr(N.T, pivoting=True)[2][: self.nullity] if N.size else []
         free = np.setdiff1d(np.arange(len(b)), fixed)
-        solve = linalg.splu(self.A[free][:, free].tocsc()).solve
+        solve = solver_for(self.A[free][:, free])
         wide = np.result_type(self.A.dtype, np.longdouble)
         x, step = np.zeros_like(b), np.zeros_like(b)
         for _ in range(4):
@@ -202,7 +212,7 @@ def main():
     parser.add_argument("names", nargs="*")
     parser.add_argument("--keep", type=Path, help="a folder for the inputs, texts and figures")
     parser.add_argument("--quick", action="store_true", help="one tiny graph, and no folder")
-    given, failed = parser.parse_args(), 0
+    given, failed = parser.parse_intermixed_args(), 0
     if not (given.folder or given.quick):
         parser.error("name a folder of matrix files")
     with tempfile.TemporaryDirectory() as temporary:

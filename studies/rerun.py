@@ -98,7 +98,7 @@ def error_against_digits(
     sweep.save(page.folder / f"{name}.json")
     with page.figure(name, f"Error against digits. {sweep.stopping}", 1, 1, 4.2) as (ax,):
         ax.figure.set_figwidth(8)
-        sweep.plot(ax)
+        sweep.plot(ax, title="")
         legend = ax.get_legend()
         labels = [text.get_text() for text in legend.get_texts()]
         ax.legend(

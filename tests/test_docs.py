@@ -4,6 +4,7 @@ import doctest
 import re
 from pathlib import Path
 
+import matplotlib
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -25,7 +26,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
             assert runner.run(example, clear_globs=False).failed == 0
             names = example.globs
         else:
-            exec(code, names)
+            with matplotlib.rc_context():
+                exec(code, names)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -12,7 +12,8 @@ from precisionlab.analysis.sweeps.rows import is_cut_off
 from precisionlab.backends.floating.mixed import Mixed
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.errors import InputError, TooLargeError
-from precisionlab.measure.stop_choice import Steps
+from precisionlab.measure.sharing import budget_for
+from precisionlab.measure.stop_choice import Steps, check_steps
 from precisionlab.problems.problem import Problem
 from precisionlab.report.tables import Records, Table
 from precisionlab.report.tabular import Tabular
@@ -155,6 +156,11 @@ def blame(
         "input": Mixed(low, round_input=False),
         "everything": Mixed(high),
     }
+    if max_seconds is None and check_steps(steps, rtol) is None:
+        # A sweep of named precisions would take up to ten minutes.
+        max_seconds = budget_for(
+            problem, None, [(method, each) for each in variants.values()]
+        ).total
     swept = sweep(
         problem, method, backends=variants.values(), steps=steps, rtol=rtol, max_seconds=max_seconds
     )

@@ -25,6 +25,7 @@ from precisionlab.measure.records import At, Trial, check_at
 from precisionlab.measure.sharing import budget_for, fixed_seconds, refuse_if_endless
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop, checked_target
 from precisionlab.measure.stop_choice import Steps, check_steps
+from precisionlab.notes import Kind, collected
 from precisionlab.parallel.progress import Progress
 from precisionlab.problems.budget import Budget, OverBudget
 from precisionlab.problems.problem import Problem, out_of_reach, require_symmetric_problem
@@ -97,8 +98,8 @@ class LeastPrecision(Tabular):
             most, last = self.trials[-1]
             if most in self.unfinished:
                 return (
-                    f"{self.solver} is still converging to {goal} when the budget ends. Try a "
-                    "preconditioner, as in cg+jacobi, or a larger max_seconds."
+                    f"{self.solver} is still converging to {goal} when the budget ends. Raise "
+                    "max_seconds."
                 )
             if self.out_of_time:
                 return (
@@ -144,7 +145,12 @@ class LeastPrecision(Tabular):
 
     def _table(self) -> Table:
         rows = [
-            (str(digits), str(trial.steps), power_of_ten(trial.log10_error), str(trial.status))
+            (
+                str(digits),
+                str(trial.steps),
+                "cut off" if digits in self.unfinished else power_of_ten(trial.log10_error),
+                str(trial.status),
+            )
             for digits, trial in self.trials
         ]
         return Table(("digits", "steps", "error", "status"), rows, left=(-1,))
@@ -225,6 +231,7 @@ class _Search:
     tried: dict[int, Measured] = field(default_factory=dict)
     digits: int | None = None
     out_of_time: bool = False
+    shows_iterates: bool = True
     float64_steps: int | None = None
     predicted: PredictedDigits = field(default_factory=PredictedDigits)
 
@@ -251,6 +258,7 @@ class _Search:
         if plan.stop.from_grade and method.changes_grade:
             stopping = "Each run stops by itself, since a preconditioner changes the grade."
         at_their_limit = (d for d, trial in trials.items() if trial.status is Status.STEP_LIMIT)
+        steps = None if digits is None else _steps_to(self.tried[digits], self.target, self.at)
         return LeastPrecision(
             problem=plan.problem.name,
             solver=method.name,
@@ -263,8 +271,8 @@ class _Search:
             max_digits=self.most,
             trials=tuple(trials.items()),
             at=self.at,
-            steps=None if digits is None else _steps_to(self.tried[digits], self.target, self.at),
-            float64_steps=self.float64_steps,
+            steps=steps if self.shows_iterates else None,
+            float64_steps=self.float64_steps if self.shows_iterates else None,
             unfinished=tuple(at_their_limit) if plan.finishing else (),
             preface=plan.preface,
             closed_form=guess.closed_form,
@@ -274,7 +282,9 @@ class _Search:
     def _reaches(self, digits: int) -> bool:
         if digits not in self.tried:
             self.shown.stage(f"trying {counted(digits, 'digit')}")
-            self.tried[digits] = self.runs.measure(Mpmath(digits=digits))
+            with collected() as notes:
+                self.tried[digits] = self.runs.measure(Mpmath(digits=digits))
+            self.shows_iterates &= all(note.kind != Kind.RESULT_ONLY for note in notes)
         return _steps_to(self.tried[digits], self.target, self.at) is not None
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 from precisionlab.backends.entries import Entries
@@ -73,6 +74,10 @@ class Vector(ABC):
 
     def is_finite(self) -> bool:
         return True
+
+    def doubles(self) -> NDArray[np.float64] | None:
+        """Its own numbers, if they lie in memory as float64; else None."""
+        return None
 
     def log10_norm(self) -> float:
         """log10 of the Euclidean norm, free of overflow and underflow."""

@@ -106,7 +106,7 @@ stop_options = _stacked(
     click.option(
         "--max-seconds",
         type=float,
-        help="The budget, in estimated CPU seconds; inf lifts it.  [default: by size]",
+        help="The budget, in estimated CPU seconds; inf lifts it.  [default: by the work]",
     ),
 )
 backends_option = click.option(

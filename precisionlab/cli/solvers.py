@@ -11,5 +11,6 @@ def command() -> None:
     click.echo(solver_table())
     click.echo(
         "\nAll give A⁺b on a consistent system, run in every rounded arithmetic and take a"
-        "\npreconditioner. Add remedies to a name: cg+reorthogonalise, cr+replace10, minres+jacobi."
+        "\npreconditioner. Add remedies to a name: cg+reorthogonalise, cr+replace10, minres+jacobi,"
+        "\nminres+equilibrate."
     )

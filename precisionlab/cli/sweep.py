@@ -165,7 +165,7 @@ class _Printer:
     def _print(self, sweep: "Sweep") -> None:
         from precisionlab.analysis.sweeps import text
 
-        command = f"{command_line(without=['max_seconds'])} --digits 8:64:8"
+        command = command_line(without=["max_seconds"])
         with arguments_as_flags():
             parts = text.parts(sweep, sweep.target, full=self.full, command=command)
         click.echo(text.joined(parts))

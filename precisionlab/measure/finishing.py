@@ -6,19 +6,19 @@ It ends at the latest of that step, its last gain, and the steps of exact arithm
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from precisionlab.backends.base import Backend
+from precisionlab.backends.base import Backend, Vector
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.errors import RangeError
 from precisionlab.measure.cost import run_cost
 from precisionlab.measure.measured import Measured
 from precisionlab.measure.meter import Meter
-from precisionlab.measure.recorder import Recorder
 from precisionlab.measure.records import log10_target
 from precisionlab.measure.stop import STEPS_PER_UNKNOWN, Stop, best_iterate_rule, criterion_for
 from precisionlab.problems.problem import Problem
@@ -37,6 +37,7 @@ _SMALL, _FIRST_STEPS = 5000, 200
 _NEAR_TARGET = 0.5  # within it every step is measured, to find the first that reaches the target
 _CONVERGED_SOMEWHAT = -2.0  # a best error below it is no plateau
 _CLIMB = 2  # an error this far above its least has diverged, and is not just scatter
+_KEPT_RECORDS = 16  # as many as are measured in a run's last wait
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,10 @@ class _Follower:
         self.log10_roundoff = -backend.bits * LOG10_2
         self.rule = BestIterateRule() if known.nonsingular else best_iterate_rule(method, backend)
         self.rule_has_settled = False
-        self.recorder = Recorder(meter, ["error"])
+        self.meter = meter
+        self.errors: dict[int, float] = {}
+        # The latest steps that were the best so far. The one that is reported is measured again.
+        self.records = deque[tuple[int, Vector | None]](maxlen=_KEPT_RECORDS)
         self.ending: Ending | None = None
         self.due = 0
         self.error = self.best = self.error_at_last_gain = math.inf
@@ -168,7 +172,7 @@ class _Follower:
     def seconds_to_see(self, cost: RunCost) -> float:
         estimating = 0 if self.rule.best is None else 2 * cost.product  # the rule's true ‖Ar‖
         # The meter's products are in a finer arithmetic, at about three times the cost.
-        measuring = cost.measuring + 3 * cost.product * self.recorder.meter.products
+        measuring = cost.measuring + 3 * cost.product * self.meter.products
         return measuring + cost.testing + estimating
 
     def see(self, step: Step, matvecs: int) -> None:
@@ -191,8 +195,13 @@ class _Follower:
 
     def measured(self, iteration: Iteration) -> Measured:
         ending = self.ending or self._cut_off(iteration)
-        found = Measured(self.recorder.curves["error"])
-        found.end(ending, self.recorder.meter, self.method)
+        number, answer = next(
+            (r for r in reversed(self.records) if r[0] <= ending.steps), (0, None)
+        )
+        if (error := self.meter.error_of(answer)) is not None:
+            self.errors[number] = error
+        found = Measured(self.errors)
+        found.end(ending, self.meter, self.method)
         return found
 
     def _has_waited(self, signal: _Signal, number: int) -> bool:
@@ -207,9 +216,8 @@ class _Follower:
         """Whether a long run has long had no gain. On a plateau, CG's error creeps ever faster."""
         if number < ample_steps(self.problem.size) or number <= 4 * self._last_gain:
             return False
-        errors = self.recorder.curves["error"]
         early, middle, now = (
-            min((error for step, error in errors.items() if step <= until), default=0)
+            min((error for step, error in self.errors.items() if step <= until), default=0)
             for until in (number // 4, number // 2, number)
         )
         return middle - now <= early - middle
@@ -257,12 +265,12 @@ class _Follower:
         number, before = step.number, self.error
         is_early = self.problem.size <= _SMALL and number < _FIRST_STEPS
         self.due = number + 1 + (0 if is_early else number // _STEPS_PER_STRIDE)
-        self.recorder.record(step)
-        if (error := self.recorder.curves["error"].get(number)) is None:
+        if (error := self.meter.quick_error_of(step.answer)) is None:
             return
-        self.error = error
+        self.error = self.errors[number] = error
         if error < self.best:
             self.best, self.best_step = error, number
+            self.records.append((number, step.answer))
         if self.last_gain is None or error < self.error_at_last_gain - _GAIN:
             self.last_gain, self.error_at_last_gain = step, error
         to_go = self.best - log10_target(self.known.target)

@@ -4,6 +4,9 @@ import math
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from precisionlab.backends.base import Backend, Operator, Vector
 from precisionlab.backends.entries import Entries
 from precisionlab.backends.floating.float64 import Float64
@@ -17,6 +20,8 @@ from precisionlab.problems.reference import Reference
 GUARD_BITS = 64  # of a meter beyond its run: 19 digits, for those that ‖A‖‖x‖/‖r‖ cancels
 BITS_TO_JUDGE_EXACT_RUNS = 448  # with the guard, 512: an error below 1e-130 passes for zero
 _DIGITS_OF_A_PASS = 12  # of float64's 16; a projection that gains fewer has finished
+_RESOLVED_BY_TWO_DOUBLES = -18  # they hold 32 digits of A⁺b, and so 14 of such an error
+_FAR_FROM_ONE = 100  # powers of ten; squares of such numbers are safely within float64's range
 _INCONSISTENT = -10  # a smaller ‖b − AA⁺b‖/‖b‖ may be the error of an estimated A⁺b
 
 
@@ -106,6 +111,19 @@ class Meter:
             self._latest = vector, None if x is None else self.error(x)
         return self._latest[1]
 
+    def quick_error_of(self, vector: Vector | None) -> float | None:
+        """The same to about 15 digits, which for a vector of doubles is ten times as quick."""
+        x = None if vector is None else vector.doubles()
+        if x is None or self._reference_in_doubles is None:
+            return self.error_of(vector)
+        leading, trailing = self._reference_in_doubles
+        difference = x - leading  # exact where x is near, and else far larger than what is left
+        difference -= trailing
+        square = float(np.square(difference, out=difference).sum())
+        size = relative(log10(square) / 2, self._reference_size)
+        is_resolved = _RESOLVED_BY_TWO_DOUBLES < size < math.inf
+        return max(size, self.floor) if is_resolved else self.error_of(vector)
+
     def lift(self, vector: Vector | None) -> Vector | None:
         """None for a vector that is absent or not finite."""
         return self.backend.convert(vector) if vector is not None and vector.is_finite() else None
@@ -162,6 +180,19 @@ class Meter:
         places = (N.row, N.col), (N.col, N.row)
         columns, rows = (Sparse.from_triplets(N.shape[0], *place, N.data) for place in places)
         return self.backend.sparse(columns), self.backend.sparse(rows)
+
+    @cached_property
+    def _reference_in_doubles(self) -> tuple[NDArray[np.float64], NDArray[np.float64]] | None:
+        """A⁺b as the sum of two; None where the error is not simply the distance from it."""
+        if self.reference is None or self.products or self.null_space is not None:
+            return None
+        if not abs(self._reference_size) < _FAR_FROM_ONE:
+            return None
+        double = Mpmath(bits=53)
+        leading = double.convert(self.reference)
+        trailing = double.convert(self.reference - self.backend.convert(leading))
+        high, low = leading.doubles(), trailing.doubles()
+        return None if high is None or low is None else (high, low)
 
     @cached_property
     def _reference_size(self) -> float:

@@ -24,7 +24,7 @@ _APART = 0.3  # digits; a last error that is nearer to the best one needs no lin
 _CUT_OFF = "v"
 
 
-class Errors(NamedTuple):
+class ErrorData(NamedTuple):
     """What the axes keep of one result, to draw it again under a later one.
 
     Attributes:
@@ -38,7 +38,7 @@ class Errors(NamedTuple):
 
 
 def plot_errors(
-    errors: Errors, title: str, look: Look, ax: Axes | None = None, beside: Sequence[Axes] = ()
+    errors: ErrorData, title: str, look: Look, ax: Axes | None = None, beside: Sequence[Axes] = ()
 ) -> Axes:
     """`beside` are panels of the same solvers, which the legend explains too."""
     ax = ax or new_figure(6.8, 4.4).add_subplot()
@@ -57,7 +57,7 @@ def plot_errors(
 
 
 def _draw_errors(
-    axis: PrecisionAxis, points: Sequence[Point], results: Sequence[Errors], look: Look
+    axis: PrecisionAxis, points: Sequence[Point], results: Sequence[ErrorData], look: Look
 ) -> list[Any]:
     sizes: list[Sequence[float | None]] = [
         (p.log10_error, p.log10_drift, p.log10_best_error) for p in points
@@ -74,7 +74,7 @@ def _draw_errors(
     errors = ErrorAxis(axis.ax, look.scale, foot, high + 0.06 * (high - low))
 
     handles: list[Any] = _draw_solvers(axis, errors, points, zero_level)
-    axis.draw_roundoff(errors, look)
+    handles += axis.draw_roundoff(errors)
     for target in targets:
         errors.mark_level(target, look.text("target"))
     if high > 0:
@@ -140,7 +140,7 @@ def _draw_solver(
         [(p, s.log10_error) for p, s in spreads],
     ):
         axis.draw_band(ranges, limits, solid["color"], errors.y)
-    joined = [point for point in points if axis.by_name or not point.backend]
+    joined = list(filter(axis.joins, points))
     if _has_drift(joined):
         axis.draw(heights("log10_drift", joined), solid | {"linestyle": ":", "marker": "+"})
     return line
@@ -183,7 +183,7 @@ def _last_step_style(colour: Any) -> dict[str, Any]:
     return {
         "linestyle": "--",
         "markerfacecolor": colour,
-        "markersize": marker_size(0.5),
+        "markersize": marker_size(0.4),
         "zorder": 1.8,
     }
 
@@ -199,12 +199,13 @@ def _style_keys(axis: PrecisionAxis, points: Sequence[Point]) -> list[Line2D]:
         if any(point.log10_best_error is not None for point in points):
             keys["best step"] = {"marker": "o", "markerfacecolor": "none"}
         keys["last step"] = {"marker": "o", **_last_step_style(ink())}
-    if _has_drift([point for point in points if axis.by_name or not point.backend]):
-        keys["drift"] = {"marker": "+", "linestyle": ":"}
-    if any(point.bits is None and point.log10_error is not None for point in points):
-        keys["exact arithmetic"] = {"linestyle": "-."}
-    if any(point.bits and point.failed for point in points):
-        keys["breakdown or overflow"] = _failed_style()
-    if any(point.is_cut_off for point in points):
-        keys["cut off: no result"] = {"marker": _CUT_OFF, "linestyle": ""}
+    for point in points:
+        if point.log10_drift is not None and axis.joins(point):
+            keys["drift"] = {"marker": "+", "linestyle": ":"}
+        if point.bits is None and point.log10_error is not None:
+            keys["exact arithmetic"] = {"linestyle": "-."}
+        if point.bits and point.failed:
+            keys["breakdown or overflow"] = _failed_style()
+        if point.is_cut_off:
+            keys["cut off: no result"] = {"marker": _CUT_OFF, "linestyle": ""}
     return [Line2D([], [], label=name, **{"color": ink()} | style) for name, style in keys.items()]

@@ -1,6 +1,7 @@
 """What all figures share. Sizes, fonts and colours follow rcParams, and none touches pyplot."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -8,11 +9,13 @@ from numpy.typing import ArrayLike
 
 from precisionlab.backends.floating.mpf import bits_for, digits_for
 from precisionlab.backends.scalars import LOG10_2
+from precisionlab.report.look import GivenTitle
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+    from matplotlib.text import Text
 
 GivenAxes: TypeAlias = "Axes | Sequence[Axes] | None"
 
@@ -21,7 +24,8 @@ LINE_STYLES = ("-", "--", ":", "-.")
 GREY = "#777777"  # for what is no data; it shows on white and on black
 _COLOURS = "_precisionlab_colours"  # on an axes: those that were taken from its cycle
 _COLOURS_FROM = "_precisionlab_colours_from"  # on an axes: the panel whose colours it repeats
-_TITLE = "_precisionlab_title"  # on an axes: the title that it was last given here
+_TITLE = "_precisionlab_title"  # on an axes: its default title, if it has ours
+_TITLE_PLACES: tuple[Any, ...] = ("left", "center", "right")
 
 
 def new_figure(width: float, height: float) -> "Figure":
@@ -117,7 +121,22 @@ def label_axes(ax: "Axes", title: str, xlabel: str, ylabel: str) -> None:
 
 
 def set_title(ax: "Axes", title: str) -> None:
-    """Where `ax.set_title` puts one, so that it can be replaced. The user's own title stays."""
-    if ax.get_title(_setting("axes.titlelocation")) in ("", getattr(ax, _TITLE, "")):
-        ax.set_title(title, wrap=True)
-        setattr(ax, _TITLE, title)
+    """Where `ax.set_title` puts one. Unless it was asked for, it gives way to the user's own."""
+    place, earlier = _setting("axes.titlelocation"), getattr(ax, _TITLE, None)
+    titles = {side: ax.get_title(side) for side in _TITLE_PLACES}
+    is_given = isinstance(title, GivenTitle) and bool(title)
+    has_users_title = any(
+        text and (side, text) != (place, earlier) for side, text in titles.items()
+    )
+    if has_users_title and not is_given:
+        return
+    ours = ax.set_title(title, wrap=True)
+    setattr(ax, _TITLE, "" if is_given else title)
+    for side in (side for side, text in titles.items() if side != place and not text):
+        ax.set_title("", loc=side).add_callback(partial(_give_way, ax, ours))
+
+
+def _give_way(ax: "Axes", ours: "Text", other: Any) -> None:
+    """A title at another place would run into the default one."""
+    if other.get_text() and ours.get_text() == getattr(ax, _TITLE):
+        ours.set_text("")

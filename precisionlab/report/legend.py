@@ -1,24 +1,27 @@
 """A legend that covers no curve: inside its axes if there is room, and otherwise below them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
-from matplotlib.transforms import ScaledTranslation
+from matplotlib.patches import Rectangle
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from precisionlab.report.figure import marker_size
 from precisionlab.report.look import Look
 
 REFERENCE_ZORDER = 1  # of lines that are no data, and that a legend may cover
 _POINTS_AN_INCH = 72
-_MOST_COLUMNS = 5  # by eye
+_MOST_COLUMNS = 7  # by eye
+_SPACER = "room for the legend"
 
 
 def add_legend(ax: Axes, handles: Sequence[Any], look: Look, beside: Sequence[Axes] = ()) -> None:
     """`beside` are the other panels that it explains, which keep the same height as `ax`."""
-    if earlier := ax.get_legend():
-        earlier.remove()
+    for earlier in [ax.get_legend(), *(a for a in ax.patches if a.get_gid() == _SPACER)]:
+        if earlier:
+            earlier.remove()
     if not (look.legend and handles):
         return
     texts = [str(handle.get_label()) for handle in handles]
@@ -28,7 +31,8 @@ def add_legend(ax: Axes, handles: Sequence[Any], look: Look, beside: Sequence[Ax
             ax.figure.figure
         )  # so that the axes have the size that they will be drawn at
     if _covers_a_curve(ax, ax.legend(handles, texts)):
-        _make_room([ax, *beside], _legend_below(ax, handles, texts))
+        panels = [ax, *(other for other in beside if other.bbox.y0 == ax.bbox.y0)]
+        _make_room(panels, _legend_below(panels, handles, texts))
 
 
 def _covers_a_curve(ax: Axes, legend: Legend) -> bool:
@@ -47,16 +51,17 @@ def _covers_a_curve(ax: Axes, legend: Legend) -> bool:
     return False
 
 
-def _legend_below(ax: Axes, handles: Sequence[Any], texts: list[str]) -> Legend:
-    """In as many columns as fit under the axes and the labels on their left."""
-    figure = ax.figure.figure
-    labels_below, labels_left = ax.xaxis.get_tightbbox(), ax.yaxis.get_tightbbox()
-    drop = (ax.bbox.y0 - (labels_below or ax.bbox).y0) / figure.dpi
-    width = ax.bbox.x1 - (labels_left or ax.bbox).x0
+def _legend_below(panels: Sequence[Axes], handles: Sequence[Any], texts: list[str]) -> Legend:
+    """In as many columns as fit under the panels and the labels on their left."""
+    ax, figure = panels[0], panels[0].figure.figure
+    left, foot = (ax.yaxis.get_tightbbox() or ax.bbox).x0, (ax.xaxis.get_tightbbox() or ax.bbox).y0
+    left = max(left, 0)
+    width = max(panel.bbox.x1 for panel in panels) - left
+    offset = (left - ax.bbox.x0) / figure.dpi, (foot - ax.bbox.y0) / figure.dpi
     place: dict[str, Any] = {
-        "loc": "upper right",
-        "bbox_to_anchor": (1, 0),
-        "bbox_transform": ax.transAxes + ScaledTranslation(0, -drop, figure.dpi_scale_trans),
+        "loc": "upper left",
+        "bbox_to_anchor": (0, 0),
+        "bbox_transform": ax.transAxes + ScaledTranslation(*offset, figure.dpi_scale_trans),
         "borderaxespad": 0,
         "frameon": False,
         "columnspacing": 1,
@@ -69,11 +74,20 @@ def _legend_below(ax: Axes, handles: Sequence[Any], texts: list[str]) -> Legend:
 
 
 def _make_room(axes: Sequence[Axes], legend: Legend) -> None:
-    """Without a layout engine, the legend takes its room from the axes, as a colour bar does."""
-    figure = axes[0].figure.figure
-    overhang = -legend.get_window_extent().y0 / figure.bbox.height
+    first, box = axes[0], legend.get_window_extent()
+    figure = first.figure.figure
+    if len(axes) > 1:
+        # A layout engine would part the panels by the legend's width. It gets only the height.
+        legend.set_in_layout(False)
+        inches_up = figure.dpi_scale_trans + ScaledTranslation(0, 0, cast(Any, first.transAxes))
+        depth = (first.bbox.y0 - box.y0) / figure.dpi
+        place = blended_transform_factory(first.transAxes, inches_up)
+        unseen: dict[str, Any] = {"fill": False, "linewidth": 0, "clip_on": False, "gid": _SPACER}
+        first.add_artist(Rectangle((0, -depth), 1, depth, transform=place, **unseen))
+    overhang = -box.y0 / figure.bbox.height
     if figure.get_layout_engine() or overhang <= 0:
         return
+    # With no engine, the legend takes its room from the axes, as a colour bar does.
     for ax in axes:
         left, foot, width, height = ax.get_position().bounds
         taken = min(overhang, height / 2)

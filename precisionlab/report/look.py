@@ -10,6 +10,10 @@ Scale = Literal["log", "log10"]
 Labels = Mapping[str, str]
 
 
+class GivenTitle(str):
+    """A title that the user asked for, which gives way to no other."""
+
+
 @dataclass(frozen=True)
 class Look:
     """As `Sweep.plot` describes them."""
@@ -38,7 +42,7 @@ class Look:
         return literal(name) if given is None else given
 
     def heading(self, default: str) -> str:
-        return literal(default) if self.title is None else str(self.title)
+        return literal(default) if self.title is None else GivenTitle(self.title)
 
 
 class Name(NamedTuple):

@@ -20,7 +20,7 @@ from precisionlab.report.figure import (
     series_style,
 )
 from precisionlab.report.legend import REFERENCE_ZORDER
-from precisionlab.report.look import Look, Name, entry, literal
+from precisionlab.report.look import Name, entry, literal
 
 HARDWARE_BITS = {"float32": 24, "float64": 53}
 BAND: dict[str, Any] = {"alpha": 0.22, "lw": 0, "zorder": 1.5}
@@ -101,17 +101,21 @@ class PrecisionAxis:
         share = (self.solvers.index(point.solver) + 0.5) / len(self.solvers)
         return list(self.formats).index(point.backend) + _SOLVERS_SHARE * (share - 0.5)
 
+    def joins(self, point: Point) -> bool:
+        """Whether a point is on its solver's line, and has no mark of its own."""
+        return self.by_name or not point.backend
+
     def style(self, solver: str) -> dict[str, Any]:
         """The markers are hollow, and each is smaller than the last, so equal curves all show."""
         place = self.solvers.index(solver)
         count = len(self.solvers)
         depth = 0.4 if self.by_name else (count - 1 - place) / max(count - 1, 2)
-        hollow = {"markerfacecolor": "none", "markersize": marker_size(0.75 + 0.85 * depth)}
+        hollow = {"markerfacecolor": "none", "markersize": marker_size(0.6 + 0.7 * depth)}
         return series_style(self.ax, place) | hollow
 
     def draw(self, own: Sequence[tuple[Point, float]], style: dict[str, Any]) -> Line2D:
         """One solver's values: a line over the graded precisions, and a mark for each other one."""
-        joined = [(self.place(p), y) for p, y in own if p.bits and (self.by_name or not p.backend)]
+        joined = [(self.place(p), y) for p, y in own if p.bits and self.joins(p)]
         apart: dict[str, Any] = {"linestyle": ""} if self.by_name else {}
         (line,) = self.ax.plot([x for x, _ in joined], [y for _, y in joined], **style | apart)
         markers = self._markers()
@@ -144,8 +148,8 @@ class PrecisionAxis:
             widths = np.where(graded & (graded.sum() > 1), 1, 9)
             self.ax.vlines(x, low, high, color=colour, linewidth=widths, alpha=0.3, zorder=1.5)
 
-    def draw_roundoff(self, errors: ErrorAxis, look: Look) -> None:
-        """The unit roundoff, and on an axis of digits the places of float32 and float64."""
+    def draw_roundoff(self, errors: ErrorAxis) -> list[Line2D]:
+        """With the places of float32 and float64. Returns its entry in the legend, if it shows."""
         style: dict[str, Any] = {"ls": ":", "color": GREY, "lw": 1, "zorder": REFERENCE_ZORDER}
         left, right = self.ax.get_xlim()
         if self.by_name:
@@ -158,19 +162,10 @@ class PrecisionAxis:
                 if digits_position(bits) < right:
                     self._mark(name, digits_position(bits), crowded=right - left > _CROWDED_DIGITS)
         shown = [(x, y) for x, y in pieces if y[0] > errors.foot]
-        for x, y in shown:
-            self.ax.plot(x, errors.y(y), **style)
-        if shown:
-            self._name_below(*shown[0], errors, look.text("unit roundoff"))
-
-    def _name_below(
-        self, x: tuple[float, float], y: tuple[float, float], errors: ErrorAxis, name: str
-    ) -> None:
-        """Errors seldom lie below the roundoff, so its name has room there."""
-        share = 0.5 if self.by_name else 0.75
-        place = x[0] + share * (x[1] - x[0]), errors.y(y[0] + share * (y[1] - y[0]))
-        side = "center" if self.by_name else "right"
-        self.ax.annotate(name, place, ha=side, va="top", **annotation_style(-2, -2))
+        lines = [self.ax.plot(x, errors.y(y), **style)[0] for x, y in shown]
+        for line in lines[:1]:
+            line.set_label("unit roundoff")
+        return lines[:1]
 
     def keys(self, drawn: Sequence[Point]) -> list[Line2D]:
         """The legend's entries for the marks of those formats that are drawn."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import StrEnum
+from typing import NamedTuple
 
 _AS_FLAGS: ContextVar[bool] = ContextVar("as_flags", default=False)
 
@@ -14,6 +15,22 @@ class Label(StrEnum):
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+class Agreement(NamedTuple):
+    """The words that agree with one subject, or with several."""
+
+    s: str
+    es: str
+    be: str
+    its: str
+    it: str
+
+
+ONE, SEVERAL = (
+    Agreement("s", "es", "is", "its", "it"),
+    Agreement("", "", "are", "their", "them"),
+)
 
 
 @contextmanager

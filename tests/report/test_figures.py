@@ -39,11 +39,10 @@ def test_plot_uses_the_given_axes_and_marks_the_formats(swept):
     assert {text.get_text() for text in ax.texts} == {
         "float32",
         "float64",
-        "unit roundoff",
         "target",
     }
     legend = {text.get_text() for text in ax.get_legend().get_texts()}
-    assert {"cg", "cr_pinv", "no correct digit"} <= legend
+    assert {"cg", "cr_pinv", "unit roundoff", "no correct digit"} <= legend
 
 
 def test_user_text_is_not_typeset(tmp_path):

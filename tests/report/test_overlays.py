@@ -37,7 +37,7 @@ def test_sweeps_keep_their_own_colours_and_all_stay_in_view(sweeps, kind):
     assert inside(ax, fine)
     assert inside(ax, coarse)
     assert mine in ax.lines
-    assert len(ax.texts) == (4 if kind == "errors" else 0)  # the names of its lines, once each
+    assert len(ax.texts) == (3 if kind == "errors" else 0)  # the names of its lines, once each
 
 
 def test_a_sweep_added_to_anothers_figure_fills_both_panels(sweeps):

@@ -12,7 +12,7 @@ from precisionlab.analysis.diagnosis.verdict import has_null_part, run_name
 from precisionlab.backends.floating.mpf import bits_for
 from precisionlab.measure.records import Curve
 from precisionlab.report.error_axis import ErrorAxis
-from precisionlab.report.error_plot import Errors, plot_errors
+from precisionlab.report.error_plot import ErrorData, plot_errors
 from precisionlab.report.figure import (
     GREY,
     colour,
@@ -119,4 +119,4 @@ def plot_search(
 ) -> Axes:
     """Draw the log10 error, and whether the run failed, at each number of digits tried."""
     points = [Point(solver, None, bits_for(d), error, None, failed) for d, error, failed in trials]
-    return plot_errors(Errors(points, target), title, Look())
+    return plot_errors(ErrorData(points, target), title, Look())

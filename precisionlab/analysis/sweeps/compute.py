@@ -1,24 +1,26 @@
 """Making a sweep: every solver at every precision, and then exact arithmetic beside them."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 from precisionlab.adapting.resolving import Solvers, resolve_solvers
 from precisionlab.analysis.sweeps.cells import SweepJob
+from precisionlab.analysis.sweeps.default_solvers import (
+    USUAL_SOLVERS,
+    DefaultSolvers,
+    default_solvers,
+)
 from precisionlab.analysis.sweeps.ladder import PILOT_DIGITS, USUAL_DIGITS, Ladder
+from precisionlab.analysis.sweeps.request import Request
 from precisionlab.analysis.sweeps.result import Sweep
 from precisionlab.analysis.sweeps.roundings import varied
-from precisionlab.analysis.sweeps.runs import Group, Runs, shared_recurrences
+from precisionlab.analysis.sweeps.runs import Runs
 from precisionlab.analysis.sweeps.schedule import Schedule
-from precisionlab.backends.base import Backend
 from precisionlab.backends.floating.mpf import bits_for
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.scalars import LOG10_2
-from precisionlab.measure import sharing
 from precisionlab.measure.energy import no_energy_norm
 from precisionlab.measure.metrics import Metric, check_metric
 from precisionlab.measure.plan import Plan, Planner, finest_bits
@@ -28,26 +30,18 @@ from precisionlab.measure.remedy import from_x0
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop, tolerance
 from precisionlab.measure.stop_choice import Steps, check_steps
 from precisionlab.output import StrPath
-from precisionlab.parallel.checkpoint import Checkpoint, format_version
-from precisionlab.parallel.identity import solver_settings
+from precisionlab.parallel.checkpoint import format_version
 from precisionlab.parallel.progress import Progress
 from precisionlab.parallel.workers import Workers
 from precisionlab.problems.budget import Budget
-from precisionlab.problems.examination.examine import Examination
 from precisionlab.problems.examination.structure import Structure, signs_and_scaling
-from precisionlab.problems.problem import Problem, require_symmetric_problem, system_of
+from precisionlab.problems.problem import Problem, require_symmetric_problem
 from precisionlab.report.words import counted
 from precisionlab.solvers.method import Method
-from precisionlab.solvers.registry import METHODS, method_named
+from precisionlab.solvers.registry import method_named
 from precisionlab.solvers.stopping import Rule
 
-DEFAULT_SOLVERS = ("cg", "cg_pinv", "cr_pinv")
-# With starting up, compiling, reading and drawing, this keeps a default sweep under 40 CPU seconds.
-_UNNAMED_SECONDS = 27.0
-_NAMED_SECONDS = 600.0  # a longer wait would be taken for a hang
-_EXTRA_SHARE = 0.15  # of the usual budget, for drift and again for bisection; a judgement
 _SIGNS_SECONDS = 0.3  # an indefinite A usually shows itself within a few steps
-_WORTH_SCALING = 0.5  # digits between the scales of the rows; less can save half the steps at most
 
 
 class Interrupted(KeyboardInterrupt):
@@ -105,7 +99,7 @@ def sweep(
         metric: What "error" means: ‖x − A⁺b‖/‖A⁺b‖, or the same in the A-norm ("energy_error"),
             ‖r‖/(‖A‖‖x‖ + ‖b‖) ("backward_error") or ‖r‖/‖b‖ ("residual").
         max_seconds: The budget, in CPU seconds estimated from sizes. By default it is 600 if you
-            name the precisions, and otherwise 27, or more for a large matrix or more solvers.
+            name the precisions, and otherwise 26, or more for a large matrix or more solvers.
             Runs with `steps` or `rtol` are never cut short, but are refused if they exceed it.
         drift: False skips the exact or high-precision runs that drift is measured against.
         workers: Processes to use. By default every core, if the job is long enough to gain.
@@ -132,7 +126,7 @@ def sweep(
         (32, None)
     """
     require_symmetric_problem(problem)
-    methods = resolve_solvers(DEFAULT_SOLVERS if solvers is None else solvers)
+    methods = resolve_solvers(USUAL_SOLVERS if solvers is None else solvers)
     methods = {name: from_x0(problem, method, x0) for name, method in methods.items()}
     swept = varied(arithmetics(digits, backends, USUAL_DIGITS), rounding, seeds)
     refuse_impossible_pairs(methods.values(), swept)
@@ -141,82 +135,59 @@ def sweep(
         asked = Stop(from_grade=True)  # the default of the release that began it
     is_usual = digits is None and swept == [Mpmath(digits=count) for count in USUAL_DIGITS]
     is_named = asked is not None or not is_usual
-    budget, extra_seconds = _budgets(problem, methods, swept, max_seconds, is_named)
-    if asked is not None:
-        extra_seconds = None  # such a sweep is refused, or else done whole
+    request = Request(problem, methods, swept, asked, is_named, max_seconds, bool(drift))
+    budget = Budget(request.seconds)
 
     with Progress(progress) as shown:
-        _announce(problem, methods, swept, asked, budget, max_seconds, shown)
+        request.announce(shown)
         shown.stage("finding A⁺b")
         software = versions()  # now, so that a missing compiled engine is reported before the wait
         bits = finest_bits(swept) if is_named else bits_for(PILOT_DIGITS)
         planner = Planner(problem, asked, bits, target, budget, check_metric(metric))
         plan, examination = planner.plan(bits), planner.examination
-        structure = signs_and_scaling(examination, Budget(_SIGNS_SECONDS))
-        indefinite = bool(structure.indefinite)
-        if indefinite and metric == "energy_error":
-            raise no_energy_norm()
-        lead = scaled = None
+        structure = _structure(planner)
+        defaults = DefaultSolvers()
         if solvers is None:
-            if _held_back_by_the_data(plan, swept):
-                methods["minares_pinv"] = from_x0(problem, METHODS["minares_pinv"], x0)
-            lead, scaled = _lead(examination, methods), _scaled_solver(examination, structure)
-        kept = None
-        if checkpoint is not None:
-            kept = _checkpoint(checkpoint, problem, plan, methods, swept, bool(drift))
-        every = methods | {name: from_x0(problem, method_named(name), x0) for name in scaled or ()}
-        drift_seconds = (extra_seconds and extra_seconds / len(methods)) if drift else 0.0
-        job = partial(
-            SweepJob.of, methods=every, bits=finest_bits(swept), drift_seconds=drift_seconds
-        )
+            defaults = default_solvers(plan, examination, structure, swept)
+        methods = methods | _built_in(defaults.added, problem, x0)
+        kept = None if checkpoint is None else request.checkpoint(checkpoint, plan, methods)
+        every = methods | _built_in(defaults.scaled, problem, x0)
+        job = _job_maker(request, every, len(methods))
         with Workers(
             job(plan), workers=workers, executor=executor, checkpoint=kept, progress=shown
         ) as pool:
             runs = Runs(plan, every, list(methods), swept, budget, pool)
-            ladder = Ladder(runs, target, lead, scaled, partial(_judge_up_to, planner, runs, job))
+            judge_up_to = partial(_judge_up_to, planner, runs, job)
+            ladder = Ladder(runs, target, defaults.lead, defaults.scaled, judge_up_to)
             literal = examination.is_literal and examination.null_space.drops
-            schedule = Schedule(
-                ladder, is_named, bool(drift), extra_seconds, indefinite, literal, software
-            )
+            schedule = Schedule(request, ladder, bool(structure.indefinite), literal, software)
             return _carried_out(schedule, preview)
 
 
-def _budgets(
-    problem: Problem,
-    methods: dict[str, Method],
-    swept: list[Backend],
-    max_seconds: float | None,
-    is_named: bool,
-) -> tuple[Budget, float | None]:
-    """The whole budget, and the seconds for what is beside the runs; None for no limit."""
-    recurrences = [methods[group[-1]] for group in shared_recurrences(methods)]
-    usual = sharing.budget_for(problem, max_seconds, list(product(recurrences, swept)))
-    extra_seconds = None if usual.total == math.inf else _EXTRA_SHARE * usual.total
-    if max_seconds is not None:
-        return usual, extra_seconds
-    seconds = usual.total * _UNNAMED_SECONDS / sharing.DEFAULT_SECONDS
-    return Budget(max(seconds, _NAMED_SECONDS) if is_named else seconds), extra_seconds
+def _structure(planner: Planner) -> Structure:
+    structure = signs_and_scaling(planner.examination, Budget(_SIGNS_SECONDS))
+    if structure.indefinite and planner.metric == "energy_error":
+        raise no_energy_norm()
+    return structure
 
 
-def _announce(
-    problem: Problem,
-    methods: dict[str, Method],
-    backends: list[Backend],
-    asked: Stop | None,
-    budget: Budget,
-    max_seconds: float | None,
-    shown: Progress,
-) -> None:
-    """Before any work, refuse what is endless and give an estimate of what is long."""
-    fixed = open_ended = 0.0
-    for method, backend in product(methods.values(), backends):
-        if asked is None and backend.bits is not None:
-            open_ended += sharing.fixed_seconds(problem, Stop(2 * problem.size), method, backend)
-        else:
-            fixed += sharing.fixed_seconds(problem, asked or Stop(), method, backend)
-    work = f"this sweep of {problem.name}"
-    sharing.refuse_if_endless(work, fixed, max_seconds)
-    sharing.announce(work, fixed + min(open_ended, budget.total), shown, at_most=asked is None)
+def _built_in(names: Iterable[str], problem: Problem, x0: Any) -> dict[str, Method]:
+    return {name: from_x0(problem, method_named(name), x0) for name in names}
+
+
+def _job_maker(
+    request: Request, methods: dict[str, Method], sharers: int
+) -> Callable[[Plan], SweepJob]:
+    """The time for drift is shared among so many solvers."""
+    seconds = request.extra_seconds
+    drift_seconds = None if seconds is None else seconds / sharers
+    bits = finest_bits(request.backends)
+    return partial(
+        SweepJob.of,
+        methods=methods,
+        bits=bits,
+        drift_seconds=drift_seconds if request.drift else 0.0,
+    )
 
 
 def _judge_up_to(planner: Planner, runs: Runs, job: Callable[[Plan], SweepJob], bits: int) -> float:
@@ -242,48 +213,9 @@ def _carried_out(schedule: Schedule, preview: Callable[[Sweep], object] | None) 
         if not so_far.rows:
             raise
         missing = len(so_far.left_out)
-        if schedule.is_named:
+        if schedule.request.is_named:
             missing = max(len(runs.solvers) * len(runs.backends) - len(so_far.rows), 0)
         lost = f"{counted(missing, 'run')} and the drift are" if missing else "drift is"
         notes = (*so_far.notes, f"It was interrupted: {lost} missing.")
         raise Interrupted(replace(so_far, notes=notes, left_out=())) from None
     return schedule.sweep(final=True)
-
-
-def _held_back_by_the_data(plan: Plan, swept: list[Backend]) -> bool:
-    """With eigenvalues of size ε dropped, CG's correction stalls at ε^⅓ and CR at ε^½."""
-    rounded = all(backend.bits for backend in swept)
-    is_inconsistent = plan.finishing is not None and plan.finishing.inconsistent
-    return is_inconsistent and plan.null_space.drops and rounded
-
-
-def _lead(examination: Examination, methods: dict[str, Method]) -> Group:
-    """The default solver that needs the fewest digits: CG, or the last if b is inconsistent."""
-    return (list(methods)[-1] if examination.consistent is False else "cg",)
-
-
-def _scaled_solver(examination: Examination, structure: Structure) -> Group | None:
-    """None where the rows are alike, or where Ax = b has no solution: scaling then changes x."""
-    if examination.consistent is False or (structure.log10_spread or 0) < _WORTH_SCALING:
-        return None
-    return ("minres+equilibrate" if structure.indefinite else "cg+jacobi",)
-
-
-def _checkpoint(
-    path: StrPath,
-    problem: Problem,
-    plan: Plan,
-    methods: dict[str, Method],
-    backends: list[Backend],
-    drift: bool,
-) -> Checkpoint:
-    settings = {
-        "problem": system_of(problem).fingerprint(),
-        "kind": "sweep",
-        "solvers": solver_settings(methods, path),
-        "precisions": [backend.label for backend in backends],
-        "drift": drift,
-        **plan.stop.settings(),
-        **({} if plan.metric == "error" else {"metric": plan.metric}),
-    }
-    return Checkpoint(path, settings)

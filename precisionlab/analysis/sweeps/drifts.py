@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from precisionlab.analysis.sweeps.runs import Run, Runs
+from precisionlab.analysis.sweeps.runs import PlannedRun, Runs
 from precisionlab.measure import cost
 from precisionlab.measure.drift import exact_steps
 from precisionlab.measure.records import Curve, Row, stored_curve
@@ -19,7 +19,7 @@ _MOST_FOR_THEORY = 1500  # unknowns, for which the grade and the inertia take un
 class Exactly(NamedTuple):
     """What was found for one solver. `simulated` tells how its curve was made."""
 
-    drifts: dict[Run, float | None]
+    drifts: dict[PlannedRun, float | None]
     curve: Curve | None = None
     simulated: bool = False
 
@@ -30,7 +30,7 @@ class Drifts:
 
     runs: Runs
     solver: str
-    own: Sequence[Run]
+    own: Sequence[PlannedRun]
 
     @property
     def method(self) -> Method:
@@ -84,7 +84,7 @@ class Drifts:
             return f"drift {runs.solvers.index(self.solver)}"
         return f"drift of {self.solver} after {'; '.join(keys)}"
 
-    def _answered(self) -> dict[Run, Row]:
+    def _answered(self) -> dict[PlannedRun, Row]:
         """The rounded runs that have an answer to set beside exact arithmetic."""
         answered = {}
         for run in self.own:

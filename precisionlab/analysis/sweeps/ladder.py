@@ -8,10 +8,11 @@ the cheap precisions first, and then as high as the budget allows.
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 
 from precisionlab.analysis.digit_search import digits_of
 from precisionlab.analysis.sweeps.rows import bracket
-from precisionlab.analysis.sweeps.runs import Group, Run, Runs
+from precisionlab.analysis.sweeps.runs import Group, PlannedRun, Runs
 from precisionlab.backends.base import Backend
 from precisionlab.backends.floating.mpf import bits_for
 from precisionlab.backends.floating.multiprecision import Mpmath
@@ -25,6 +26,9 @@ USUAL_DIGITS = range(8, 65, 8)
 PILOT_DIGITS = 15
 _FEWEST_RUNGS = 4  # precisions that make a line worth drawing; a judgement
 _WIDEST_STRIDE = 3  # between the cheap precisions, so that the lowest is about float32
+_LOWEST_STAND_IN = PILOT_DIGITS - _FEWEST_RUNGS  # the four below the pilot always leave a choice
+# Pilot runs that three widely spaced rungs may cost. Empirical: rounding can treble their steps.
+_ROOM_FOR_DELAY = 8
 
 
 @dataclass
@@ -32,8 +36,7 @@ class Ladder:
     """Chooses the runs that go on until they have finished.
 
     Attributes:
-        lead: The default solvers that the budget serves first; None if the user named them.
-        scaled: The solver to add if that one cannot finish; None if scaling cannot help.
+        lead, scaled: As in `DefaultSolvers`.
         judge_up_to: Makes A⁺b fine enough for so many bits, and returns how many it can judge.
         aside: Runs that were made only to choose others, or to narrow a bracket.
         bisections: The second kind.
@@ -41,11 +44,11 @@ class Ladder:
 
     runs: Runs
     target: float
-    lead: Group | None
-    scaled: Group | None
+    lead: Group
+    scaled: Group
     judge_up_to: Callable[[int], float]
-    aside: list[Run] = field(default_factory=list)
-    bisections: list[Run] = field(default_factory=list)
+    aside: list[PlannedRun] = field(default_factory=list)
+    bisections: list[PlannedRun] = field(default_factory=list)
 
     def run_named(self, backends: Sequence[Backend]) -> None:
         """Every solver in each. Where no estimate says that a run fits, it has half of the rest."""
@@ -57,14 +60,14 @@ class Ladder:
             share = 1 if len(first) == len(waiting) else 1 / 2
             runs.make(dict.fromkeys(first, share * runs.budget.left / len(first)))
             if self.scaled and not any(map(runs.has_finished, runs.keys)):
-                waiting, self.scaled = [*_each([self.scaled], order), *waiting], None
+                waiting, self.scaled = [*_each([self.scaled], order), *waiting], ()
             self._announce(waiting)
             waiting = runs.make_affordable(waiting)
         runs.try_again()
 
     def run_unnamed(self) -> None:
         runs = self.runs
-        groups = runs.groups if self.lead is None else [self.lead]
+        groups = [self.lead] if self.lead else runs.groups
         pilots = self._pilots(groups)
         usual = _each(runs.groups, _precisions(USUAL_DIGITS))
         if self._are_in_reach(usual, pilots):
@@ -85,18 +88,19 @@ class Ladder:
             if self.runs.make_affordable(wanted, budget):
                 return
 
-    def swept(self) -> list[Run]:
+    def swept(self) -> list[PlannedRun]:
         """The runs that make the rows."""
         return [run for run in self.runs.keys if run not in (*self.aside, *self.bisections)]
 
-    def _pilots(self, groups: Sequence[Group]) -> list[Run]:
-        """Each has so little time that one which is cut off could not have climbed the ladder."""
+    def _pilots(self, groups: Sequence[Group]) -> list[PlannedRun]:
+        """One that has a rival is cut off once it is too slow to climb the ladder."""
         pilots = _each(groups, _precisions([PILOT_DIGITS]))
-        share = self.runs.budget.left / (_FEWEST_RUNGS + len(pilots))
-        self.runs.make(dict.fromkeys(pilots, share))
+        has_a_rival = len(groups) > 1 or self.scaled not in ((), *groups)
+        shares = _FEWEST_RUNGS + len(pilots) if has_a_rival else 1
+        self.runs.make(dict.fromkeys(pilots, self.runs.budget.left / shares))
         return pilots
 
-    def _are_in_reach(self, usual: list[Run], pilots: list[Run]) -> bool:
+    def _are_in_reach(self, usual: list[PlannedRun], pilots: list[PlannedRun]) -> bool:
         """If no run takes more steps than the pilot. Those at the top may still be left out."""
         runs = self.runs
         made = {pilot.group: pilot for pilot in pilots if runs.rows(pilot)}
@@ -110,23 +114,22 @@ class Ladder:
 
     def _climb_short_ladder(self, groups: Sequence[Group]) -> None:
         runs = self.runs
-        runs.make_affordable(run for group in groups for run in self._cheap_rungs(group))
-        others = [] if self.lead is None else self._worth_comparing(self.lead)
+        self._descend(groups)
+        others = self._worth_comparing(self.lead) if self.lead else []
         if self.scaled and not any(map(self._has_a_line, groups)):
             self._pilots([self.scaled])
-            runs.make_affordable(self._cheap_rungs(self.scaled))
+            self._descend([self.scaled])
             if self._finished(self.scaled):
                 groups, others = [self.scaled, *groups], []
         enough = [run for group in groups for run in self._rung_for_the_target(group)]
         self._climb([*enough, *_each(groups, _precisions([24, 32]))])
-        for group in others:
-            if self._finished(groups[0]):
-                runs.make_affordable(_each([group], _precisions([PILOT_DIGITS])))
-                runs.make_affordable(self._cheap_rungs(group))
+        cheap = {row.digits or 0 for row in self._finished(groups[0])}
+        cheap_first = sorted((count for count in cheap if count <= PILOT_DIGITS), reverse=True)
+        runs.make_affordable(_each(others, _precisions(cheap_first)))
         # 8 and 16 digits add little to the cheap precisions, so they come last.
         self._climb(_each([*groups, *others], _precisions([*USUAL_DIGITS[2:], 16, 8])))
 
-    def _climb(self, wanted: list[Run]) -> None:
+    def _climb(self, wanted: list[PlannedRun]) -> None:
         """With A⁺b to no more digits than the runs that may be affordable need."""
         runs, left = self.runs, self.runs.budget.left
         wanted = [run for run in dict.fromkeys(wanted) if run not in runs.keys]
@@ -142,16 +145,29 @@ class Ladder:
         is_inconsistent = finishing is not None and finishing.inconsistent
         return [group for group in self.runs.groups if is_inconsistent and lead[0] not in group]
 
-    def _cheap_rungs(self, group: Group) -> list[Run]:
-        """Below the pilot. The lowest keeps two correct digits, since a run with none is slow."""
-        if not (pilot := self._finished(group)):
-            return []
-        spare = -_least_error(pilot) - 2
-        stride = int(min(max(spare / (_FEWEST_RUNGS - 1), 1), _WIDEST_STRIDE))
-        digits = (PILOT_DIGITS - k * stride for k in range(1, _FEWEST_RUNGS))
-        return _each([group], _precisions(digits))
+    def _descend(self, groups: Sequence[Group]) -> None:
+        """Below the pilots. Where a rung cannot be finished, those nearest the pilot stand in."""
+        runs = self.runs
+        runs.make_affordable(run for group in groups for run in self._cheap_rungs(group))
+        for group, digits in product(groups, range(PILOT_DIGITS - 1, _LOWEST_STAND_IN - 1, -1)):
+            if 0 < len({row.bits for row in self._finished(group)}) < _FEWEST_RUNGS:
+                runs.make_affordable(_each([group], _precisions([digits])))
 
-    def _rung_for_the_target(self, group: Group) -> list[Run]:
+    def _cheap_rungs(self, group: Group) -> list[PlannedRun]:
+        """The lowest keeps two correct digits, since a run with none is slow."""
+        pilot = self._finished(group)
+        if not pilot:
+            return []
+        spare_digits = -_least_error(pilot) - 2
+        stride = int(min(max(spare_digits / (_FEWEST_RUNGS - 1), 1), _WIDEST_STRIDE))
+        seconds = self.runs.expected(PlannedRun(group, Mpmath(digits=PILOT_DIGITS))) or 0
+        if self.runs.budget.left < _ROOM_FOR_DELAY * seconds:
+            stride = 1
+        return _each(
+            [group], _precisions(PILOT_DIGITS - k * stride for k in range(1, _FEWEST_RUNGS))
+        )
+
+    def _rung_for_the_target(self, group: Group) -> list[PlannedRun]:
         """The usual precision that should reach it, if the correct digits grow in proportion."""
         rows = self._finished(group)
         if not rows or any(row.reaches(self.target, "best") for row in rows):
@@ -168,7 +184,7 @@ class Ladder:
         own = (run for run in self.runs.keys if run.group == group)
         return [row for run in own for row in self.runs.rows(run) if row.finished]
 
-    def _midpoints(self) -> list[Run]:
+    def _midpoints(self) -> list[PlannedRun]:
         """The middle of each bracket that is closed, and wider than a digit."""
         runs, swept, middles = self.runs, self.swept(), []
         for group in dict.fromkeys(run.group for run in swept):
@@ -179,23 +195,24 @@ class Ladder:
                 )
                 for at in _PLACES:
                     failed, reached = bracket(rows, narrowing, self.target, at)
-                    if failed and reached and (reached.digits or 0) - (failed.digits or 0) > 1:
-                        middle = ((failed.digits or 0) + (reached.digits or 0)) // 2
-                        middles.append(Run(group, Mpmath(digits=middle)))
+                    low, high = (row.digits if row else None for row in (failed, reached))
+                    if low and high and high - low > 1:
+                        middles.append(PlannedRun(group, Mpmath(digits=(low + high) // 2)))
         return list(dict.fromkeys(middles))
 
-    def _announce(self, waiting: Iterable[Run]) -> None:
+    def _announce(self, waiting: Iterable[PlannedRun]) -> None:
         runs = self.runs
         estimates = [runs.expected(run) for run in waiting if run not in runs.keys]
-        if None not in estimates and (seconds := sum(filter(None, estimates))) < math.inf:
+        seconds = sum(math.inf if each is None else each for each in estimates)
+        if seconds < math.inf:
             sharing.announce("its other runs", min(seconds, runs.budget.left), runs.pool.progress)
 
 
 _PLACES: tuple[At, At] = ("best", "end")
 
 
-def _each(groups: Sequence[Group], backends: Iterable[Backend]) -> list[Run]:
-    return [Run(group, backend) for backend in backends for group in groups]
+def _each(groups: Sequence[Group], backends: Iterable[Backend]) -> list[PlannedRun]:
+    return [PlannedRun(group, backend) for backend in backends for group in groups]
 
 
 def _precisions(digits: Iterable[int]) -> list[Backend]:

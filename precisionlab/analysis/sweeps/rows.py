@@ -96,6 +96,14 @@ def is_cut_off(sweep: Rows, row: Row) -> bool:
     return sweep.until_finished and not row.finished
 
 
+def rows_that_ran(sweep: Rows, solver: str) -> list[Row]:
+    return [row for row in rows_of(sweep, solver) if row.status is not Status.ERROR]
+
+
+def rows_that_ended(sweep: Rows, solver: str) -> list[Row]:
+    return [row for row in rows_that_ran(sweep, solver) if not is_cut_off(sweep, row)]
+
+
 def fineness(row: Row) -> tuple[int, int]:
     """Orders graded rows."""
     return row.bits or 0, row.digits or 0

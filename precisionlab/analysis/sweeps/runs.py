@@ -32,7 +32,7 @@ _LEAST_SECONDS = 1e-3  # of a run that could not start, so that it can be divide
 Group = tuple[str, ...]
 
 
-class Run(NamedTuple):
+class PlannedRun(NamedTuple):
     group: Group
     backend: Backend
 
@@ -70,16 +70,16 @@ class Runs:
         self.plan, self.methods, self.budget, self.pool = plan, methods, budget, pool
         self.solvers, self.backends = list(solvers), list(backends)
         self.groups = shared_recurrences({name: methods[name] for name in solvers})
-        self.keys: dict[Run, str] = {}
-        self._allowed: dict[Run, float] = {}
+        self.keys: dict[PlannedRun, str] = {}
+        self._allowed: dict[PlannedRun, float] = {}
 
-    def cell(self, run: Run, solver: str) -> Any:
+    def cell(self, run: PlannedRun, solver: str) -> Any:
         """What `SweepJob` gave for one solver of a run: a dict, a `Failure`, or None if nothing."""
         found = self._result(run)
         is_shared = isinstance(found, dict) and "cells" in found
         return found["cells"][run.group.index(solver)] if is_shared else found
 
-    def rows(self, run: Run) -> list[Row]:
+    def rows(self, run: PlannedRun) -> list[Row]:
         """Empty unless the run was made, and raised nothing."""
         cells = (self.cell(run, solver) for solver in run.group)
         return [self.row_of(cell) for cell in cells if isinstance(cell, dict)]
@@ -89,11 +89,11 @@ class Runs:
         plan = self.plan
         return with_finished(row, plan.finishing is not None, ends_by_criterion(plan.stop))
 
-    def has_finished(self, run: Run) -> bool:
+    def has_finished(self, run: PlannedRun) -> bool:
         rows = self.rows(run)
         return bool(rows) and all(row.finished for row in rows)
 
-    def first_key(self, run: Run) -> str:
+    def first_key(self, run: PlannedRun) -> str:
         """That of the first try. Released checkpoints hold those of the runs asked for."""
         if run.backend in self.backends:
             j = self.backends.index(run.backend)
@@ -108,13 +108,13 @@ class Runs:
         plan, tasks = self.plan, {}
         for backend in backends:
             for name in self.solvers:
-                run = Run((name,), backend)
+                run = PlannedRun((name,), backend)
                 key = self.keys[run] = self.first_key(run)
                 guess = sharing.fixed_seconds(plan.problem, plan.stop, self.methods[name], backend)
                 tasks[key] = Task(("run", [name], backend, math.inf), guess)
         self.pool.results(tasks)
 
-    def make(self, allowed: Mapping[Run, float]) -> None:
+    def make(self, allowed: Mapping[PlannedRun, float]) -> None:
         """Each until it has finished, or has used the seconds that it is allowed."""
         tasks = {}
         for run, seconds in allowed.items():
@@ -126,7 +126,9 @@ class Runs:
             if not isinstance(found, Failure):
                 self.budget.charge(found["seconds"])
 
-    def make_affordable(self, wanted: Iterable[Run], budget: Budget | None = None) -> list[Run]:
+    def make_affordable(
+        self, wanted: Iterable[PlannedRun], budget: Budget | None = None
+    ) -> list[PlannedRun]:
         """Those that are expected to finish, the first ones first. Returns the others."""
         budget, waiting = budget or self.budget, [run for run in wanted if run not in self.keys]
         while wave := self._wave(waiting, budget.left):
@@ -141,7 +143,7 @@ class Runs:
                 return
             self.make(wave)
 
-    def expected(self, run: Run) -> float | None:
+    def expected(self, run: PlannedRun) -> float | None:
         """Seconds, from the nearest precision that finished; None if there is nothing to go by."""
         if self._ran_out_of_time(run):
             return _MARGIN * self._seconds(run)
@@ -154,12 +156,12 @@ class Runs:
         # Each further digit takes its steps. Where rounding delays a run, this is too many.
         return self.seconds_like(run, guide) * max(_bits(run) / _bits(guide), 1)
 
-    def seconds_like(self, run: Run, guide: Run) -> float:
+    def seconds_like(self, run: PlannedRun, guide: PlannedRun) -> float:
         """For a run that takes as many steps as `guide` did."""
         steps = max(1, *(row.steps for row in self.rows(guide)))
         return self._seconds(guide) * self._running(run, steps) / self._running(guide, steps)
 
-    def _wave(self, waiting: Sequence[Run], left: float) -> dict[Run, float]:
+    def _wave(self, waiting: Sequence[PlannedRun], left: float) -> dict[PlannedRun, float]:
         """The runs to start now, and their shares of what is left."""
         if left == math.inf:
             return dict.fromkeys(waiting, left)
@@ -170,7 +172,7 @@ class Runs:
             estimates = {run: self._running(run, steps) for run in waiting}
             if _MARGIN * sum(filter(None, estimates.values())) > left:
                 return {}
-        wave: dict[Run, float] = {}
+        wave: dict[PlannedRun, float] = {}
         total = 0.0
         for run, seconds in estimates.items():
             assert seconds is not None
@@ -181,7 +183,7 @@ class Runs:
             wave[run], total = seconds, total + seconds
         return {run: left * seconds / total for run, seconds in wave.items()}
 
-    def _key(self, run: Run, seconds: float) -> str:
+    def _key(self, run: PlannedRun, seconds: float) -> str:
         """That of the first try which is new, or which a run of these seconds would only repeat.
 
         So a checkpoint keeps every try, and a larger budget repeats only what was cut off.
@@ -197,22 +199,22 @@ class Runs:
 
         return next(filter(will_do, (f"{first}, try {k + 1}" if k else first for k in count())))
 
-    def _result(self, run: Run) -> Any:
+    def _result(self, run: PlannedRun) -> Any:
         return self.pool.done.get(self.keys.get(run, ""))
 
-    def _seconds(self, run: Run) -> float:
+    def _seconds(self, run: PlannedRun) -> float:
         return max(float(self._result(run)["seconds"]), _LEAST_SECONDS)
 
-    def _ran_out_of_time(self, run: Run) -> bool:
+    def _ran_out_of_time(self, run: PlannedRun) -> bool:
         """And was not ended by the cap on its steps, or by the last digit of A⁺b."""
         is_unfinished = bool(self.rows(run)) and not self.has_finished(run)
         return is_unfinished and self._seconds(run) > self._allowed[run]
 
-    def _running(self, run: Run, steps: int) -> float:
+    def _running(self, run: PlannedRun, steps: int) -> float:
         each = cost.run_cost(self.plan.problem, self.methods[run.group[-1]], run.backend)
         return each.setup + each.running(steps)
 
 
-def _bits(run: Run) -> int:
+def _bits(run: PlannedRun) -> int:
     assert run.backend.bits is not None
     return run.backend.bits

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 from precisionlab.analysis.sweeps.drifts import Drifts
 from precisionlab.analysis.sweeps.ladder import Ladder
+from precisionlab.analysis.sweeps.request import Request
 from precisionlab.analysis.sweeps.result import Sweep
-from precisionlab.analysis.sweeps.runs import Runs
+from precisionlab.analysis.sweeps.runs import PlannedRun, Runs
 from precisionlab.analysis.sweeps.wording import DRIFT_IS_ABSENT
 from precisionlab.backends.floating.mpf import digits_for
 from precisionlab.measure.measured import Measured
@@ -24,15 +25,11 @@ class Schedule:
     """Can make a sweep from whichever of its runs are done.
 
     Attributes:
-        is_named: Whether the user chose the precisions, or where runs stop.
-        extra_seconds: For narrowing the brackets, and as much for drift; None for no limit.
         indefinite, literal: As in `Sweep`.
     """
 
+    request: Request
     ladder: Ladder
-    is_named: bool
-    drift: bool
-    extra_seconds: float | None
     indefinite: bool
     literal: bool
     software: dict[str, str]
@@ -45,7 +42,7 @@ class Schedule:
         runs, progress = self.runs, self.runs.pool.progress
         open_ended = list(filter(runs.plan.is_open_ended, runs.backends))
         as_told = [backend for backend in runs.backends if backend not in open_ended]
-        if self.is_named:
+        if self.request.is_named:
             count = len(runs.solvers) * len(as_told) + len(runs.groups) * len(open_ended)
             progress.stage("runs", count)
             self.ladder.run_named(open_ended)
@@ -56,15 +53,15 @@ class Schedule:
         self.ladder.run_unnamed()
         self._raise_if_all_failed()
         progress.stage("narrowing the count of digits")
-        seconds = min(self.extra_seconds or math.inf, runs.budget.left)
+        seconds = min(self.request.extra_seconds or math.inf, runs.budget.left)
         self.ladder.bisect(runs.budget.part_of_seconds(seconds))
 
     def seek_drift(self) -> None:
         runs, solvers = self.runs, self._by_solver()
-        seconds = self.extra_seconds
+        seconds = self.request.extra_seconds
         if seconds is not None:
             seconds = min(seconds, runs.budget.left) / len(solvers)
-        if self.drift and seconds != 0:
+        if self.request.drift and seconds != 0:
             tasks = {key: task for each in solvers for key, task in each.tasks(seconds).items()}
             runs.pool.progress.stage("exact arithmetic, for drift", len(tasks))
             runs.pool.results(tasks)
@@ -75,7 +72,14 @@ class Schedule:
         rows = [row for row, _ in pairs]
         exactly = {each.solver: each.found() for each in solvers}
         said = [note for each in solvers for note in self._notes(each)]
-        notes = (plan.preface, *problem.notes, *plan.notes, *said, *self._caveats(rows, final))
+        notes = (
+            plan.preface,
+            *problem.notes,
+            *plan.notes,
+            *said,
+            *self._caveats(rows),
+            *self._gaps(rows, final),
+        )
         methods = self.runs.methods
         return Sweep(
             problem=problem.name,
@@ -115,19 +119,23 @@ class Schedule:
             raise failure.error
 
     def _by_solver(self) -> list[Drifts]:
-        """Each solver that has a run, with its runs in the order of their precisions."""
+        """Each solver that has a row."""
+        own = {name: self._runs_of(name) for name in self.runs.methods}
+        return [Drifts(self.runs, name, made) for name, made in own.items() if made]
+
+    def _runs_of(self, solver: str) -> list[PlannedRun]:
+        """Those that make its rows, in the order of their precisions."""
         runs = self.runs
-        swept = sorted(
-            self.ladder.swept(),
-            key=lambda run: (
-                runs.backends.index(run.backend) if self.is_named else run.backend.bits or 0
-            ),
-        )
-        own = {
-            name: [run for run in swept if name in run.group and runs.cell(run, name)]
-            for name in runs.methods
-        }
-        return [Drifts(runs, name, made) for name, made in own.items() if made]
+        made = [
+            run for run in self.ladder.swept() if solver in run.group and runs.cell(run, solver)
+        ]
+        if self.request.is_named:
+            return sorted(made, key=lambda run: runs.backends.index(run.backend))
+        rows = {run: row for run in made for row in runs.rows(run) if row.solver == solver}
+        if any(row.finished and row.reaches(self.ladder.target, "best") for row in rows.values()):
+            # The solver has its answer, so a run that was cut off counts as left out.
+            made = [run for run in made if run not in rows or rows[run].finished]
+        return sorted(made, key=lambda run: run.backend.bits or 0)
 
     def _rows(self, solver: Drifts, *, final: bool) -> Iterator[tuple[Row, Curve]]:
         drifts = solver.found().drifts
@@ -137,7 +145,7 @@ class Schedule:
                 yield Measured.not_run(Status.ERROR).row(solver.solver, run.backend, None), ()
                 continue
             row = self.runs.row_of(cell)
-            by_theory = final and self.drift and solver.is_the_error(row)
+            by_theory = final and self.request.drift and solver.is_the_error(row)
             drift = row.log10_error if by_theory else drifts.get(run, row.log10_drift)
             yield replace(row, log10_drift=drift), stored_curve(cell.get("curve", ()))
 
@@ -150,7 +158,7 @@ class Schedule:
     def _left_out(self, rows: list[Row]) -> Iterator[tuple[str, int]]:
         made = {(row.solver, row.bits) for row in rows}
         solvers = dict.fromkeys([*self.runs.solvers, *(row.solver for row in rows)])
-        for name in () if self.is_named else solvers:
+        for name in () if self.request.is_named else solvers:
             absent = (b.bits for b in self.runs.backends if b.bits and (name, b.bits) not in made)
             yield from ((name, digits_for(bits)) for bits in absent)
 
@@ -167,7 +175,7 @@ class Schedule:
         notes = (note for cell in cells if isinstance(cell, dict) for note in cell.get("notes", ()))
         return any(kind == Kind.RESULT_ONLY for kind, _ in notes)
 
-    def _caveats(self, rows: list[Row], final: bool) -> Iterator[str]:
+    def _caveats(self, rows: list[Row]) -> Iterator[str]:
         plan = self.runs.plan
         methods = [self.runs.methods[row.solver] for row in rows]
         if plan.stop.from_grade and any(method.changes_grade for method in methods):
@@ -181,6 +189,10 @@ class Schedule:
                 "null space. The errors of those runs leave that part out, as far as null vectors "
                 "in float64 can."
             )
+
+    def _gaps(self, rows: list[Row], final: bool) -> Iterator[str]:
+        """Why some figures are missing."""
+        plan = self.runs.plan
         ran = [row for row in rows if row.log10_residual is not None]
         unheld = [row.backend for row in rows if row not in ran and row.status is Status.NON_FINITE]
         if unheld:
@@ -189,5 +201,5 @@ class Schedule:
         resolution = plan.finishing.log10_resolution if plan.finishing else -math.inf
         if any(not row.finished and (row.log10_error or 0) <= resolution for row in rows):
             yield "The budget allowed A⁺b only that many digits, so a run ends when it gets there."
-        if final and self.drift and any(row.log10_drift is None for row in ran):
+        if final and self.request.drift and any(row.log10_drift is None for row in ran):
             yield DRIFT_IS_ABSENT

@@ -11,7 +11,7 @@ from precisionlab.report.tables import Table
 def parts(
     sweep: Rows, target: float, *, full: bool = False, command: str | None = None
 ) -> list[str | Table]:
-    """`command` is the command line that runs what was left out, if the sweep came from one."""
+    """`command` is the command line that made the sweep, without its budget."""
     view = medians(sweep)
     answer = wording.summary(view, target, command)
     if full:

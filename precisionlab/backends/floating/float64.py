@@ -60,6 +60,9 @@ class FloatVector(Vector):
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.values).all())
 
+    def doubles(self) -> NDArray[np.float64]:
+        return self.values
+
     def log10_norm(self) -> float:
         with np.errstate(all="ignore"):
             square = float(self.values @ self.values)

@@ -11,7 +11,7 @@ from precisionlab.analysis.sweeps.plots.steps import plot_steps
 from precisionlab.analysis.sweeps.roundings import Medians
 from precisionlab.analysis.sweeps.rows import Kind
 from precisionlab.errors import InputError, unknown
-from precisionlab.report.error_plot import Errors
+from precisionlab.report.error_plot import ErrorData
 from precisionlab.report.figure import GivenAxes, first_axes
 from precisionlab.report.look import Look
 
@@ -28,7 +28,9 @@ def plot_sweep(
         return plot_convergence(sweep, ax, target, look)
     # Without A⁺b there are no errors, and the drift is all that can be drawn.
     points = points_of(sweep, target, with_drift=drift or not sweep._has_errors)
-    errors = Errors(points, target if sweep._has_errors else 0.0, sweep.log10_floor, sweep.metric)
+    errors = ErrorData(
+        points, target if sweep._has_errors else 0.0, sweep.log10_floor, sweep.metric
+    )
     if kind == "steps":
         return plot_steps(errors, sweep.problem, look, first_axes(ax))
     return plot_panels(sweep, errors, ax, look)

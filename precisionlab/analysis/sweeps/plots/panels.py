@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from precisionlab.analysis.sweeps.plots.steps import has_delay, plot_steps
 from precisionlab.analysis.sweeps.roundings import Medians
-from precisionlab.report.error_plot import Errors, plot_errors
+from precisionlab.report.error_plot import ErrorData, plot_errors
 from precisionlab.report.figure import GivenAxes, listed_axes, new_figure, share_colours
 from precisionlab.report.look import Look
 from precisionlab.report.precision_axis import Point
@@ -16,7 +16,7 @@ _INCHES_A_LETTER = 0.04  # by eye, for the names of formats, which stand aslant 
 _BESIDE = "_precisionlab_beside"  # on the first axes of a row that was made here: the others
 
 
-def plot_panels(sweep: Medians, errors: Errors, given: GivenAxes, look: Look) -> Axes:
+def plot_panels(sweep: Medians, errors: ErrorData, given: GivenAxes, look: Look) -> Axes:
     """The errors against digits, and on a second axes the steps to the target."""
     if axes := listed_axes(given):
         first, *beside = axes
@@ -54,7 +54,9 @@ def _points_by_row(sweep: Medians, points: Sequence[Point]) -> list[Sequence[Poi
     return list(by_solver.values())
 
 
-def _fill_row(first: Axes, beside: list[Axes], sweep: Medians, errors: Errors, look: Look) -> None:
+def _fill_row(
+    first: Axes, beside: list[Axes], sweep: Medians, errors: ErrorData, look: Look
+) -> None:
     """The legend and the title are those of the first axes."""
     for ax in beside if any(sweep.curves) else ():
         share_colours(ax, first)

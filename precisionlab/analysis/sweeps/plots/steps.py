@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from precisionlab.report.error_plot import Errors
+from precisionlab.report.error_plot import ErrorData
 from precisionlab.report.figure import GREY, label_axes, label_steps, new_figure
 from precisionlab.report.legend import add_legend
 from precisionlab.report.look import Look
@@ -26,7 +26,7 @@ def has_delay(points: Sequence[Point]) -> bool:
     return False
 
 
-def plot_steps(errors: Errors, title: str, look: Look, ax: Axes | None) -> Axes:
+def plot_steps(errors: ErrorData, title: str, look: Look, ax: Axes | None) -> Axes:
     ax = ax or new_figure(6.8, 4.4).add_subplot()
     with overlaid(ax, "steps", Layer(errors, title, look)) as (heading, layers):
         handles = ax.get_legend_handles_labels()[0]

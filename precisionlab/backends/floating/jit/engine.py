@@ -278,7 +278,7 @@ class CompiledEngine(PackedEngine):
     ) -> PackedVector | None:
         if counters is None and rule.rounding == "stochastic":
             counters = np.arange(size, dtype=np.uint64)
-        kernels, options = self.bound(rule, rule)
+        kernels, options = self.updating if rule is self.model.update else self.bound(rule, rule)
         listed = b"" if counters is None else counters.tobytes()
         result = kernels["convert"](options, key, 0, size, self.length(size), data, limbs, listed)
         return PackedVector(self, size, result, key, False) if result else None

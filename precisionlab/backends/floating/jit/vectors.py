@@ -87,8 +87,9 @@ class PackedEngine(Engine):
 class PackedVector(ModelVector):
     """Numbers side by side in `data`, as the engine's layout has them."""
 
-    __slots__ = ("data",)
+    __slots__ = ("_log10_norm", "data")
     engine: PackedEngine
+    _log10_norm: float  # set when it is first asked for, since several tests of one step ask
 
     def __init__(self, engine: PackedEngine, size: int, data: bytes, key: int, is_x: bool) -> None:
         self.engine = engine
@@ -232,10 +233,16 @@ class PackedVector(ModelVector):
         return bool(np.isfinite(self.floats()).all())
 
     def log10_norm(self) -> float:
-        try:
-            return super().log10_norm()
-        except ExponentError:  # only the squares are out of range
-            return log10(self.engine.by_reference_engine(operator.matmul, self, self)) / 2
+        if not hasattr(self, "_log10_norm"):
+            try:
+                self._log10_norm = super().log10_norm()
+            except ExponentError:  # only the squares are out of range
+                square = self.engine.by_reference_engine(operator.matmul, self, self)
+                self._log10_norm = log10(square) / 2
+        return self._log10_norm
+
+    def doubles(self) -> NDArray[np.float64] | None:
+        return None if self.engine.layout.limbs else self.floats()
 
 
 class ScaledVector(ModelVector):
