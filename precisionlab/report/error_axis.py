@@ -48,11 +48,12 @@ class ErrorAxis:
         self.ax.set_yticks(self.y([level, *powers]), ["exactly 0", *map(_power_of_ten, powers)])
         self.ax.yaxis.set_minor_locator(NullLocator())
 
-    def mark_level(self, log10: float, name: str) -> None:
-        """A line across, such as the target, with its name at its right end."""
+    def mark_level(self, log10: float, name: str, *, at_left: bool = False) -> None:
+        """A line across, such as the target, with its name at the end where curves are far off."""
         self.ax.axhline(self.y(log10), color=GREY, linewidth=0.8, linestyle=(0, (5, 3)), zorder=1)
-        place: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "ha": "right"}
-        self.ax.annotate(name, (1, self.y(log10)), **place, **annotation_style(-2, 2))
+        end, side, inwards = (0, "left", 2) if at_left else (1, "right", -2)
+        place: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "ha": side}
+        self.ax.annotate(name, (end, self.y(log10)), **place, **annotation_style(inwards, 2))
 
     def _tick(self) -> None:
         axis = self.ax.yaxis

@@ -51,7 +51,7 @@ def plot_departure(found: Findings, look: Look, ax: Axes | None = None) -> Axes:
         errors = ErrorAxis(ax, look.scale, low, high)
         _draw_curves(errors, curves, below_view=2 * low - high)
         for goal, value in sorted(set(map(_goal, runs))):
-            errors.mark_level(math.log10(value), look.text(goal))
+            errors.mark_level(math.log10(value), look.text(goal), at_left=True)
         if alone and found.departure is not None:
             leaves = f"leaves the exact run: step {found.departure}"
             style: dict[str, Any] = {

@@ -146,7 +146,7 @@ def _error_axis(
     margin = max(0.04 * (max(in_view) - min(in_view)), 0.5)
     errors = ErrorAxis(ax, look.scale, min(in_view) - margin, max(in_view) + margin)
     if target:
-        errors.mark_level(math.log10(target), look.text("target"))
+        errors.mark_level(math.log10(target), look.text("target"), at_left=True)
     return errors
 
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from precisionlab.report.error_plot import ErrorData
-from precisionlab.report.figure import GREY, label_axes, label_steps, new_figure
+from precisionlab.report.figure import GREY, ink, label_axes, label_steps, new_figure
 from precisionlab.report.legend import add_legend
 from precisionlab.report.look import Look
 from precisionlab.report.overlay import Layer, overlaid, shared_value
@@ -52,6 +53,8 @@ def plot_steps(errors: ErrorData, title: str, look: Look, ax: Axes | None) -> Ax
         label_axes(ax, look.heading(heading), axis.label, f"steps to {goal}")
         drawn = [point for point in every if point.steps is not None]
         handles += [*axis.keys(drawn), *band_key(p.spread.seeds for p in drawn if p.spread)]
+        if any(point.bits is None for point in drawn):
+            handles.append(Line2D([], [], color=ink(), linestyle="-.", label="exact arithmetic"))
         add_legend(ax, handles, look)
     return ax
 
