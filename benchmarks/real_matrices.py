@@ -107,9 +107,9 @@ def seconds_to_target(truth, name, d, allowed):
         start = time.process_time()
         with np.errstate(all="ignore"):
             x = d * getattr(linalg, name)(A, b, maxiter=steps, **endless)[0]
-        seconds = time.process_time() - start
-        if seconds <= allowed and truth.error(x) <= TARGET:
-            return seconds
+            seconds = time.process_time() - start
+            if seconds <= allowed and truth.error(x) <= TARGET:
+                return seconds
         if seconds > allowed or steps > 10**7:
             return np.inf
         steps = int(1.5 * steps)

@@ -1,7 +1,7 @@
 """Which kind of operation loses the digits."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import NamedTuple
 
 from precisionlab._moved import forward_released_names
@@ -12,6 +12,7 @@ from precisionlab.analysis.sweeps.rows import is_cut_off
 from precisionlab.backends.floating.mixed import Mixed
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.errors import InputError, TooLargeError
+from precisionlab.measure.records import is_converging
 from precisionlab.measure.sharing import budget_for
 from precisionlab.measure.stop_choice import Steps, check_steps
 from precisionlab.problems.problem import Problem
@@ -28,7 +29,10 @@ _NOISE_DIGITS = 1.0
 
 
 class RaisedRun(NamedTuple):
-    """One run: what was raised, its error and drift as log10, and the digits that it recovered."""
+    """One run: what was raised, its error and drift as log10, and the digits that it recovered.
+
+    A run that was cut off has no error or drift, and NaN for the digits.
+    """
 
     raised: str
     backend: str
@@ -68,8 +72,8 @@ class Blame(Tabular):
     @property
     def culprit(self) -> str | None:
         """The one thing that recovers the most; None if none recovers a whole digit alone."""
-        best = max(self.trials[1:-1], key=lambda trial: trial.recovered)
-        return best.raised if best.recovered >= _NOISE_DIGITS else None
+        gaining = [trial for trial in self.trials[1:-1] if trial.recovered >= _NOISE_DIGITS]
+        return max(gaining, key=lambda trial: trial.recovered).raised if gaining else None
 
     def summary(self) -> str:
         """Which change recovers the most digits, in a sentence."""
@@ -79,6 +83,9 @@ class Blame(Tabular):
                 "Give it a smaller tolerance, or more steps."
             )
         recovered = {trial.raised: trial.recovered for trial in self.trials}
+        if unknown := [name for name, digits in recovered.items() if math.isnan(digits)]:
+            runs = f"{len(unknown)} of the {len(recovered)} runs"
+            return f"The gains of {runs} are not known, as the budget cut runs off."
         together = f"raising everything recovers {_amount(recovered['everything'])}"
         if self.culprit is None:
             return f"No single change recovers a whole digit; {together}."
@@ -103,7 +110,12 @@ class Blame(Tabular):
 
     def _table(self) -> Table:
         rows = [
-            (raised, power_of_ten(error), power_of_ten(drift), f"{recovered:z.1f}")
+            (
+                raised,
+                power_of_ten(error),
+                power_of_ten(drift),
+                "–" if math.isnan(recovered) else f"{recovered:z.1f}",
+            )
             for raised, _, error, drift, recovered in self.trials
         ]
         return Table(("raised", "error", "drift", f"digits of {self.measure} recovered"), rows)
@@ -129,7 +141,8 @@ def blame(
         solver: A name, a generator function, or a function from `adapt`.
         digits: The working precision.
         raised: The digits that each kind is raised to; by default twice as many.
-        steps, rtol, max_seconds: As in `sweep`.
+        steps, rtol: As in `sweep`.
+        max_seconds: The budget, in estimated CPU seconds; 17 by default, or more for a large A.
 
     Returns:
         The error and drift of each run, and the digits that it recovers.
@@ -165,9 +178,13 @@ def blame(
         problem, method, backends=variants.values(), steps=steps, rtol=rtol, max_seconds=max_seconds
     )
     measure, sizes = _sizes(swept)
+    rows = [
+        replace(r, log10_error=None, log10_drift=None) if is_cut_off(swept, r) else r
+        for r in swept.rows
+    ]
     trials = (
         RaisedRun(name, row.backend, row.log10_error, row.log10_drift, _gain(sizes[0], size))
-        for name, row, size in zip(variants, swept.rows, sizes, strict=True)
+        for name, row, size in zip(variants, rows, sizes, strict=True)
     )
     notes = (swept.stopping, *swept.notes, *_caveats(swept))
     first, last = swept.rows[0], swept.rows[-1]
@@ -182,7 +199,8 @@ def _sizes(swept: Sweep) -> tuple[str, list[float]]:
     end_apart = swept.until_finished and len({row.steps for row in swept.rows}) > 1
     prefers_error = end_apart and not swept.cannot_succeed
     for measure in ("error", "drift") if prefers_error else ("drift", "error"):
-        sizes = [getattr(row, f"log10_{measure}") for row in swept.rows]
+        field = f"log10_{measure}"
+        sizes = [math.nan if is_cut_off(swept, row) else getattr(row, field) for row in swept.rows]
         if None not in sizes:
             return measure, sizes
     raise TooLargeError(f"neither drift nor error is affordable for {swept.problem}")
@@ -192,10 +210,11 @@ def _caveats(swept: Sweep) -> list[str]:
     """What makes the trials differ by more than their rounding."""
     rows, notes = swept.rows, []
     steps = [row.steps for row in rows]
-    if unfinished := sum(is_cut_off(swept, row) for row in rows):
+    if cut_off := [row for row in rows if is_cut_off(swept, row)]:
+        gaining = sum(is_converging(row.log10_error, row.log10_best_error) for row in cut_off)
         notes.append(
-            f"{unfinished} of the {len(rows)} runs were still converging when the budget ended, so "
-            "their gains are not final; raise max_seconds."
+            f"{len(cut_off)} of the {len(rows)} runs were cut off, and {gaining} of those were "
+            "still converging; raise max_seconds."
         )
     if broken := sum(row.status is Status.BREAKDOWN for row in rows):
         notes.append(f"{broken} of the {len(rows)} runs broke down; try minres_pinv.")

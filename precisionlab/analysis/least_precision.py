@@ -21,7 +21,7 @@ from precisionlab.backends.floating.multiprecision import MAX_DIGITS, Mpmath
 from precisionlab.errors import whole_number
 from precisionlab.measure.measured import Measured
 from precisionlab.measure.plan import Plan, plan_runs
-from precisionlab.measure.records import At, Trial, check_at
+from precisionlab.measure.records import At, Trial, check_at, is_converging
 from precisionlab.measure.sharing import budget_for, fixed_seconds, refuse_if_endless
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop, checked_target
 from precisionlab.measure.stop_choice import Steps, check_steps
@@ -31,7 +31,7 @@ from precisionlab.problems.budget import Budget, OverBudget
 from precisionlab.problems.problem import Problem, out_of_reach, require_symmetric_problem
 from precisionlab.report.tables import Records, Table
 from precisionlab.report.tabular import Tabular
-from precisionlab.report.words import counted, listed, plain_number, power_of_ten
+from precisionlab.report.words import ONE, counted, listed, plain_number, power_of_ten, unfinished
 from precisionlab.solvers.stopping import Status
 
 _FLOAT64_DIGITS = 15
@@ -60,6 +60,7 @@ class LeastPrecision(Tabular):
             to `null_growth`, `range_growth` and `sensitivity`, from the eigenvalues alone.
         out_of_time: Whether the budget ended the search. `digits` is then the fewest that were seen
             to reach the target, and is not confirmed.
+        shows_iterates: False for a function whose steps are not seen. Its trials count products.
 
     Examples:
         >>> import precisionlab as pl
@@ -85,6 +86,7 @@ class LeastPrecision(Tabular):
     preface: str | None = None
     closed_form: LossAtGrade | None = field(default=None, compare=False)
     out_of_time: bool = False
+    shows_iterates: bool = True
 
     def summary(self) -> str:
         """The answer in a few sentences, with anything that must be known of A first."""
@@ -97,10 +99,9 @@ class LeastPrecision(Tabular):
         if self.digits is None:
             most, last = self.trials[-1]
             if most in self.unfinished:
-                return (
-                    f"{self.solver} is still converging to {goal} when the budget ends. Raise "
-                    "max_seconds."
-                )
+                # It started from an error of 1.
+                state = unfinished(ONE, is_converging=is_converging(last.log10_error, 0))
+                return f"For {goal}, {self.solver} {state} when the budget ends. Raise max_seconds."
             if self.out_of_time:
                 return (
                     f"{self.solver} does not reach {goal} with the {counted(most, 'digit')} that "
@@ -147,7 +148,7 @@ class LeastPrecision(Tabular):
         rows = [
             (
                 str(digits),
-                str(trial.steps),
+                str(trial.steps) if self.shows_iterates else "?",
                 "cut off" if digits in self.unfinished else power_of_ten(trial.log10_error),
                 str(trial.status),
             )
@@ -277,6 +278,7 @@ class _Search:
             preface=plan.preface,
             closed_form=guess.closed_form,
             out_of_time=self.out_of_time,
+            shows_iterates=self.shows_iterates,
         )
 
     def _reaches(self, digits: int) -> bool:

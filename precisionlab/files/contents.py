@@ -30,6 +30,7 @@ class Contents:
     had_row_labels: bool = False  # a table's first column was taken for labels, and removed
     base: int = 1  # the first index in a list of entries
     unknowns: Indices | None = None  # what the file calls each row, if it does not count them
+    longest_printed: int = 0  # the digits of a text file's decimals, with their trailing zeros
 
 
 @contextmanager

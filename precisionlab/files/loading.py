@@ -10,6 +10,7 @@ import numpy as np
 from precisionlab.errors import InputError, WrongLengthError
 from precisionlab.files import printed_floats, registry
 from precisionlab.files.contents import Contents, Request, naming
+from precisionlab.files.values import printed_lengths
 from precisionlab.output import StrPath
 from precisionlab.problems import data_precision
 from precisionlab.problems.problem import Problem
@@ -73,7 +74,7 @@ def load(
             _check_length(b, A.shape[0])
     elif b is None:
         notes += _unused_rhs(Path(matrix))
-    A = replace(A, roundoff=A.roundoff or data_precision.of_text(A.real))
+    A = _with_roundoff(first)
     if isinstance(null_space, str | os.PathLike):
         null_space = read_array(null_space)
     with naming(_name(matrix), first.notes):
@@ -104,8 +105,7 @@ def load_with_columns(
 def load_graph(path: StrPath, format: str | None) -> Problem:
     """A problem whose A is the matrix in a file, or the adjacency matrix of its list of edges."""
     contents = read_contents(path, Request("graph", format=format))
-    array = contents.array
-    array = replace(array, roundoff=array.roundoff or data_precision.of_text(array.real))
+    array = _with_roundoff(contents)
     with naming(_name(path), contents.notes):
         problem = Problem(array, np.zeros(array.shape[:1]), name=Path(_name(path)).name)
     problem.notes = notes_on(path, contents) + problem.notes
@@ -137,7 +137,16 @@ def read_contents(source: StrPath, request: Request) -> Contents:
         if "\0" in name:
             raise InputError("there is no such file; check the name")
         path = None if _is_standard_input(source) else Path(os.path.expanduser(name))
-        return registry.read(path, replace(request, variable=variable))
+        with printed_lengths() as longest:
+            contents = registry.read(path, replace(request, variable=variable))
+        return replace(contents, longest_printed=longest())
+
+
+def _with_roundoff(contents: Contents) -> RawArray:
+    """That of its type, or else that of its printed digits."""
+    array = contents.array
+    roundoff = array.roundoff or data_precision.of_text(array.real, contents.longest_printed)
+    return replace(array, roundoff=roundoff)
 
 
 def _check_length(b: RawArray, size: int) -> None:

@@ -1,7 +1,9 @@
 """Turning many numerals into entries, exactly and quickly."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 from gmpy2 import mpq
@@ -21,6 +23,33 @@ _BARE_POINT_AFTER = re.compile(r"\.(?<=[0-9]\.)(?![0-9])")
 _LONG_EXPONENT = re.compile(r"[edq][+-]?0*+([0-9]{4,6})(?![0-9])")
 # Numerals at a time. Empirical: an unusual one sends only its own batch down the slow route.
 _BATCH = 2**16
+_SAMPLE = 2000  # numerals, whose longest stands for all
+_SIGNIFICANT = re.compile(r"(?<![^ ])[+\-−]?[0.]*([0-9][0-9.]*)")
+_ONLY_INTEGERS = re.compile(r"[-+0-9 ]*")
+# For each list of numerals that has been read: how many, and the digits of the longest.
+_LENGTHS: ContextVar[list[tuple[int, int]] | None] = ContextVar("lengths", default=None)
+
+
+@contextmanager
+def printed_lengths() -> Iterator[Callable[[], int]]:
+    """Gives a function for the digits of the longest decimal in the largest list that was read.
+
+    That list holds a file's matrix. Trailing zeros count, which the values themselves do not show.
+    """
+    lengths: list[tuple[int, int]] = []
+    token = _LENGTHS.set(lengths)
+    try:
+        yield lambda: max((pair for pair in lengths if pair[1]), default=(0, 0))[1]
+    finally:
+        _LENGTHS.reset(token)
+
+
+def _longest_printed(tokens: Sequence[str]) -> int:
+    """0 if all are plain integers, which are exact."""
+    text = " ".join(tokens[:: (len(tokens) // _SAMPLE) | 1])
+    if _ONLY_INTEGERS.fullmatch(text):
+        return 0
+    return max((len(found.replace(".", "")) for found in _SIGNIFICANT.findall(text)), default=0)
 
 
 class Numerals:
@@ -32,6 +61,8 @@ class Numerals:
 
     def read(self, tokens: Sequence[str], line_of: Callable[[int], object]) -> Entries:
         """The values of `tokens`: floats if all are exactly floats. `line_of` places a refusal."""
+        if (lengths := _LENGTHS.get()) is not None:
+            lengths.append((len(tokens), _longest_printed(tokens)))
         return joined(
             [
                 self._batch(tokens[start : start + _BATCH], start, line_of)

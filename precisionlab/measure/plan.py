@@ -112,7 +112,10 @@ class Planner:
     ) -> None:
         self.asked, self.target, self.metric, self.budget = asked, target, metric, budget
         # Not a part of that budget, since runs may be charged to it between two plans.
-        self._share, self._charged = Budget(_REFERENCE_SHARE * budget.total), 0.0
+        self._share, self._charged = (
+            Budget(_REFERENCE_SHARE * budget.total),
+            0.0,
+        )
         if is_papers_experiment(asked):
             self.examination = examine_as_defined(given, self._reference_bits(bits))
         else:
@@ -132,6 +135,9 @@ class Planner:
         problem, null_space = examination.at_any_precision, examination.null_space
         up_to_null = examination.b_perp_is_rounding and not is_papers_experiment(self.asked)
         has_floor = examination.drops and self.metric == "error"
+        preface = (
+            sentences.preface_to_residuals if self.metric in OF_THE_RESIDUAL else sentences.preface
+        )
         return Plan(
             problem=problem,
             stop=self.stop,
@@ -141,7 +147,7 @@ class Planner:
             null_space=null_space,
             log10_floor=null_space.log10_floor if has_floor else None,
             null_vectors=null_space.vectors if up_to_null and not _has_rank_tol(problem) else None,
-            preface=None if self.metric in OF_THE_RESIDUAL else sentences.preface(examination),
+            preface=preface(examination),
             notes=sentences.notes(examination, with_floor=has_floor),
             metric=self.metric,
         )

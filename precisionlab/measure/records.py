@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, fields
 from typing import Any, Literal, NamedTuple, Self, get_args
 
+from precisionlab.backends.scalars import LOG10_2
 from precisionlab.errors import unknown
 from precisionlab.solvers.stopping import FAILURES, Status
 
@@ -78,6 +79,13 @@ class Row:
         """Whether the error at the end, or at the best step, is at most `target`."""
         error = self.log10_best_error if check_at(at) == "best" else self.log10_error
         return error is not None and error <= log10_target(target)
+
+
+def is_converging(log10_error: float | None, log10_best_error: float | None) -> bool:
+    """Whether a run that was cut off had an error within a factor of 2 of its least."""
+    if log10_error is None or log10_best_error is None:
+        return False
+    return log10_error <= log10_best_error + LOG10_2
 
 
 def check_at(at: At) -> At:

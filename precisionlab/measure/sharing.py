@@ -16,7 +16,7 @@ from precisionlab.solvers.registry import METHODS
 DEFAULT_SECONDS = 17.0
 # Entries of the whole matrix. A file that stores 200,000 of a triangle has about this many.
 _USUAL_ENTRIES = 400_000
-_WORTH_AN_ESTIMATE = 30.0  # seconds; a shorter wait needs no announcement
+WORTH_AN_ESTIMATE = 30.0  # seconds; a shorter wait needs no announcement
 _LONGEST_UNASKED = 7 * 86_400  # a week of work is surely a mistake
 _HOPELESS_GRADE = 2000  # an exact run this long takes years, so a larger grade need not be found
 
@@ -42,7 +42,7 @@ def fixed_seconds(problem: Problem, stop: Stop, method: Method, backend: Backend
     steps = stop.steps
     if backend.bits is None:
         steps = problem.size if steps is None else min(steps, problem.size)
-        if cost.exact_run_seconds(problem, steps) > _WORTH_AN_ESTIMATE:
+        if cost.exact_run_seconds(problem, steps) > WORTH_AN_ESTIMATE:
             krylov = system_of(problem).facts.small_krylov(min(steps, _HOPELESS_GRADE))
             steps = krylov.grade if krylov else min(steps, _HOPELESS_GRADE)
         return cost.exact_run_seconds(problem, steps)
@@ -62,6 +62,6 @@ def refuse_if_endless(work: str, seconds: float, max_seconds: float | None) -> N
 
 def announce(work: str, seconds: float, shown: Progress, *, at_most: bool = False) -> None:
     """Give the estimate of a long wait."""
-    if seconds > _WORTH_AN_ESTIMATE:
+    if seconds > WORTH_AN_ESTIMATE:
         amount = f"{'up to' if at_most else 'about'} {cost.duration(seconds)}"
         shown.notice(f"The estimate for {work} is {amount} of CPU time.")

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -15,23 +15,34 @@ from precisionlab.storage.documents import reading, to_json
 # In version 1 the default was to stop at the grade, and a cell held no curve.
 FORMAT_VERSION = 2
 _SETTINGS = "checkpoint.json"
-_RELEASED_BUDGET = "max_seconds"  # a setting of 988da9a; no finished run depends on it
+# Marks runs that go on until they have finished. 988da9a stored its budget under this name, but no
+# finished run depends on that, so only the presence of the name counts.
+_BUDGET = "max_seconds"
+OPEN_ENDED = {_BUDGET: "any"}
 _SCRATCH_FILES = ".*.partial.json"
 
 
 class Checkpoint:
-    """Opens or starts a checkpoint. `settings` is plain data: all that the results depend on."""
+    """Opens or starts a checkpoint. `settings` is plain data: all that the results depend on.
 
-    def __init__(self, path: StrPath, settings: dict[str, Any]) -> None:
+    If only settings that `may_differ` do, the work is done again, and is kept beside the earlier.
+    """
+
+    def __init__(
+        self, path: StrPath, settings: dict[str, Any], may_differ: Collection[str] = ()
+    ) -> None:
         if not isinstance(path, str | os.PathLike) or path == "":
             raise InputError(f"checkpoint must name a folder; got {path!r}")
-        self.folder = Path(path)
+        self.folder, self._variant = Path(path), ""
         settings = json.loads(json.dumps(settings))
         if (self.folder / _SETTINGS).exists():
             with reading(self.folder / _SETTINGS, "checkpoint", FORMAT_VERSION) as stored:
                 theirs = stored["settings"]
                 differing = _differences(settings, theirs)
-            if differing:
+                is_a_variant = _stop_alike(settings, theirs) and set(differing) <= set(may_differ)
+            if differing and is_a_variant:
+                self._variant = json.dumps([settings.get(name) for name in differing])
+            elif differing:
                 raise InputError(
                     f"the checkpoint {path} belongs to other work (it differs in "
                     f"{', '.join(differing)}); name another folder, or delete it to start again"
@@ -50,7 +61,7 @@ class Checkpoint:
         for key in keys:
             with (
                 suppress(InputError),
-                reading(self.folder / _file_name(key), "cell", FORMAT_VERSION) as cell,
+                reading(self.folder / self._file_name(key), "cell", FORMAT_VERSION) as cell,
             ):
                 if cell["digest"] == self._seal(key, cell["result"]):
                     results[key] = cell["result"]
@@ -58,7 +69,10 @@ class Checkpoint:
 
     def store(self, key: str, result: Any) -> None:
         cell = {"key": key, "digest": self._seal(key, result), "result": result}
-        self._write(_file_name(key), "cell", cell)
+        self._write(self._file_name(key), "cell", cell)
+
+    def _file_name(self, key: str) -> str:
+        return f"cell-{_digest(self._variant + key)[:20]}.json"
 
     def _seal(self, key: str, result: Any) -> str:
         return _digest(json.dumps([self.owner, key, result], sort_keys=True))
@@ -96,12 +110,13 @@ def _exists(path: object) -> TypeGuard[StrPath]:
 
 
 def _differences(settings: dict[str, Any], stored: dict[str, Any]) -> list[str]:
-    names = (name for name in {**settings, **stored} if name != _RELEASED_BUDGET)
-    return [name for name in names if settings.get(name) != stored.get(name)]
+    names = (name for name in {**settings, **stored} if name != _BUDGET)
+    differing = [name for name in names if settings.get(name) != stored.get(name)]
+    return differing or ([] if _stop_alike(settings, stored) else ["where runs stop"])
 
 
-def _file_name(key: str) -> str:
-    return f"cell-{_digest(key)[:20]}.json"
+def _stop_alike(settings: dict[str, Any], stored: dict[str, Any]) -> bool:
+    return (_BUDGET in settings) == (_BUDGET in stored)
 
 
 def _digest(text: str) -> str:

@@ -1,4 +1,4 @@
-"""NumericalNullSpace one number exactly, whatever its type."""
+"""Reading one number exactly, whatever its type."""
 
 import math
 import re

@@ -22,6 +22,11 @@ class ErrorAxis:
     """A true log axis, or one whose data are the exponents. Only that holds every size."""
 
     def __init__(self, ax: Axes, scale: Scale | None, foot: float, top: float) -> None:
+        if scale != "log10" and (drawn := _log10_of_lines(ax)):  # the user's own stay in view
+            foot, top = (
+                min(foot, max(min(drawn), -_WIDEST_LIMIT)),
+                max(top, min(max(drawn), _WIDEST_LIMIT)),
+            )
         setattr(ax, _LIMITS, (foot, top))
         sharing = ax.get_shared_y_axes().get_siblings(ax)
         feet, tops = zip(*(getattr(other, _LIMITS, (foot, top)) for other in sharing), strict=True)
@@ -80,6 +85,12 @@ class _RoundPowers(Locator):
         return [
             10.0**power for power in _exponents(self.ax, *sorted(map(math.log10, (vmin, vmax))))
         ]
+
+
+def _log10_of_lines(ax: Axes) -> list[float]:
+    in_data = (line for line in ax.lines if line.get_transform() == ax.transData)
+    heights = (y for line in in_data for y in np.asarray(line.get_xydata())[:, 1])
+    return [math.log10(y) for y in heights if 0 < y < math.inf]
 
 
 def _exponents(ax: Axes, foot: float, top: float) -> list[float]:

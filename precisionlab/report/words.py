@@ -109,6 +109,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def unfinished(they: Agreement, *, is_converging: bool) -> str:
+    """What is said of runs that were cut off, by whether their error was at its least."""
+    return f"{they.be} still converging" if is_converging else f"{they.be} not finished"
+
+
 def with_article(noun: str) -> str:
     """
     >>> with_article("error"), with_article("A-norm error"), with_article("residual")

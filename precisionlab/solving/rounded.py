@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from precisionlab.backends.matrices import MatrixFree
 from precisionlab.parallel.progress import Progress
-from precisionlab.problems.data_precision import FLOAT64_ROUNDOFF
+from precisionlab.problems.data_precision import FLOAT64_ROUNDOFF, is_of_text
 from precisionlab.problems.examination.operators import with_entries
 from precisionlab.problems.operator_symmetry import refuse_asymmetric_operator, refuse_noise
 from precisionlab.problems.problem import system_of, with_system
@@ -102,7 +102,9 @@ def _by_the_precision_of_the_data(
     first: list[Solution] = []
     if rounds_like_the_data or not asked:
         first, condition = _solve_columns(setting._replace(drops=asked), request, show)
-        may_have_inverted_noise = SAFETY**2 * condition * facts.roundoff > 1 and bits <= 53
+        # To ask for more digits than floats have is to mean them literally. Not so for text.
+        may_be_noise = bits <= 53 or is_of_text(facts.roundoff)
+        may_have_inverted_noise = may_be_noise and SAFETY**2 * condition * facts.roundoff > 1
         is_singular = any(s.status == SolveStatus.SINGULAR_TO_ROUNDING for s in first)
         if not (may_have_inverted_noise or (asked and is_singular)):
             return first
@@ -110,7 +112,8 @@ def _by_the_precision_of_the_data(
     null_space = facts.numerical_null_space
     if not null_space.drops:
         literal = first or _solve_columns(setting, request, show)[0]
-        return [verdict.taken_literally(solution, null_space, asked) for solution in literal]
+        copies = system_of(request.problem).copies
+        return [verdict.taken_literally(each, null_space, asked, copies) for each in literal]
     again, _ = _solve_columns(setting._replace(null_space=null_space.vectors), request, show, first)
     return again if asked else [verdict.singular_data(solution, null_space) for solution in again]
 

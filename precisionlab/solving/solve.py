@@ -12,10 +12,12 @@ from precisionlab.backends.base import Backend
 from precisionlab.backends.registry import resolve_backend
 from precisionlab.backends.scalars import log10
 from precisionlab.errors import InputError, finite_number, whole_number
-from precisionlab.problems.problem import with_null_space
+from precisionlab.problems.data_precision import is_of_text
+from precisionlab.problems.problem import Problem, system_of, with_null_space
 from precisionlab.problems.reference.facts import RankTol
+from precisionlab.problems.reference.null_space import NumericalNullSpace
 from precisionlab.solvers.method import Method
-from precisionlab.solving import inputs
+from precisionlab.solving import inputs, verdict
 from precisionlab.solving.exact import solve_exactly
 from precisionlab.solving.implied_backend import implied_backend
 from precisionlab.solving.magnitudes import Magnitude, magnitude
@@ -97,7 +99,9 @@ def solve(
     rank_tol = problem.rank_tol if vectors is None else None
     drops = partial(inputs.drops_eigenvalues, problem, rank_tol, vectors)
     if backend is None:
-        arithmetic, notes = implied_backend(A, b, problem, drops)
+        arithmetic, notes = implied_backend(
+            A, b, problem, lambda: drops() or _read_from_text(problem).drops
+        )
     else:
         arithmetic, notes = resolve_backend(backend), ()
     request = inputs.SolveRequest(
@@ -126,7 +130,17 @@ def _solve_each(request: inputs.SolveRequest, drops: Callable[[], bool]) -> list
         return solve_rounded(request)
     if drops():
         raise InputError("rank_tol makes A⁺b irrational, which Exact cannot find; use Mpmath")
-    return [solve_exactly(request, k) for k in range(len(request.columns))]
+    solutions = [solve_exactly(request, k) for k in range(len(request.columns))]
+    found, copies = _read_from_text(request.problem), system_of(request.problem).copies
+    count = found.at_rounding_level if found.drops else found.doubtful
+    return [verdict.doubted(solution, count, copies) for solution in solutions]
+
+
+def _read_from_text(problem: Problem) -> NumericalNullSpace:
+    """What a file's printed digits suggest, unless the user has defined A⁺."""
+    facts = system_of(problem).facts
+    is_open = is_of_text(facts.roundoff) and facts.rank_tol is None and facts.null_space is None
+    return facts.numerical_null_space if is_open else NumericalNullSpace()
 
 
 def _with_fallback(method: Method) -> list[Method]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from precisionlab import zero_levels
 from precisionlab.backends.matrices import MatrixFree
+from precisionlab.problems.data_precision import is_of_text
 from precisionlab.problems.examination import sentences
 from precisionlab.problems.reference.null_space import NumericalNullSpace
 from precisionlab.report.words import argument, in_python_or_shell, rough
@@ -211,6 +212,12 @@ def singular_data(solution: Solution, null_space: NumericalNullSpace) -> Solutio
     """For an x that dropped the examination's null space without being asked to."""
     if solution.status in (SolveStatus.STEP_LIMIT, SolveStatus.OUT_OF_RANGE):
         return solution  # it has no such x
+    if is_of_text(null_space.roundoff):
+        return _flagged(
+            solution,
+            f"A is singular to {sentences.rounding_of(null_space.roundoff)}, and x treats it so. "
+            f"{sentences.printing_is_assumed()} To accept it, give {argument('rank_tol', 'auto')}.",
+        )
     return _flagged(
         solution,
         "A is singular to rounding: it has an eigenvalue that is not zero, but below the rounding "
@@ -220,16 +227,28 @@ def singular_data(solution: Solution, null_space: NumericalNullSpace) -> Solutio
     )
 
 
-def taken_literally(solution: Solution, null_space: NumericalNullSpace, asked: bool) -> Solution:
+def taken_literally(
+    solution: Solution, null_space: NumericalNullSpace, asked: bool, copies: int
+) -> Solution:
     """Say so if A may have eigenvalues at its own rounding, and `asked` if they were to go."""
     if null_space.gave_up and asked:
         cause = "too expensive" if null_space.over_budget else "beyond float64"
         search = f"the search for eigenvalues at rounding level was {cause}"
         return _flagged(solution, f"{search}. Give {argument('null_space')}.")
+    if null_space.doubtful:
+        return doubted(solution, null_space.doubtful, copies)
     if not (null_space.ill_posed and solution.ok):
         return solution
     note = f"{sentences.ill_posed(null_space.roundoff)} x solves the system as stored."
     return replace(solution, notes=(*solution.notes, note))
+
+
+def doubted(solution: Solution, eigenvalues: int, copies: int) -> Solution:
+    """For an x that inverts so many eigenvalues which a file's printed digits could explain."""
+    if not eigenvalues:
+        return solution
+    doubt = sentences.maybe_singular(math.ceil(eigenvalues / copies))
+    return replace(solution, message=f"{doubt} {solution.message}")
 
 
 def took_over(methods: Sequence[Method]) -> str:

@@ -230,14 +230,17 @@ def test_a_kernel_too_large_for_more_steps_is_reorthogonalised():
     )
 
 
-def test_the_json_keeps_every_key_of_its_stored_sample():
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_json_keeps_every_key_of_its_stored_sample(version):
     def keys(content):
         inner = {k: keys(v) for k, v in content.items() if isinstance(v, dict) and k != "versions"}
         return {*content, *(f"{key}.{name}" for key, names in inner.items() for name in names)}
 
-    stored = json.loads((Path(__file__).parents[1] / "samples/diagnosis-v2.json").read_text())
+    stored = json.loads(
+        (Path(__file__).parents[1] / f"samples/diagnosis-v{version}.json").read_text()
+    )
     new = json.loads(pl.diagnose(pl.Problem([[1, -1], [-1, 1]], [1, 0]), "cg", rtol=1e-8).to_json())
-    assert (new["version"], new["cause"]) == (stored["version"], stored["cause"])
+    assert (new["version"], new["cause"]) == (3, stored["cause"])
     assert keys(stored) <= keys(new)
 
 

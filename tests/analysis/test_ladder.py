@@ -10,7 +10,7 @@ import pytest
 import scipy.sparse
 from matplotlib.figure import Figure
 from scipy.sparse.linalg import cg as scipy_cg
-from systems import SAMPLES, diagonal, relative_error, strakos
+from systems import SAMPLES, diagonal, relative_error, strakos, weighted_grid
 
 import precisionlab as pl
 from precisionlab.analysis.maps.cells import MapJob
@@ -176,11 +176,72 @@ def test_a_larger_budget_repeats_only_the_runs_that_were_cut_off(tmp_path, monke
     assert sorted(made) == unfinished
 
 
+def test_a_budget_with_no_room_for_the_solution_does_not_spoil_a_checkpoint(tmp_path, monkeypatch):
+    problem = pl.Problem(band(700, 5.0, -1.0))
+    with monkeypatch.context() as patch:
+        patch.setattr("precisionlab.measure.plan._REFERENCE_SHARE", 1e-9)
+        assert pl.sweep(problem, "cg", [8, 15], checkpoint=tmp_path).reference is None
+    assert pl.sweep(problem, "cg", [8, 15], checkpoint=tmp_path) == pl.sweep(problem, "cg", [8, 15])
+
+
+def test_a_larger_budget_that_finds_the_null_space_makes_the_runs_again(tmp_path):
+    problem = pl.Problem(weighted_grid(5))
+    pl.sweep(problem, digits=[8], max_seconds=1e-3, checkpoint=tmp_path)
+    assert pl.sweep(problem, digits=[8], checkpoint=tmp_path) == pl.sweep(problem, digits=[8])
+
+
+@pytest.mark.parametrize("first", [None, "grade"])
+def test_a_checkpoint_tells_runs_to_the_grade_from_finished_ones(first, tmp_path):
+    def chart(folder, steps):
+        return pl.catastrophe_map(
+            "grade", [3], digits=[8], seeds=1, size=5, steps=steps, checkpoint=folder
+        )
+
+    def swept(folder, steps):
+        return pl.sweep(diagonal(1, 2), "cg", [8], steps=steps, checkpoint=folder)
+
+    for make in chart, swept:
+        make(tmp_path / make.__name__, first)
+        with pytest.raises(pl.InputError, match="where runs stop"):
+            make(tmp_path / make.__name__, None if first else "grade")
+
+
+def test_a_run_whose_error_has_grown_is_not_said_to_converge():
+    def too_bold(A, b):
+        x = 0 * b
+        while True:
+            yield x
+            x = x + (b - A @ x) * 101 / 200
+
+    swept = pl.sweep(
+        pl.Problem(band(300, 2.0, -1.0)), too_bold, [32], max_seconds=0.06, drift=False
+    )
+    assert swept.rows[0].log10_error > 1
+    assert swept.summary().startswith("too_bold is not finished when the budget ends.")
+
+
+def test_blame_gives_no_gain_for_a_run_that_was_cut_off():
+    found = pl.blame(beam(), "cg", max_seconds=0.1)
+    assert all(math.isnan(trial.recovered) and trial.log10_error is None for trial in found.trials)
+    assert (found.culprit, found.summary()[:40]) == (
+        None,
+        "The gains of 7 of the 7 runs are not kno",
+    )
+
+
+def test_the_pilot_serves_as_a_bisection():
+    (best,) = (row.log10_best_error for row in pl.sweep(strakos(12), "cg", [15]).rows)
+    assert pl.sweep(strakos(12), "cg", target=1.01 * 10**best).digits_bracket("cg", at="best") == (
+        14,
+        15,
+    )
+
+
 def test_a_run_that_was_cut_off_is_in_no_table_summary_or_line(cut):
     finished, *others = cut.rows
     assert [row.finished for row in cut.rows] == [True, False, False]
     assert str(cut).splitlines()[6:8] == [f"   {d}      *      *      *" for d in (200, 400)]
-    assert [line.split()[5] for line in cut.text(full=True).splitlines()[5:7]] == ["–", "–"]
+    assert [line.split()[5] for line in cut.text(full=True).splitlines()[5:7]] == ["*", "*"]
     assert "cut off 2 runs; raise max_seconds" in cut.summary()
     assert cut.digits_bracket("cg", 1e-40, at="best") == (16, None)
     ax = cut.plot(Figure().add_subplot(), scale="log10", drift=True)
@@ -309,7 +370,7 @@ def test_drift_is_shown_only_where_it_is_not_the_error_again():
 
 
 def test_nos2_falls_through_finished_runs(shared_data):
-    swept = pl.sweep(pl.load(shared_data / "matrices/nos2.mtx"), max_seconds=14, drift=False)
+    swept = pl.sweep(pl.load(shared_data / "matrices/nos2.mtx"), max_seconds=12, drift=False)
     errors = [row.log10_best_error for row in swept.rows if row.finished]
     assert len(errors) >= 4
     assert errors == sorted(errors, reverse=True)

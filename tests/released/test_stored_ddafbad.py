@@ -81,7 +81,7 @@ def test_a_pickled_diagnosis_writes_every_finding_that_it_wrote_in_the_release()
     old = json.loads((FOLDER / "diagnosis.json").read_text("utf-8"))
     new = json.loads(unpickled("results")["diagnosis"].to_json())
     assert new["verdict"].endswith(old.pop("verdict"))
-    assert (old.pop("version"), new["version"]) == (1, 2)
+    assert (old.pop("version"), new["version"]) == (1, 3)
     assert within(old, new)
 
 

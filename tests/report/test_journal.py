@@ -80,6 +80,13 @@ def test_a_users_line_lands_on_the_target(swept):
     assert mine.get_color() not in {curve(ax, name).get_color() for name in swept.solvers}
 
 
+def test_a_bound_that_was_drawn_first_stays_in_view(swept):
+    ax = Figure().add_subplot()
+    ax.plot([8, 24], [1e3, 1e-40])
+    foot, top = swept.plot(ax).get_ylim()
+    assert (foot, top) == pytest.approx((1e-40, 1e3), rel=1e-9, abs=0)
+
+
 def test_sizes_beyond_float64_need_the_axis_of_exponents(swept):
     huge = replace(swept, rows=(replace(swept.rows[0], log10_best_error=-500.0),))
     assert huge.plot().get_yscale() == "linear"

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from precisionlab.analysis.diagnosis.cause import Cause, Evidence
 from precisionlab.analysis.diagnosis.findings import Findings
+from precisionlab.problems.data_precision import is_of_text
 from precisionlab.problems.examination import sentences
 from precisionlab.problems.examination.structure import Imbalance, Structure
 from precisionlab.problems.rhs_note import has_random_rhs
@@ -14,7 +15,9 @@ from precisionlab.report.words import rough
 def faults(found: Findings) -> list[str]:
     """The sentences that open a verdict. The likeliest reason for a failure is the first."""
     of_A, of_M = _of_the_system(found), list(_of_preconditioner(found))
-    return [*of_M, *of_A] if found.evidence == Evidence.PRECONDITIONER else [*of_A, *of_M]
+    said = [*of_M, *of_A] if found.evidence == Evidence.PRECONDITIONER else [*of_A, *of_M]
+    doubtful = found.system.maybe_singular
+    return [sentences.maybe_singular(doubtful), *said] if doubtful else said
 
 
 def has_no_solution(found: Findings) -> bool:
@@ -76,6 +79,9 @@ def _singularity(found: Findings) -> Iterator[str]:
         yield f"{singular}, and b is in its range."
     else:
         yield f"{singular}, and b is in its range but for {share}."
+    if is_of_text(system.roundoff or 0):
+        assumed = sentences.printing_is_assumed()
+        yield f"As stored, A has eigenvalues that are small but are taken as zero. {assumed}"
 
 
 def _source_of_b_perp(found: Findings) -> str:

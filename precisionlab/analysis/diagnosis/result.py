@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 __all__ = ["DIAGNOSIS_SUFFIXES", "Cause", "Diagnosis", "parts_after_verdict"]
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # version 3 added `system.maybe_singular`
 _VECTOR_SUFFIXES = (".npy", ".mtx", ".txt")
 DIAGNOSIS_SUFFIXES = (".html", *SWEEP_SUFFIXES, *_VECTOR_SUFFIXES)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from inspect import signature
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -33,11 +33,12 @@ from precisionlab.measure.meter import BITS_TO_JUDGE_EXACT_RUNS, reference_for
 from precisionlab.measure.plan import Plan, plan_runs
 from precisionlab.measure.precisions import Backends, Digits, arithmetics, refuse_impossible_pairs
 from precisionlab.measure.provenance import versions
+from precisionlab.measure.records import is_converging
 from precisionlab.measure.stop import DEFAULT_TARGET, Stop, checked_target
 from precisionlab.measure.stop_choice import UNTIL_FINISHED, Steps, check_steps
 from precisionlab.notes import merged
 from precisionlab.output import StrPath
-from precisionlab.parallel.checkpoint import Checkpoint, format_version
+from precisionlab.parallel.checkpoint import OPEN_ENDED, Checkpoint, format_version
 from precisionlab.parallel.identity import solver_settings
 from precisionlab.parallel.progress import Progress
 from precisionlab.parallel.workers import Task, Workers
@@ -159,7 +160,7 @@ def catastrophe_map(
         label=axis.label if label is None else str(label),
         target=target,
         stopping=_stopping(plans, methods),
-        notes=(*_notes(plans, samples), *solver_notes),
+        notes=(*_notes(plans, samples, best_errors), *solver_notes),
         precisions=tuple(map(Precision.of, swept)),
         samples=tuple(samples),
         versions=versions(),
@@ -195,7 +196,7 @@ def _settings(
 
 def _stop_settings(asked: Stop | None) -> dict[str, Any]:
     if asked is None:
-        return {"steps": None, "rtol": None}
+        return {"steps": None, "rtol": None, **OPEN_ENDED}
     is_capped_by_the_grade = asked.from_grade and asked.rtol is not None
     return {"steps": "grade" if is_capped_by_the_grade else asked.steps, "rtol": asked.rtol}
 
@@ -321,7 +322,9 @@ def _stopping(plans: list[Plan], methods: dict[str, Method]) -> str:
     return f"Each run takes the steps that exact arithmetic needs{exception}."
 
 
-def _notes(plans: list[Plan], samples: list[Sample]) -> tuple[str, ...]:
+def _notes(
+    plans: list[Plan], samples: list[Sample], best_errors: list[tuple[float | None, ...]]
+) -> tuple[str, ...]:
     said = (note for plan in plans for note in (plan.preface, *plan.problem.notes) if note)
     seedless = (f"{RANDOM_RHS}." if isinstance(note, RandomRhsNote) else note for note in said)
     notes = list(dict.fromkeys(seedless))
@@ -330,10 +333,12 @@ def _notes(plans: list[Plan], samples: list[Sample]) -> tuple[str, ...]:
     trials = [trial for sample in samples for trial in sample.trials]
     if any(trial.log10_error is None for trial in trials):
         notes.append("A run whose input does not fit its format counts as no correct digit.")
-    cut = sum(trial.status is Status.STEP_LIMIT for trial in trials)
+    runs = zip(trials, chain.from_iterable(best_errors), strict=True)
+    ends = [(trial.log10_error, best) for trial, best in runs if trial.status is Status.STEP_LIMIT]
+    cut, gaining = len(ends), sum(is_converging(*end) for end in ends)
     if plans[0].finishing and cut:
         notes.append(
-            f"{cut:,} of the {len(trials):,} runs were still converging when the budget ended, and "
-            "count for nothing; raise max_seconds."
+            f"{cut:,} of the {len(trials):,} runs were cut off, and count for nothing. "
+            f"{gaining:,} of those were still converging; raise max_seconds."
         )
     return tuple(notes)

@@ -94,7 +94,7 @@ def _new_axes(chart: Grid, look: Look) -> list[Any]:
     down = math.ceil(count / _MOST_PANELS_ACROSS)
     across = math.ceil(count / down)
     height = (3.9 if chart.digits else 1.0) + 0.25 * len(_format_names(chart))
-    figure = new_figure(max(1.5 + 4.1 * across, 6.4), 0.8 + height * down)
+    figure = new_figure(max(1.5 + 4.1 * across, 7.4), 0.8 + height * down)
     if title := look.heading(heading(chart)):
         figure.suptitle(title, fontsize="medium", wrap=True)
     return [figure.add_subplot(down, across, place + 1) for place in range(count)]

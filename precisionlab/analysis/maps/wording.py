@@ -105,7 +105,7 @@ def _needs(chart: Grid, solver: str, target: float, at: At) -> str:
     undecided = int(np.isnan(chart.boundary(solver, target, at=at)).any(axis=-1).sum())
     cut_off = f"for {undecided} of the {len(needs)} values, its runs were cut off"
     if undecided == len(needs):
-        return "is still converging when the budget ends"
+        return "has too few runs that finished within the budget"
     if not known and stops_itself:
         return "stops by its own test before it gets there"
     if not known:

@@ -22,7 +22,7 @@ from precisionlab.backends.floating.mpf import bits_for
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.backends.scalars import LOG10_2
 from precisionlab.measure.energy import no_energy_norm
-from precisionlab.measure.metrics import Metric, check_metric
+from precisionlab.measure.metrics import OF_THE_RESIDUAL, Metric, check_metric
 from precisionlab.measure.plan import Plan, Planner, finest_bits
 from precisionlab.measure.precisions import Backends, Digits, arithmetics, refuse_impossible_pairs
 from precisionlab.measure.provenance import versions
@@ -135,7 +135,9 @@ def sweep(
         asked = Stop(from_grade=True)  # the default of the release that began it
     is_usual = digits is None and swept == [Mpmath(digits=count) for count in USUAL_DIGITS]
     is_named = asked is not None or not is_usual
-    request = Request(problem, methods, swept, asked, is_named, max_seconds, bool(drift))
+    request = Request(
+        problem, methods, swept, asked, is_named, solvers is None, max_seconds, bool(drift)
+    )
     budget = Budget(request.seconds)
 
     with Progress(progress) as shown:
@@ -160,6 +162,7 @@ def sweep(
             judge_up_to = partial(_judge_up_to, planner, runs, job)
             ladder = Ladder(runs, target, defaults.lead, defaults.scaled, judge_up_to)
             literal = examination.is_literal and examination.null_space.drops
+            literal = literal and metric not in OF_THE_RESIDUAL
             schedule = Schedule(request, ladder, bool(structure.indefinite), literal, software)
             return _carried_out(schedule, preview)
 

@@ -9,6 +9,7 @@ from precisionlab.problems.examination.examine import Examination
 from precisionlab.problems.examination.structure import Structure
 
 USUAL_SOLVERS = ("cg", "cg_pinv", "cr_pinv")
+HELD_BACK_SOLVER = "minares_pinv"  # joins them where the data's precision holds them back
 _WORTH_SCALING = 0.5  # digits between the scales of the rows; less can save half the steps at most
 
 
@@ -32,7 +33,7 @@ def default_solvers(
     # With eigenvalues of size ε dropped, CG's correction stalls at ε^⅓ and CR at ε^½.
     has_b_perp = plan.finishing is not None and plan.finishing.inconsistent
     is_held_back = has_b_perp and plan.null_space.drops and all(each.bits for each in backends)
-    added = ("minares_pinv",) if is_held_back else ()
+    added = (HELD_BACK_SOLVER,) if is_held_back else ()
     if examination.consistent is False:  # scaling would change the answer
         return DefaultSolvers(added, lead=added or ("cr_pinv",))
     if (structure.log10_spread or 0) < _WORTH_SCALING:

@@ -18,6 +18,7 @@ from precisionlab.backends.floating.mpf import bits_for
 from precisionlab.backends.floating.multiprecision import Mpmath
 from precisionlab.measure import sharing
 from precisionlab.measure.records import At, Row
+from precisionlab.measure.stop import DEFAULT_TARGET
 from precisionlab.problems.budget import Budget
 from precisionlab.solvers.stopping import FAILURES
 
@@ -55,12 +56,13 @@ class Ladder:
         runs = self.runs
         order = sorted(backends, key=lambda backend: _unlikeliness(backend, self.target))
         waiting = runs.make_affordable(_each(runs.groups, order))
+        spare = _each([self.scaled], order) if self.scaled else []
         while waiting:
             first = [run for run in waiting if run.backend == waiting[0].backend]
             share = 1 if len(first) == len(waiting) else 1 / 2
             runs.make(dict.fromkeys(first, share * runs.budget.left / len(first)))
-            if self.scaled and not any(map(runs.has_finished, runs.keys)):
-                waiting, self.scaled = [*_each([self.scaled], order), *waiting], ()
+            if spare and not any(map(runs.has_finished, runs.keys)):
+                waiting, spare = [*spare, *waiting], []
             self._announce(waiting)
             waiting = runs.make_affordable(waiting)
         runs.try_again()
@@ -80,10 +82,15 @@ class Ladder:
             self._climb_short_ladder(groups)
         if not (self.scaled and self._has_a_line(self.scaled)):  # which has given the answer
             runs.try_again()
+        if all(map(runs.has_finished, usual)):
+            self.aside = [run for run in runs.keys if run not in usual]
+        elif not self.swept():
+            self.aside = []
 
     def bisect(self, budget: Budget) -> None:
         """Narrow each solver's count of digits, for as long as the runs fit in `budget`."""
-        while wanted := [run for run in self._midpoints() if run not in self.runs.keys]:
+        swept = self.swept()
+        while wanted := [run for run in self._midpoints() if run not in (*swept, *self.bisections)]:
             self.bisections += wanted
             if self.runs.make_affordable(wanted, budget):
                 return
@@ -101,7 +108,7 @@ class Ladder:
         return pilots
 
     def _are_in_reach(self, usual: list[PlannedRun], pilots: list[PlannedRun]) -> bool:
-        """If no run takes more steps than the pilot. Those at the top may still be left out."""
+        """By a hopeful estimate, so the runs at the top may still be left out."""
         runs = self.runs
         made = {pilot.group: pilot for pilot in pilots if runs.rows(pilot)}
         if not all(map(runs.has_finished, made.values())):
@@ -109,7 +116,12 @@ class Ladder:
         if not made:  # the user's solvers raised an exception, which the rows will report
             return True
         first = next(iter(made.values()))
-        seconds = sum(runs.seconds_like(run, made.get(run.group, first)) for run in usual)
+        seconds = 0.0
+        for run in usual:
+            pilot = made.get(run.group, first)
+            # Empirical: a delay falls at least as the square root of the digits rises.
+            finer = max((run.backend.bits or 0) / (pilot.backend.bits or 1), 1)
+            seconds += runs.seconds_like(run, pilot) / (finer**0.5 if runs.is_delayed(pilot) else 1)
         return seconds <= runs.budget.left
 
     def _climb_short_ladder(self, groups: Sequence[Group]) -> None:
@@ -224,9 +236,8 @@ def _least_error(rows: Iterable[Row]) -> float:
     return min((row.log10_best_error or 0 for row in rows), default=0)
 
 
-def _unlikeliness(backend: Backend, target: float) -> float:
+def _unlikeliness(backend: Backend, target: float) -> tuple[bool, float]:
     """With twice the target's digits, both CG and CR usually just get there. Fewer seldom do."""
-    likely = bits_for(2 * digits_of(target or 1e-8))
-    excess = ((backend.bits or math.inf) - likely) / likely
-    is_about_enough = (backend.bits or math.inf) >= likely - 8
-    return excess if is_about_enough else -2.5 * excess
+    digits, bits = 2 * digits_of(target or DEFAULT_TARGET), backend.bits or math.inf
+    is_too_coarse = bits < bits_for(digits - 1)  # so that float64 counts as 16 digits
+    return is_too_coarse, abs(bits - bits_for(digits))

@@ -12,13 +12,14 @@ from precisionlab.analysis.sweeps.rows import (
 )
 from precisionlab.measure.finishing import most_steps
 from precisionlab.measure.metrics import METRIC_NAMES
-from precisionlab.measure.records import Row
+from precisionlab.measure.records import Row, is_converging
 from precisionlab.report.words import (
     Agreement,
     counted,
     listed,
     power_of_ten,
     rough,
+    unfinished,
     with_article,
 )
 from precisionlab.solvers.stopping import FAILURES, Status
@@ -86,7 +87,9 @@ def missed(sweep: Rows, target: float, there: str, solver: str, they: Agreement)
     if why is _Miss.RAISED:
         return "raised an exception in every run"
     if why is _Miss.UNFINISHED:
-        return f"{they.be} still converging {_when_cut_off(sweep, solver)}"
+        ran = rows_that_ran(sweep, solver)
+        gains = all(is_converging(row.log10_error, row.log10_best_error) for row in ran)
+        return f"{unfinished(they, is_converging=gains)} {_when_cut_off(sweep, solver)}"
     finest, never = _finest(rows), f"never get{they.s} {there}"
     at_error = f"at {with_article(METRIC_NAMES[sweep.metric])} of {rough(finest.log10_error)}"
     match why:
@@ -123,6 +126,8 @@ def _with_which_precisions(sweep: Rows, solver: str, they: Agreement) -> str:
     if len(rows) < len(rows_that_ran(sweep, solver)):
         names = listed(list(map(precision_name, rows)), "or")
         return f"with {names}, and did not finish {they.its} other runs"
+    if finest.bits is None:
+        return "even in exact arithmetic"
     if len(rows) == 1:
         return f"with {precision_name(finest)}"
     if not graded_rows(sweep, solver):  # formats and mixtures have no order

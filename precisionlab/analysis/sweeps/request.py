@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
+from precisionlab.analysis.sweeps.default_solvers import HELD_BACK_SOLVER
 from precisionlab.analysis.sweeps.runs import shared_recurrences
 from precisionlab.backends.base import Backend
 from precisionlab.measure import sharing
 from precisionlab.measure.plan import Plan
 from precisionlab.measure.stop import Stop
 from precisionlab.output import StrPath
-from precisionlab.parallel.checkpoint import Checkpoint
+from precisionlab.parallel.checkpoint import OPEN_ENDED, Checkpoint, stored_setting
 from precisionlab.parallel.identity import solver_settings
 from precisionlab.parallel.progress import Progress
 from precisionlab.problems.problem import Problem, system_of
@@ -37,6 +38,7 @@ class Request:
     backends: list[Backend]
     stop: Stop | None
     is_named: bool
+    has_default_solvers: bool
     max_seconds: float | None
     drift: bool
 
@@ -65,9 +67,9 @@ class Request:
                 fixed += sharing.fixed_seconds(problem, self.stop or Stop(), method, backend)
         work = f"this sweep of {problem.name}"
         sharing.refuse_if_endless(work, fixed, self.max_seconds)
-        sharing.announce(
-            work, fixed + min(open_ended, self.seconds), shown, at_most=self.stop is None
-        )
+        # The steps are not known yet, so the only bound on a long sweep is its budget.
+        is_long = open_ended > sharing.WORTH_AN_ESTIMATE
+        sharing.announce(work, fixed + (self.seconds if is_long else 0), shown, at_most=is_long)
 
     def checkpoint(self, path: StrPath, plan: Plan, methods: dict[str, Method]) -> Checkpoint:
         """Its settings leave out the budget, on which no finished run depends."""
@@ -80,7 +82,14 @@ class Request:
             **plan.stop.settings(),
             **({} if plan.metric == "error" else {"metric": plan.metric}),
         }
-        return Checkpoint(path, settings)
+        if self.stop is not None:
+            return Checkpoint(path, settings)
+        # A larger budget may find a null space that changes the stop, and adds a default solver.
+        found = ["steps", "from_grade", "flat"]
+        asked = solver_settings(self.methods, path)
+        if stored_setting(path, "solvers") in (asked, [*asked, [HELD_BACK_SOLVER] * 2]):
+            found += ["solvers"] if self.has_default_solvers else []
+        return Checkpoint(path, settings | OPEN_ENDED, may_differ=found)
 
     @cached_property
     def _usual_seconds(self) -> float:

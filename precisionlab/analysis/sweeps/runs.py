@@ -21,7 +21,6 @@ from precisionlab.parallel.workers import Failure, Task, Workers
 from precisionlab.problems.budget import Budget
 from precisionlab.solvers.method import Method
 from precisionlab.solvers.registry import METHODS
-from precisionlab.solvers.stopping import Status
 
 # Runs start together only if each can take this many times its estimate. It is a judgement: the
 # steps at neighbouring precisions seldom differ by more.
@@ -72,6 +71,7 @@ class Runs:
         self.groups = shared_recurrences({name: methods[name] for name in solvers})
         self.keys: dict[PlannedRun, str] = {}
         self._allowed: dict[PlannedRun, float] = {}
+        self._earlier: dict[PlannedRun, Any] = {}  # the try before, in case of Ctrl-C
 
     def cell(self, run: PlannedRun, solver: str) -> Any:
         """What `SweepJob` gave for one solver of a run: a dict, a `Failure`, or None if nothing."""
@@ -119,6 +119,7 @@ class Runs:
         tasks = {}
         for run, seconds in allowed.items():
             usual = self.expected(run) or self._running(run, 2 * self.plan.problem.size)
+            self._earlier[run] = self._result(run)
             key = self.keys[run] = self._key(run, seconds)
             tasks[key] = Task(("run", list(run.group), run.backend, seconds), min(usual, seconds))
         self._allowed |= allowed
@@ -153,8 +154,13 @@ class Runs:
         if not guides:
             return math.inf if own else None
         guide = min(guides, key=lambda other: abs(math.log(_bits(other) / _bits(run))))
-        # Each further digit takes its steps. Where rounding delays a run, this is too many.
-        return self.seconds_like(run, guide) * max(_bits(run) / _bits(guide), 1)
+        # Each further digit takes its steps, unless it shortens a delay.
+        more_digits = 1 if self.is_delayed(guide) else max(_bits(run) / _bits(guide), 1)
+        return self.seconds_like(run, guide) * more_digits
+
+    def is_delayed(self, run: PlannedRun) -> bool:
+        """Whether it took far more steps than exact arithmetic can."""
+        return any(row.steps > _MARGIN * self.plan.problem.size for row in self.rows(run))
 
     def seconds_like(self, run: PlannedRun, guide: PlannedRun) -> float:
         """For a run that takes as many steps as `guide` did."""
@@ -167,10 +173,12 @@ class Runs:
             return dict.fromkeys(waiting, left)
         estimates = {run: self.expected(run) for run in waiting}
         if None in estimates.values():
-            # Few runs take an eighth of these steps. If that is affordable, none need go first.
+            # Few runs take an eighth of these steps. If that is soon done, none need go first.
             steps = ample_steps(self.plan.problem.size) // 8
             estimates = {run: self._running(run, steps) for run in waiting}
-            if _MARGIN * sum(filter(None, estimates.values())) > left:
+            if sum(filter(None, estimates.values())) > min(
+                left / _MARGIN, sharing.WORTH_AN_ESTIMATE
+            ):
                 return {}
         wave: dict[PlannedRun, float] = {}
         total = 0.0
@@ -190,17 +198,21 @@ class Runs:
         """
         first = self.first_key(run)
 
+        has_errors = self.plan.reference is not None
+
         def will_do(key: str) -> bool:
             found = self.pool.stored(key)
             if not isinstance(found, dict):
                 return True
-            was_cut_off = any(cell["row"]["status"] == Status.STEP_LIMIT for cell in found["cells"])
-            return not was_cut_off or found["seconds"] > seconds
+            rows = [self.row_of(cell) for cell in found["cells"]]
+            if has_errors and all(row.best_step is None and row.steps for row in rows):
+                return False  # it was made under a budget that had no room for A⁺b
+            return all(row.finished for row in rows) or found["seconds"] > seconds
 
         return next(filter(will_do, (f"{first}, try {k + 1}" if k else first for k in count())))
 
     def _result(self, run: PlannedRun) -> Any:
-        return self.pool.done.get(self.keys.get(run, ""))
+        return self.pool.done.get(self.keys.get(run, ""), self._earlier.get(run))
 
     def _seconds(self, run: PlannedRun) -> float:
         return max(float(self._result(run)["seconds"]), _LEAST_SECONDS)

@@ -26,6 +26,7 @@ _MOST_DRIFTS_ACROSS = 10  # precisions
 _SCREEN_WIDTH = 80  # letters
 _SAME = 0.3  # digits; sizes within a factor of 2 tell the same story
 _UNFINISHED, _UNOBSERVED, _NEVER = "*", "?", "–"
+_UNFINISHED_KEY = f"{_UNFINISHED} Not known, as the run was cut off."
 
 _Column = tuple[str, ...]  # its head, and then its cells
 
@@ -101,7 +102,7 @@ def _key(sweep: Rows, target: float, shown: int) -> str:
         sizes = f"{name[0].upper()}{name[1:]}s"
         key = [f"{sizes} at the best and the last step, and the steps to {plain_number(target)}."]
     if not all(row.finished for row in sweep.rows):
-        key.append(f"{_UNFINISHED} Not known, as the run was cut off.")
+        key.append(_UNFINISHED_KEY)
     if sweep.unobserved:
         key.append(f"{_UNOBSERVED} Not known, as the solver shows no iterates.")
     if any(row.status in FAILURES for row in sweep.rows):
@@ -164,11 +165,17 @@ def full_table(sweep: Rows) -> Table:
         rows.sort(key=lambda row: (sweep.solvers.index(row.solver), row.bits))
     lines = []
     for row in rows:
-        shown = row if row.finished else replace(row, log10_best_error=None)
+        unknown: tuple[str, ...] = () if row.finished else ("log10_best_error",)
+        if is_cut_off(sweep, row):
+            unknown = tuple(sizes.values())
         steps = _UNOBSERVED if row.solver in sweep.unobserved else str(row.steps)
-        cells = (power_of_ten(getattr(shown, name)) for name in sizes.values())
+        cells = (
+            _UNFINISHED if name in unknown else power_of_ten(getattr(row, name))
+            for name in sizes.values()
+        )
         lines.append((row.solver, _label(row), steps, *cells, str(row.status)))
-    return Table(("solver", "digits", "steps", *sizes, "status"), lines, left=(0, -1))
+    note = "" if all(row.finished for row in rows) else _UNFINISHED_KEY
+    return Table(("solver", "digits", "steps", *sizes, "status"), lines, left=(0, -1), note=note)
 
 
 def _heading(labels: list[str]) -> str:

@@ -94,15 +94,15 @@ def _within(sweep: Rows) -> str:
     return "" if sweep.until_finished or not steps else f" within {counted(max(steps), 'step')}"
 
 
-def _scaled(sweep: Rows) -> str | None:
+def _scaled(sweep: Medians) -> str | None:
     if sweep.scaled is None:
         return None
-    others = [solver for solver in sweep.solvers if solver != sweep.scaled]
+    others = {name: of for name, (of, _) in sweep.series.items() if of != sweep.scaled}
     fault = "could not finish a run in the time allowed"
     if any(rows_that_ended(sweep, solver) for solver in others):
         fault = "finished too few runs with correct digits"
-    how = _SCALINGS.get(sweep.scaled, "scales A")
-    return f"{sweep.scaled} {how}; it was added because {listed(others)} {fault}."
+    how, names = _SCALINGS.get(sweep.scaled, "scales A"), list(dict.fromkeys(others.values()))
+    return f"{sweep.scaled} {how}; it was added because {listed(names)} {fault}."
 
 
 def _more_time(sweep: Rows) -> str | None:

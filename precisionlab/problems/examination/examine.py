@@ -19,8 +19,9 @@ from precisionlab.problems.reference import Facts, Reference
 from precisionlab.problems.reference.deflated import DeflatedFacts
 from precisionlab.problems.reference.diagonal import DiagonalSystem
 from precisionlab.problems.reference.enclosed import enclosed_reference
-from precisionlab.problems.reference.estimated import estimated
+from precisionlab.problems.reference.estimated import Finder, estimated
 from precisionlab.problems.reference.null_space import NullSpaceSearch, NumericalNullSpace
+from precisionlab.problems.reference.printed_digits import at_the_data_level, below_a_threshold
 from precisionlab.problems.reference.rational import rational_reference
 from precisionlab.problems.reference.scaling import normalised
 from precisionlab.problems.reference.spectrum import dense_floats
@@ -142,7 +143,11 @@ def examine(given: Problem, bits: int, budget: Budget, *, or_estimate: bool = Fa
         roundoff = (facts.threshold or 0) / 2  # the search drops what is within twice the roundoff
         facts = Facts(system.matrix, system.rhs, None, system.copies, 0.0)
         unknown = NumericalNullSpace(), None
-        null_space, reference = _completed(replace(system, facts=facts), unknown, roundoff, budget)
+        null_space, reference = _completed(
+            replace(system, facts=facts), unknown, roundoff, budget, below_a_threshold
+        )
+        if null_space.drops:
+            null_space = replace(null_space, roundoff=0.0)  # the data is not the reason
     else:
         null_space, reference = _confirmed_or_estimated(system, bits, budget)
     if null_space.drops:
@@ -241,7 +246,9 @@ def _confirmed_or_estimated(system: System, bits: int, budget: Budget) -> Found:
     return _completed(system, found, roundoff, budget)
 
 
-def _completed(system: System, found: Found, roundoff: float, budget: Budget) -> Found:
+def _completed(
+    system: System, found: Found, roundoff: float, budget: Budget, find: Finder | None = None
+) -> Found:
     """With what is still unknown estimated in float64."""
     null_space, confirmed = found
     asks_for_literal = system.facts.rank_tol == 0
@@ -250,7 +257,8 @@ def _completed(system: System, found: Found, roundoff: float, budget: Budget) ->
     is_beyond_float64 = null_space.at_rounding_level and not null_space.drops
     if not is_wanting or is_beyond_float64 or not system.is_rational:
         return found
-    null_space, estimate = estimated(system.matrix, system.rhs, roundoff, null_space, budget)
+    find = find or partial(at_the_data_level, trusting=system.facts.trusts_the_digits)
+    null_space, estimate = estimated(system.matrix, system.rhs, roundoff, null_space, budget, find)
     if not null_space.at_rounding_level:
         return null_space, confirmed or estimate
     if asks_for_literal or (confirmed is not None and not roundoff):

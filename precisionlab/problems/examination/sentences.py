@@ -6,11 +6,13 @@ from precisionlab.problems.data_precision import (
     FLOAT16_ROUNDOFF,
     FLOAT32_ROUNDOFF,
     FLOAT64_ROUNDOFF,
+    is_of_text,
+    printed_digits,
 )
 from precisionlab.problems.examination.examine import Examination
 from precisionlab.problems.examination.structure import NEARLY_SINGULAR, Imbalance, Structure
 from precisionlab.problems.problem import system_of
-from precisionlab.report.words import counted, rough
+from precisionlab.report.words import argument, counted, rough
 from precisionlab.solvers.equilibration import BADLY_SCALED
 
 _FORMATS = {FLOAT64_ROUNDOFF: "float64", FLOAT32_ROUNDOFF: "float32", FLOAT16_ROUNDOFF: "float16"}
@@ -28,7 +30,7 @@ def rounding_of(roundoff: float | None) -> str:
         return "the rounding of its entries"
     if name := _FORMATS.get(roundoff):
         return f"the rounding of its {name} entries"
-    return f"the {round(math.log10(5 / roundoff))} digits of its entries"
+    return f"the {printed_digits(roundoff)} digits of its entries"
 
 
 def ill_posed(roundoff: float | None = None) -> str:
@@ -36,6 +38,20 @@ def ill_posed(roundoff: float | None = None) -> str:
         "The problem is ill-posed, and needs regularisation or more accurate data: the eigenvalues "
         f"of A fall to {rounding_of(roundoff)} with no gap, so that rounding decides A⁺b."
     )
+
+
+def maybe_singular(count: int) -> str:
+    """Both readings of eigenvalues that a file's printed digits could explain."""
+    them = "it" if count == 1 else "them"
+    return (
+        f"A may be singular: the rounding of its printed digits could explain "
+        f"{counted(count, 'small eigenvalue')}, and so could a real shift. The numbers are for A "
+        f"as stored; to take {them} as zero, give {argument('rank_tol', 'auto')}."
+    )
+
+
+def printing_is_assumed() -> str:
+    return f"That is an assumption; to take A as stored, give {argument('rank_tol', 0)}."
 
 
 def rows_differ(log10_spread: float) -> str:
@@ -61,7 +77,7 @@ def badly_scaled(
 
 def singular(system: Structure) -> str:
     """A clause, with the nullity and the shape of the null vectors as far as they are known."""
-    is_coarse = system.roundoff in (FLOAT32_ROUNDOFF, FLOAT16_ROUNDOFF)
+    is_coarse = system.roundoff not in (None, FLOAT64_ROUNDOFF)
     start = f"A is singular to {rounding_of(system.roundoff)}" if is_coarse else "A is singular"
     if system.rough_nullity:
         return f"{start}, with a nullity of roughly {system.rough_nullity:,}"
@@ -101,6 +117,8 @@ def ill_conditioned(system: Structure) -> str | None:
 def preface(examination: Examination) -> str | None:
     """Which A⁺b the errors are measured from, where there is a choice. It opens a result."""
     null_space, facts = examination.null_space, system_of(examination.problem).facts
+    if null_space.doubtful and facts.rank_tol is None:
+        return maybe_singular(math.ceil(null_space.doubtful / _copies(examination)))
     if null_space.drops:
         return _dropped(examination) if examination.drops else _kept(examination)
     if null_space.ill_posed:
@@ -113,6 +131,15 @@ def preface(examination: Examination) -> str | None:
             "if A is singular to rounding, give null_space."
         )
     return None
+
+
+def preface_to_residuals(examination: Examination) -> str | None:
+    if examination.consistent is not False:
+        return None
+    return (
+        "Ax = b has no solution, so ‖b⊥‖ limits the residual, and a small backward error may "
+        "only mean that x is huge."
+    )
 
 
 def notes(examination: Examination, *, with_floor: bool) -> tuple[str, ...]:
@@ -143,7 +170,9 @@ def _dropped(examination: Examination) -> str:
     cause = f"to {rounding_of(null_space.roundoff)}"
     if _is_given(examination):
         cause = "by the given null space"
-    return f"A is singular {cause}: {them} {_to_be(count)} taken as zero in A⁺b."
+    said = f"A is singular {cause}: {them} {_to_be(count)} taken as zero in A⁺b."
+    is_assumed = is_of_text(null_space.roundoff) and not _is_given(examination)
+    return f"{said} {printing_is_assumed()}" if is_assumed else said
 
 
 def _kept(examination: Examination) -> str:
@@ -160,7 +189,8 @@ def _kept(examination: Examination) -> str:
 def _floor(examination: Examination) -> str:
     level = rough(examination.null_space.log10_floor)
     floor = f"Errors below {level} are finer than the data, so each solver levels off."
-    return floor if _is_given(examination) else f"{floor} To take A literally, give rank_tol=0."
+    is_said = _is_given(examination) or is_of_text(examination.null_space.roundoff)
+    return floor if is_said else f"{floor} To take A literally, give rank_tol=0."
 
 
 def _is_given(examination: Examination) -> bool:

@@ -62,6 +62,8 @@ class Structure:
         log10_spread: The scale of the largest row over that of the smallest.
         penalised: The number of rows that are far larger than all the others.
         condition: Roughly, after equilibration and without the null space.
+        maybe_singular: How many eigenvalues were kept, although the rounding of a file's printed
+            digits could explain them.
     """
 
     size: int
@@ -85,6 +87,7 @@ class Structure:
     log10_spread: float | None = None
     penalised: int = 0
     condition: float | None = None
+    maybe_singular: int = 0
 
     @property
     def exact_steps(self) -> int | None:
@@ -148,6 +151,7 @@ def _of_null_space(examination: Examination) -> Structure:
     found = Structure(
         examination.problem.size, ill_posed=null_space.ill_posed, condition=null_space.condition
     )
+    found = replace(found, maybe_singular=math.ceil(null_space.doubtful / copies))
     if null_space.drops:
         found = replace(found, singular=True, roundoff=null_space.roundoff or None)
     if null_space.nullity is not None:

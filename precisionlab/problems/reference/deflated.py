@@ -17,6 +17,8 @@ from precisionlab.problems.reference.scaling import Floats
 class DeflatedFacts(Facts):
     """They are the literal facts if nothing is dropped."""
 
+    _was_asked_for = True
+
     def __init__(
         self, matrix: Matrix, b: Entries, copies: int, roundoff: float, null_space: Floats | None
     ) -> None:
@@ -30,6 +32,7 @@ class DeflatedFacts(Facts):
             literal._given, literal._b, literal._copies, literal.roundoff, literal.null_space
         )
         facts.numerical_null_space = found
+        facts._was_asked_for = literal.trusts_the_digits
         return facts
 
     @property
@@ -49,6 +52,10 @@ class DeflatedFacts(Facts):
     @property
     def noise(self) -> float:
         return self.numerical_null_space.noise
+
+    @property
+    def trusts_the_digits(self) -> bool:
+        return self._was_asked_for
 
     @property
     def _is_undecided(self) -> bool:

@@ -17,8 +17,9 @@ from precisionlab.problems.budget import Budget, OutOfReach
 from precisionlab.problems.data_precision import FLOAT64_ROUNDOFF
 from precisionlab.problems.reference.blocks import Blocks
 from precisionlab.problems.reference.inner import Equilibrated, EquilibratedOperator
-from precisionlab.problems.reference.near_null import near_null, near_null_of_operator
+from precisionlab.problems.reference.near_null import near_null_of_operator
 from precisionlab.problems.reference.null_space import NumericalNullSpace
+from precisionlab.problems.reference.printed_digits import AtTheDataLevel
 from precisionlab.problems.reference.results import Reference
 from precisionlab.problems.reference.scaling import Floats, project_out
 
@@ -27,6 +28,8 @@ _MOST_CORRECTIONS = 4  # each gains half of float64's digits, unless A is ill-co
 _ENOUGH = 1e-12  # a correction this small leaves an error that no float64 run resolves
 _FEWEST_BITS = 17  # five digits, which can judge a run to SciPy's default tolerance
 
+# Finds the eigenvalues of a stored matrix that lie at the level of a roundoff.
+Finder = Callable[[Blocks, Equilibrated, float], AtTheDataLevel]
 Projection = Callable[[Floats], Floats]
 
 
@@ -38,7 +41,12 @@ def equilibrated(matrix: Matrix, budget: Budget) -> Equilibrated:
 
 
 def estimated(
-    matrix: Matrix, b: Entries, roundoff: float, known: NumericalNullSpace, budget: Budget
+    matrix: Matrix,
+    b: Entries,
+    roundoff: float,
+    known: NumericalNullSpace,
+    budget: Budget,
+    find: Finder,
 ) -> tuple[NumericalNullSpace, Reference | None]:
     """`known` is used if it has the nullity. What cannot be found stays unknown."""
     found, rhs = known, as_float64(b)
@@ -46,7 +54,7 @@ def estimated(
         try:
             A = equilibrated(matrix, budget.part(of_left=_SEARCH_SHARE))
             if found.nullity is None:
-                found = _null_space(A, max(roundoff, FLOAT64_ROUNDOFF))
+                found = _null_space(A, max(roundoff, FLOAT64_ROUNDOFF), find)
         except OutOfReach:
             return _without_basis(matrix, rhs, roundoff, budget)
         A.budget = budget
@@ -57,18 +65,20 @@ def estimated(
     return found, None
 
 
-def _null_space(A: Equilibrated, roundoff: float) -> NumericalNullSpace:
+def _null_space(A: Equilibrated, roundoff: float, find: Finder) -> NumericalNullSpace:
     from scipy.sparse import eye_array, hstack
 
-    size, columns = A.matrix.size, []
+    size, columns, doubtful = A.matrix.size, [], 0
     if isinstance(A.matrix, Sparse) and not isinstance(A, EquilibratedOperator):
-        near = near_null(Blocks(A.matrix), A, roundoff)
+        near, roundoff, doubtful = find(Blocks(A.matrix), A, roundoff)
         is_empty_row = np.diff(A.matrix.indptr) == 0
         columns.append(eye_array(size, format="csc")[:, is_empty_row])
     else:
         near = near_null_of_operator(A, roundoff)
     columns += near.columns(size)
-    found = NumericalNullSpace(condition=1 / near.smallest_kept, log10_spread=near.log10_spread)
+    found = NumericalNullSpace(
+        condition=1 / near.smallest_kept, log10_spread=near.log10_spread, doubtful=doubtful
+    )
     if near.count:
         found = replace(
             found,

@@ -180,7 +180,9 @@ class Facts:
         diagonal = isinstance(self._matrix, Diagonal) and self.null_space is None
         if self._matrix is None or diagonal or not self._rational:
             return None
-        return NullSpaceSearch(self._sparse(), roundoff, self.null_space, budget)
+        return NullSpaceSearch(
+            self._sparse(), roundoff, self.null_space, budget, trusting=self.trusts_the_digits
+        )
 
     @property
     def has_ready_reference(self) -> bool:
@@ -191,6 +193,10 @@ class Facts:
     def must_drop(self) -> bool:
         """Whether the user asked to drop eigenvalues, so that the literal A⁺b would be wrong."""
         return self.null_space is not None or (self.rank_tol == "auto" and bool(self.roundoff))
+
+    @property
+    def trusts_the_digits(self) -> bool:
+        return False
 
     @property
     def _is_literal(self) -> bool:

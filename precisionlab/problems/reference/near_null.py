@@ -45,6 +45,7 @@ class NearNull:
         smallest_kept: The least of the other eigenvalues; an estimate if a block is large.
         log10_spread: That of the scales of A's rows.
         separates: Whether those vectors stand apart in A itself too, and not only in Â.
+        is_trusted: Whether the user has said that they count as zero, however narrow the gap.
     """
 
     pieces: tuple[Piece, ...]
@@ -52,6 +53,7 @@ class NearNull:
     smallest_kept: float
     log10_spread: float
     separates: bool = True
+    is_trusted: bool = False
 
     @property
     def count(self) -> int:
@@ -66,7 +68,7 @@ class NearNull:
         return not self.pieces or self.smallest_kept >= zero_levels.least_gap(roundoff) * self.level
 
     def can_be_dropped(self, roundoff: float) -> bool:
-        return self.has_gap(roundoff) and self.separates
+        return (self.is_trusted or self.has_gap(roundoff)) and self.separates
 
     def columns(self, size: int) -> list[Any]:
         """Each piece as a SciPy sparse array with `size` rows."""

@@ -3,6 +3,7 @@
 This is where "singular" is decided, in `NullSpaceSearch._search`:
 
 1. `near_null` finds the eigenvalues of the equilibrated matrix that lie below the data's level.
+   For a text file, `printed_digits` keeps only those for which there is evidence.
 2. If they are exactly zero, A is singular as it stands.
 3. If they are not, and the data is rounded, and a clear gap lies above them, they count as zero.
 4. With no such gap the problem is ill-posed, and A is taken literally.
@@ -22,14 +23,12 @@ from precisionlab.backends.scalars import LOG10_2
 from precisionlab.errors import InputError
 from precisionlab.problems.budget import Budget, NotConverging, OutOfReach, OverBudget
 from precisionlab.problems.data_precision import (
-    FLOAT16_ROUNDOFF,
-    FLOAT32_ROUNDOFF,
     FLOAT64_ROUNDOFF,
 )
 from precisionlab.problems.reference import cost, modular
 from precisionlab.problems.reference.basis import Basis
 from precisionlab.problems.reference.blocks import Blocks
-from precisionlab.problems.reference.near_null import NearNull, near_null
+from precisionlab.problems.reference.printed_digits import AtTheDataLevel, at_the_data_level
 from precisionlab.problems.reference.refined import Refinement
 from precisionlab.problems.reference.results import Reference
 from precisionlab.problems.reference.scaling import Floats, length
@@ -37,7 +36,6 @@ from precisionlab.problems.reference.scaling import Floats, length
 # Rounding leaves an eigenvalue near 1e-17, and below this only by a chance of about 1e-15.
 _DIGITS_OF_ZERO = 32
 _RANK_SECONDS = 1.0  # beyond it, inverse iteration tells sooner whether an eigenvalue is zero
-_BINARY_ROUNDOFFS = (FLOAT16_ROUNDOFF, FLOAT32_ROUNDOFF, FLOAT64_ROUNDOFF)
 _GUARD_DIGITS = 16  # so that an eigenvalue passes for zero only by a chance of 1e-16
 # Of a basis, as integers. A few columns are part of the cost of setting up. Both are empirical.
 _SECONDS_PER_ENTRY, _FREE_ENTRIES = 2e-6, 300_000
@@ -59,6 +57,7 @@ class NumericalNullSpace:
         gave_up: Whether the search ended with nothing known.
         over_budget: Whether that was for its cost. If not, float64 could not guide it.
         vectors: The null vectors, as orthonormal columns of a SciPy sparse array, if there are any.
+        doubtful: How many were kept, although the rounding of a file's digits could explain them.
     """
 
     nullity: int | None = None
@@ -72,6 +71,7 @@ class NumericalNullSpace:
     gave_up: bool = False
     over_budget: bool = True
     vectors: Any = field(default=None, compare=False, repr=False)
+    doubtful: int = 0
 
     @property
     def ill_posed(self) -> bool:
@@ -92,14 +92,20 @@ class NullSpaceSearch:
     """Finds the numerical null space of a rational matrix, and references, within one budget.
 
     `roundoff` is that of the entries, and zero to take them literally. `given` spans the null
-    space, if the user knows it.
+    space, if the user knows it. `trusting` drops whatever a file's printed digits could explain.
     """
 
     def __init__(
-        self, matrix: Sparse, roundoff: float, given: Floats | None, budget: Budget
+        self,
+        matrix: Sparse,
+        roundoff: float,
+        given: Floats | None,
+        budget: Budget,
+        *,
+        trusting: bool = False,
     ) -> None:
         self.blocks, self.budget = Blocks(matrix), budget
-        self.roundoff, self.given = roundoff, given
+        self.roundoff, self.given, self.trusting = roundoff, given, trusting
         self._basis: Basis | None = None  # None where the null vectors are constants
 
     @cached_property
@@ -137,12 +143,14 @@ class NullSpaceSearch:
         return Refinement(self.blocks, self.budget)
 
     def _search(self) -> NumericalNullSpace:
-        near, roundoff = self._near_null()
+        near, roundoff, doubtful = self._near_null()
         self.budget.spend(_SECONDS_PER_ENTRY * max(near.entries - _FREE_ENTRIES, 0))
         basis = Basis.of(self.blocks, near.pieces)
         if self.given is not None:
             basis = self._checked_basis(self.given, len(basis))
-        known = NumericalNullSpace(condition=1 / near.smallest_kept, log10_spread=near.log10_spread)
+        known = NumericalNullSpace(
+            condition=1 / near.smallest_kept, log10_spread=near.log10_spread, doubtful=doubtful
+        )
 
         constants = int(self.blocks.balanced.sum())
         if len(basis) == constants:  # they are exactly null, and there is no other
@@ -197,16 +205,11 @@ class NullSpaceSearch:
         rows = np.arange(len(given))
         return Basis.of(self.blocks, [(rows, given)], with_empty_rows=False)
 
-    def _near_null(self) -> tuple[NearNull, float]:
-        """The eigenvalues at the data's level, and the roundoff that set it."""
-        A = self._refinement.A
+    def _near_null(self) -> AtTheDataLevel:
         expected = 0 if self.given is None else self.given.shape[1]
-        near = near_null(self.blocks, A, self.roundoff, expected)
-        # The digits of a text file only suggest its rounding, so they need a full gap.
-        is_from_text = self.roundoff and self.roundoff not in _BINARY_ROUNDOFFS
-        if is_from_text and not near.has_gap(FLOAT64_ROUNDOFF):
-            return near_null(self.blocks, A, FLOAT64_ROUNDOFF, expected), FLOAT64_ROUNDOFF
-        return near, self.roundoff
+        return at_the_data_level(
+            self.blocks, self._refinement.A, self.roundoff, expected, trusting=self.trusting
+        )
 
     def _exact_nullity(self) -> int | None:
         sizes = self.blocks.sizes[self.blocks.filled].tolist()

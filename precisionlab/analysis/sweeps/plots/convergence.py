@@ -116,8 +116,6 @@ def _draw_panel(ax: Axes, layers: _Layers, target: float, look: Look) -> list[An
         for row in _rounded(rows_of(sweep, solver)):
             curve, band = _median_curve(sweep, row)
             style = styles[precision_name(row)] | {"linestyle": dashes}
-            if solver in sweep.unobserved:  # only its result was seen
-                curve, band = curve[-1:], None
             rounded.append(_Line(curve, style, band, not row.finished))
             seeds.append(len(sweep.seeded[row].rows) if row in sweep.seeded else 1)
         for curve, simulated in _exact_curves(sweep, solver):
@@ -154,6 +152,7 @@ def _series(layers: _Layers) -> Iterator[tuple[str, Medians, str]]:
     """What has a style of line to itself: its text in the legend, its sweep and its solver."""
     for name, (sweep, shown) in layers:
         rows = _coarsest_first(row for row in sweep.rows if row.solver in shown)
+        rows = [row for row in rows if row.solver not in sweep.unobserved]
         for solver in dict.fromkeys(row.solver for row in rows):
             yield name.of(solver) if len(shown) > 1 else literal(name.words), sweep, solver
 

@@ -24,6 +24,8 @@ def plot_sweep(
     if kind != "errors" and not any(sweep.curves):
         cause = "was stored without errors by step" if sweep._has_errors else "has no A⁺b"
         raise InputError(f'this sweep {cause}, so it can draw only kind="errors"')
+    if kind == "convergence" and set(sweep.solvers) <= set(sweep.unobserved):
+        raise InputError("this sweep's solvers show no iterates; give them a callback")
     if kind == "convergence":
         return plot_convergence(sweep, ax, target, look)
     # Without A⁺b there are no errors, and the drift is all that can be drawn.
