@@ -109,7 +109,7 @@ def finish(
     with np.errstate(all="ignore"):
         for step in iteration:
             due = [follower for follower in followers if follower.is_due(step.number)]
-            if not due and step.number < affordable:
+            if not due and step.number < min(affordable, limit):
                 continue
             for follower in due:
                 watching += follower.seconds_to_see(cost)
@@ -213,14 +213,9 @@ class _Follower:
         return number - latest >= patience(length)
 
     def _wanders(self, number: int) -> bool:
-        """Whether a long run has long had no gain. On a plateau, CG's error creeps ever faster."""
-        if number < ample_steps(self.problem.size) or number <= 4 * self._last_gain:
-            return False
-        early, middle, now = (
-            min((error for step, error in self.errors.items() if step <= until), default=0)
-            for until in (number // 4, number // 2, number)
-        )
-        return middle - now <= early - middle
+        """Whether a long run has long had no gain, and no new best. A plateau still creeps down."""
+        has_no_gain = number > 4 * self._last_gain and number > 2 * self.best_step
+        return has_no_gain and number >= ample_steps(self.problem.size)
 
     def _cut_off(self, iteration: Iteration) -> Ending:
         """The ending of a run whose recurrence terminated, or whose time ran out."""

@@ -376,12 +376,19 @@ def test_a_search_does_not_starve_the_precisions_that_it_tries_last():
     assert relative_error(run.x, problem.solution.astype(float)) <= 1e-8
 
 
-def test_a_run_that_creeps_to_a_wrong_limit_has_stagnated():
+def test_a_run_that_still_creeps_down_has_not_stagnated():
     def creeping(A, b):  # each step is the best so far, and none halves the error
         for k in itertools.count(1):
             yield b / 2 - b / (100 * k)
 
     (row,) = pl.sweep(pl.Problem([[1]], [1]), creeping, [20], drift=False).rows
+    assert (row.status, row.steps, row.finished) == ("step_limit", finishing.most_steps(1), False)
+
+    def scattering(A, b):  # at its best in its first steps, and never the same twice
+        for k in itertools.count(1):
+            yield b / 2 - b * k / (k + 1) / 10
+
+    (row,) = pl.sweep(pl.Problem([[1]], [1]), scattering, [20], drift=False).rows
     assert (row.status, row.steps, row.finished) == ("stagnated", finishing.ample_steps(1), True)
 
 
