@@ -89,7 +89,7 @@ def test_rank_tol_settles_the_doubt_either_way(printed):
 
 
 def test_plain_integers_are_exact(printed):
-    weights = np.random.RandomState(0).randint(200_000, 400_000, 30)
+    weights = np.random.RandomState(0).randint(200_000, 400_000, 30).astype(float)
     A = weighted_path(*weights) + np.diag([1, *[0] * 30])
     system = pl.diagnose(printed(A, "%d")).system
     assert (system.singular, system.maybe_singular) == (False, 0)
