@@ -115,9 +115,8 @@ def finish(
                 watching += follower.seconds_to_see(cost)
                 follower.see(step, iteration.matvecs)
             left = seconds - spent()
-            affordable = step.number + left / (
-                cost.running(step.number + 1) - cost.running(step.number)
-            )
+            next_step = cost.running(step.number + 1) - cost.running(step.number)
+            affordable = step.number + left / next_step
             out_of_time = left < 0 and step.number >= followers[0].least_steps
             if out_of_time or step.number >= limit or all(f.ending for f in followers):
                 break

@@ -112,7 +112,7 @@ class Meter:
         return self._latest[1]
 
     def quick_error_of(self, vector: Vector | None) -> float | None:
-        """The same to about 15 digits, which for a vector of doubles is ten times as quick."""
+        """The same to about 15 digits, and far sooner for a vector of doubles."""
         x = None if vector is None else vector.doubles()
         if x is None or self._reference_in_doubles is None:
             return self.error_of(vector)

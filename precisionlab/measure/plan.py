@@ -112,14 +112,13 @@ class Planner:
     ) -> None:
         self.asked, self.target, self.metric, self.budget = asked, target, metric, budget
         # Not a part of that budget, since runs may be charged to it between two plans.
-        self._share, self._charged = (
-            Budget(_REFERENCE_SHARE * budget.total),
-            0.0,
-        )
+        self._share = Budget(_REFERENCE_SHARE * budget.total)
+        self._charged = 0.0
+        self._sought_bits = self._reference_bits(bits)
         if is_papers_experiment(asked):
-            self.examination = examine_as_defined(given, self._reference_bits(bits))
+            self.examination = examine_as_defined(given, self._sought_bits)
         else:
-            self.examination = examine(given, self._reference_bits(bits), self._share)
+            self.examination = examine(given, self._sought_bits, self._share)
         if is_floats_only(self.examination.at_any_precision):
             raise FloatsOnlyError(
                 "the operator takes only float64, and its entries are too many to read off; give A "
@@ -129,7 +128,9 @@ class Planner:
 
     def plan(self, bits: int) -> Plan:
         bits = self._reference_bits(bits)
-        examination = self.examination = self.examination.refined(bits)
+        if bits > self._sought_bits:
+            self.examination, self._sought_bits = self.examination.refined(bits), bits
+        examination = self.examination
         self.budget.charge(self._share.spent - self._charged)
         self._charged = self._share.spent
         problem, null_space = examination.at_any_precision, examination.null_space

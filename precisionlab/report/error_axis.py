@@ -22,11 +22,8 @@ class ErrorAxis:
     """A true log axis, or one whose data are the exponents. Only that holds every size."""
 
     def __init__(self, ax: Axes, scale: Scale | None, foot: float, top: float) -> None:
-        if scale != "log10" and (drawn := _log10_of_lines(ax)):  # the user's own stay in view
-            foot, top = (
-                min(foot, max(min(drawn), -_WIDEST_LIMIT)),
-                max(top, min(max(drawn), _WIDEST_LIMIT)),
-            )
+        users = [] if scale == "log10" else _log10_of_lines(ax)  # which stay in view
+        foot, top = min([foot, *users]), max([top, *users])
         setattr(ax, _LIMITS, (foot, top))
         sharing = ax.get_shared_y_axes().get_siblings(ax)
         feet, tops = zip(*(getattr(other, _LIMITS, (foot, top)) for other in sharing), strict=True)
@@ -88,9 +85,11 @@ class _RoundPowers(Locator):
 
 
 def _log10_of_lines(ax: Axes) -> list[float]:
+    """Of the heights that are drawn already, as far as a log axis can hold them."""
     in_data = (line for line in ax.lines if line.get_transform() == ax.transData)
     heights = (y for line in in_data for y in np.asarray(line.get_xydata())[:, 1])
-    return [math.log10(y) for y in heights if 0 < y < math.inf]
+    sizes = [math.log10(y) for y in heights if 0 < y < math.inf]
+    return [max(-_WIDEST_LIMIT, min(size, _WIDEST_LIMIT)) for size in sizes]
 
 
 def _exponents(ax: Axes, foot: float, top: float) -> list[float]:

@@ -93,10 +93,6 @@ def marker_size(factor: float) -> float:
     return factor * float(_setting("lines.markersize"))
 
 
-def line_width(factor: float) -> float:
-    return factor * float(_setting("lines.linewidth"))
-
-
 def annotation_style(right: float, up: float) -> dict[str, Any]:
     """For a small name beside a line, so many points from its place."""
     offset = {"xytext": (right, up), "textcoords": "offset points"}

@@ -24,8 +24,7 @@ def add_legend(ax: Axes, handles: Sequence[Any], look: Look, beside: Sequence[Ax
             earlier.remove()
     if not (look.legend and handles):
         return
-    texts = [str(handle.get_label()) for handle in handles]
-    texts = [look.given_text(text) or text for text in texts]
+    texts = legend_texts(handles, look)
     if engine := ax.figure.figure.get_layout_engine():
         engine.execute(
             ax.figure.figure
@@ -33,6 +32,12 @@ def add_legend(ax: Axes, handles: Sequence[Any], look: Look, beside: Sequence[Ax
     if _covers_a_curve(ax, ax.legend(handles, texts)):
         panels = [ax, *(other for other in beside if other.bbox.y0 == ax.bbox.y0)]
         _make_room(panels, _legend_below(panels, handles, texts))
+
+
+def legend_texts(handles: Sequence[Any], look: Look) -> list[str]:
+    """The label of each, or the user's text for it."""
+    labels = (str(handle.get_label()) for handle in handles)
+    return [look.given_text(label) or label for label in labels]
 
 
 def _covers_a_curve(ax: Axes, legend: Legend) -> bool:

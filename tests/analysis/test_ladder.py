@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse
+from generated_matrices import band
 from matplotlib.figure import Figure
 from scipy.sparse.linalg import cg as scipy_cg
 from systems import SAMPLES, diagonal, relative_error, strakos, weighted_grid
@@ -19,13 +20,6 @@ from precisionlab.measure.plan import Plan, plan_runs
 from precisionlab.problems.budget import Budget
 from precisionlab.problems.reference.refined import Refinement
 from precisionlab.solvers.registry import METHODS
-
-
-def band(size, *entries):
-    offsets = range(1 - len(entries), len(entries))
-    return scipy.sparse.diags_array(
-        [*entries[:0:-1], *entries], offsets=offsets, shape=(size, size)
-    )
 
 
 def beam(size=220):

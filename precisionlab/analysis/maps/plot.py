@@ -27,7 +27,7 @@ from precisionlab.report.figure import (
     series_style,
     set_title,
 )
-from precisionlab.report.legend import add_legend
+from precisionlab.report.legend import add_legend, legend_texts
 from precisionlab.report.look import Look, Name, literal
 from precisionlab.report.overlay import Layer, drawn_on, overlaid
 from precisionlab.report.precision_axis import HARDWARE_BITS
@@ -123,7 +123,7 @@ def _finish_new_figure(axes: list[Any], handles: list[Any], look: Look) -> None:
         ax.tick_params(labelleft=ax.get_subplotspec().is_first_col())
         ax.yaxis.label.set_visible(ax.get_subplotspec().is_first_col())
     if look.legend and handles:
-        texts = [look.given_text(key.get_label()) or key.get_label() for key in handles]
+        texts = legend_texts(handles, look)
         columns = min(len(handles), max(len(axes), 2))
         axes[0].figure.legend(
             handles, texts, loc="outside lower center", ncols=columns, frameon=False

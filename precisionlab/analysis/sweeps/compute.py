@@ -13,7 +13,7 @@ from precisionlab.analysis.sweeps.default_solvers import (
     default_solvers,
 )
 from precisionlab.analysis.sweeps.ladder import PILOT_DIGITS, USUAL_DIGITS, Ladder
-from precisionlab.analysis.sweeps.request import Request
+from precisionlab.analysis.sweeps.request import SweepRequest
 from precisionlab.analysis.sweeps.result import Sweep
 from precisionlab.analysis.sweeps.roundings import varied
 from precisionlab.analysis.sweeps.runs import Runs
@@ -135,7 +135,7 @@ def sweep(
         asked = Stop(from_grade=True)  # the default of the release that began it
     is_usual = digits is None and swept == [Mpmath(digits=count) for count in USUAL_DIGITS]
     is_named = asked is not None or not is_usual
-    request = Request(
+    request = SweepRequest(
         problem, methods, swept, asked, is_named, solvers is None, max_seconds, bool(drift)
     )
     budget = Budget(request.seconds)
@@ -179,7 +179,7 @@ def _built_in(names: Iterable[str], problem: Problem, x0: Any) -> dict[str, Meth
 
 
 def _job_maker(
-    request: Request, methods: dict[str, Method], sharers: int
+    request: SweepRequest, methods: dict[str, Method], sharers: int
 ) -> Callable[[Plan], SweepJob]:
     """The time for drift is shared among so many solvers."""
     seconds = request.extra_seconds

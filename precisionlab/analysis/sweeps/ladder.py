@@ -39,8 +39,8 @@ class Ladder:
     Attributes:
         lead, scaled: As in `DefaultSolvers`.
         judge_up_to: Makes A⁺b fine enough for so many bits, and returns how many it can judge.
-        aside: Runs that were made only to choose others, or to narrow a bracket.
-        bisections: The second kind.
+        aside: Runs that make no row, as they served only to choose others.
+        bisections: Runs that make no row, but narrow a bracket.
     """
 
     runs: Runs
@@ -148,7 +148,7 @@ class Ladder:
         hopeful = [run for run in wanted if (runs.expected(run) or 0) <= left]
         most = self.judge_up_to(max((run.backend.bits or 0 for run in hopeful), default=0))
         for run in runs.make_affordable(r for r in hopeful if (r.backend.bits or 0) <= most):
-            if runs.expected(run) is None:  # as no run has finished, or raised no exception
+            if runs.expected(run) is None:  # as every run so far has raised an exception
                 runs.make({run: runs.budget.left / 2})
 
     def _worth_comparing(self, lead: Group) -> list[Group]:

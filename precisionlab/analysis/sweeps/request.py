@@ -25,7 +25,7 @@ _EXTRA_SHARE = 0.15  # of the usual budget, for drift and again for bisection; a
 
 
 @dataclass(frozen=True)
-class Request:
+class SweepRequest:
     """The checked arguments of `sweep`.
 
     Attributes:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from precisionlab.adapting.resolving import Solver
 from precisionlab.analysis.sweeps import tables, text, wording
+from precisionlab.analysis.sweeps.released import added_in_version_3, migrated
 from precisionlab.analysis.sweeps.roundings import NEAREST, BackendParts, Medians, medians
 from precisionlab.analysis.sweeps.rows import (
     Bracket,
@@ -19,7 +20,6 @@ from precisionlab.analysis.sweeps.rows import (
     precision_name,
     rows_of,
     swept_name,
-    with_finished,
 )
 from precisionlab.errors import InputError, unknown
 from precisionlab.measure.metrics import METRIC_NAMES
@@ -39,8 +39,6 @@ if TYPE_CHECKING:
 
 # Version 2 added the fields from `target` on, and version 3 those from `stops_by_criterion` on.
 FORMAT_VERSION = 3
-_RELEASED_CRITERION_OPENING = "Each run stops"
-_RELEASED_NO_ITERATES = " shows no iterates"
 SWEEP_SUFFIXES = (".json", ".csv", *FIGURE_SUFFIXES)
 
 
@@ -81,9 +79,9 @@ class Sweep(Rows, Tabular):
     """
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(_migrated(state))
+        vars(self).update(migrated(state))
         if "unobserved" not in state:
-            vars(self).update(_added_in_version_3(self))
+            vars(self).update(added_in_version_3(self))
 
     def __repr__(self) -> str:
         return self.text()
@@ -311,7 +309,7 @@ class Sweep(Rows, Tabular):
         """
         with reading(path, "sweep", FORMAT_VERSION) as stored:
             stored.pop("version")
-            sweep = rebuilt(cls, _migrated(stored), "the sweep")
+            sweep = rebuilt(cls, migrated(stored), "the sweep")
             if not sweep.rows or sweep.size < 1:
                 raise ValueError("it has no rows" if sweep.size else "it has no unknowns")
             if len(sweep.curves) not in (0, len(sweep.rows)):
@@ -322,7 +320,7 @@ class Sweep(Rows, Tabular):
                 raise ValueError("a bisection belongs to no solver's precisions")
             if sweep.metric not in METRIC_NAMES:
                 raise ValueError(f"its metric cannot be {sweep.metric!r}")
-            return sweep if "unobserved" in stored else replace(sweep, **_added_in_version_3(sweep))
+            return sweep if "unobserved" in stored else replace(sweep, **added_in_version_3(sweep))
 
     def _series(self, view: Medians, solver: Solver, rounding: str | None) -> str:
         name = swept_name(self, solver)
@@ -381,20 +379,3 @@ def _whole_digits(bracket: Bracket) -> tuple[int | None, int | None]:
 def _side(row: Row) -> int:
     """1 if a row has more bits than its digits stand for, −1 if fewer, and else 0."""
     return max(min(odd_bits(row), 1), -1)
-
-
-def _migrated(stored: dict[str, Any]) -> dict[str, Any]:
-    """Up to version 2, only the opening words of `stopping` told whether a test ended the runs."""
-    by_criterion = str(stored.get("stopping")).startswith(_RELEASED_CRITERION_OPENING)
-    return {"stops_by_criterion": by_criterion, **stored}
-
-
-def _added_in_version_3(sweep: Rows) -> dict[str, Any]:
-    """What the rows, the curves and the notes of an earlier version imply."""
-    ends = sweep.until_finished, sweep.stops_by_criterion
-    added: dict[str, Any] = {"rows": tuple(with_finished(row, *ends) for row in sweep.rows)}
-    if any(_RELEASED_NO_ITERATES in note for note in sweep.notes):
-        # The curve of such a solver has only its start and its result.
-        observed = {row.solver for row in sweep.rows if len(curve_of(sweep, row)) > 2}
-        added["unobserved"] = tuple(name for name in sweep.solvers if name not in observed)
-    return added

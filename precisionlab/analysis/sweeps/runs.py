@@ -176,9 +176,8 @@ class Runs:
             # Few runs take an eighth of these steps. If that is soon done, none need go first.
             steps = ample_steps(self.plan.problem.size) // 8
             estimates = {run: self._running(run, steps) for run in waiting}
-            if sum(filter(None, estimates.values())) > min(
-                left / _MARGIN, sharing.WORTH_AN_ESTIMATE
-            ):
+            soon = min(left / _MARGIN, sharing.WORTH_AN_ESTIMATE)
+            if sum(filter(None, estimates.values())) > soon:
                 return {}
         wave: dict[PlannedRun, float] = {}
         total = 0.0

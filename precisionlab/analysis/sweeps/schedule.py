@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from precisionlab.analysis.sweeps.drifts import Drifts
 from precisionlab.analysis.sweeps.ladder import Ladder
-from precisionlab.analysis.sweeps.request import Request
+from precisionlab.analysis.sweeps.request import SweepRequest
 from precisionlab.analysis.sweeps.result import Sweep
 from precisionlab.analysis.sweeps.runs import PlannedRun, Runs
 from precisionlab.analysis.sweeps.wording import DRIFT_IS_ABSENT
@@ -28,7 +28,7 @@ class Schedule:
         indefinite, literal: As in `Sweep`.
     """
 
-    request: Request
+    request: SweepRequest
     ladder: Ladder
     indefinite: bool
     literal: bool

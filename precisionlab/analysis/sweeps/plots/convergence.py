@@ -30,7 +30,7 @@ from precisionlab.report.figure import (
     new_figure,
     spaced_markers,
 )
-from precisionlab.report.legend import add_legend
+from precisionlab.report.legend import add_legend, legend_texts
 from precisionlab.report.look import Look, Name, literal
 from precisionlab.report.overlay import Layer, overlaid, shared_value
 from precisionlab.report.precision_axis import BAND, band_key
@@ -98,7 +98,7 @@ def _new_axes(count: int) -> list[Axes]:
 def _label_figure(figure: Figure, handles: list[Any], title: str, look: Look) -> None:
     figure.legends.clear()
     if look.legend:
-        texts = [look.given_text(key.get_label()) or key.get_label() for key in handles]
+        texts = legend_texts(handles, look)
         figure.legend(handles, texts, loc="outside right center", frameon=False)
     if title:
         figure.suptitle(title, wrap=True)
